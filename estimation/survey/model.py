@@ -1,0 +1,141 @@
+"""The one validated form that every layout is read into, and that every method starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from estimation.arrays import Bools, Columns, Floats, Ints, Texts
+
+Layout = Literal["wide", "long", "fish", "summary", "histories"]
+Scope = Literal["unit", "occasion", "record"]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method asks of the tables. Only the columns named here or in `columns` are read and checked."""
+
+    layouts: frozenset[Layout]
+    roles: frozenset[str] = frozenset()
+    """Roles that the method accepts beyond those of its layouts and `area` and `date`. Any other is refused."""
+    required_roles: frozenset[str] = frozenset()
+    variables: frozenset[str] = frozenset()
+    """Every column that a formula uses; a missing value in one is a fault."""
+    numbers: frozenset[str] = frozenset()
+    """Variables that must be numbers. One in neither `numbers` nor `factors` is whatever its cells are."""
+    positive: frozenset[str] = frozenset()
+    non_negative: frozenset[str] = frozenset()
+    factors: frozenset[str] = frozenset()
+    """Variables read as labels even when they look like numbers, unless they are also in `numbers`."""
+    per_unit: frozenset[str] = frozenset()
+    """Variables that must have one value in a unit. `new_units` must have these; it may have the others."""
+    per_record: frozenset[str] = frozenset()
+    """Variables that may differ between the fish of one occasion. Any other may differ only between occasions."""
+    marks: bool = False
+    """Fish are released and can be caught again, so `Survey.recaptured` and `Survey.at_large` are needed."""
+    lengths_may_be_missing: bool = False
+    index_count: bool = False
+    """`count` is one count per unit (`Survey.index_counts`), beside a summary or wide counts that may be empty."""
+    single_count: bool = False
+    """`occasion` may be left out of the long and fish layouts, giving one occasion."""
+    result_columns: frozenset[str] = frozenset()
+    """Names that a key, `by` or `totals_by` column may not have."""
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One variable. Its shape is (units,), (units, occasions) or (records,), by its scope.
+
+    A factor has `levels` in sorted order (only those that occur), and `values` are positions in them. Cells of
+    occasions that were not made hold NaN, as do lengths that may be missing.
+    """
+
+    scope: Scope
+    values: Floats
+    levels: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Records:
+    """The catch in detail, sorted by unit. A record is `count` fish of one unit that are alike in all else here.
+
+    A tagged fish is one record in each unit where it was caught. A fish's length and other covariates are those of
+    its first capture in the unit.
+    """
+
+    unit: Ints
+    count: Ints
+    history: Bools
+    """(records, occasions): when they were caught."""
+    removed: Bools
+    """Whether they were taken out at their last capture."""
+    size_class: Ints | None = None
+    """Positions in `Survey.size_classes`."""
+    stop_net: Bools | None = None
+    tag: Ints | None = None
+    """The same number for the same tag in any unit of the group, or -1 for no tag."""
+    lengths: Floats | None = None
+    """(records, occasions), NaN where not measured. Only with tags, when a fish can be measured more than once."""
+
+
+@dataclass(frozen=True)
+class Places:
+    """The rows of `new_units`. Every covariate has the scope `unit`, and a factor's levels are its own."""
+
+    keys: Mapping[str, Texts]
+    """The unit key columns, with None where `new_units` lacks one."""
+    rows: Ints
+    """Row numbers, for faults."""
+    covariates: Mapping[str, Covariate]
+    area: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One group's units, each with at least one occasion made or an index count."""
+
+    layout: Layout
+    keys: Mapping[str, Texts]
+    """The unit key columns, less any that are in `by`."""
+    occasions: tuple[str, ...]
+    """Labels in natural order. Wide counts, summaries and histories are numbered from 1."""
+    made: Bools
+    """(units, occasions)."""
+    counts: Ints
+    """(units, occasions): all fish caught or seen, 0 where not made."""
+    recaptured: Ints | None = None
+    """(units, occasions): those of `counts` that had been caught before. With `Needs.marks`."""
+    at_large: Ints | None = None
+    """(units, occasions): marked fish in the water just before the occasion. With `Needs.marks`."""
+    records: Records | None = None
+    """Present whenever histories, lengths, size classes or nets are known, two-sample summaries included."""
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    """Each of `Needs.variables`, and the `length` column, under the name that the analysis uses."""
+    length_column: str | None = None
+    size_class_column: str | None = None
+    size_classes: tuple[str, ...] = ()
+    area: Floats | None = None
+    effort: Floats | None = None
+    """(units, occasions), positive where made."""
+    days: Floats | None = None
+    """(units, occasions): the `date`, in days since 1970-01-01, NaN where unknown."""
+    index_counts: Ints | None = None
+    strata: Mapping[str, Texts] = field(default_factory=dict)
+    """Each unit's value of each `totals_by` column."""
+    excluded_strata: Mapping[str, Texts] = field(default_factory=dict)
+    """The same for the group's excluded units (None where unknown), so that totals can own up to them."""
+    excluded_units: int = 0
+    new_units: Places | None = None
+    temperatures: tuple[Floats, Floats] | None = None
+    """Days since 1970-01-01, ascending and distinct, and the water temperature on each."""
+
+    @property
+    def size(self) -> int:
+        return len(self.made)
+
+    def key_columns(self, units: Ints | slice = slice(None)) -> Columns:
+        """The key columns of a result table whose rows are these units."""
+        return {name: values[units] for name, values in self.keys.items()}
+
+    def place(self, unit: int) -> dict[str, str]:
+        """A notice's `where` for one unit."""
+        return {name: values[unit] for name, values in self.keys.items()}
