@@ -1,0 +1,233 @@
+"""The catch fish by fish: records with their histories, and the marks at large on each occasion."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Floats, Ints
+from estimation.documents import analysis_fault
+from estimation.survey import limits
+from estimation.survey.entries import TOO_MANY_RECAPTURES, Entries
+from estimation.survey.grid import Grid
+from estimation.survey.indexing import add_up, first_of, number_rows
+from estimation.survey.interpreter import Interpreter
+from estimation.survey.model import Records
+from estimation.survey.plan import Plan
+from estimation.survey.roster import Roster
+from estimation.tables.limits import check
+from estimation.tables.numbers import Problem
+from estimation.tables.table import quote
+
+DUPLICATE_TAG = codes.fault("duplicate_tag", "One tag is recorded twice on one occasion.")
+CAUGHT_AFTER_REMOVAL = codes.fault("caught_after_removal", "A fish is recorded after the capture that removed it.")
+UNTAGGED_RELEASE = codes.fault("untagged_release", "A fish was put back with no tag, so it could be counted twice.")
+SHORTENED_TAG = codes.fault("shortened_tag", "A spreadsheet has rounded a long tag, so that fish cannot be told apart.")
+UNMARKED_RELEASES = codes.warning("unmarked_releases", "Fish put back unmarked after the first sample are not counted.")
+
+_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+")
+
+
+@dataclass(frozen=True)
+class Captures:
+    """What is known beyond the counts. Records are in no particular order here."""
+
+    counts: Ints
+    records: Records | None = None
+    rows: Ints | None = None
+    """The catch row of each record's first capture."""
+    record_of_entry: Ints | None = None
+    """With tags: the record that each entry of the grid is a capture of."""
+    recaptured: Ints | None = None
+    at_large: Ints | None = None
+
+
+def read_captures(
+    plan: Plan, roster: Roster, entries: Entries, grid: Grid, days: Floats | None, read: Interpreter
+) -> Captures:
+    """`days` is the date of each entry of the grid, if there are dates."""
+    if plan.layout == "summary":
+        return _summary(plan, entries, grid)
+    if plan.layout == "histories":
+        return _histories(plan, roster, entries, grid, read)
+    if plan.layout == "fish" and plan.needs.marks:
+        if "recaptured" in plan.roles:
+            return _flagged(plan, roster, grid, read)
+        return _tagged(plan, roster, grid, days, read)
+    detailed = {"length", "size_class", "stop_net"} & set(plan.roles) or plan.needs.per_record
+    if not detailed:
+        return Captures(grid.counts)
+    at = np.flatnonzero(grid.count > 0)
+    history = _histories_of(np.arange(len(at)), grid.occasion[at], len(at), grid.width)
+    return Captures(grid.counts, Records(grid.unit[at], grid.count[at], history, np.ones(len(at), bool)), grid.row[at])
+
+
+def _histories_of(record: Ints, occasion: Ints, size: int, width: int) -> Bools:
+    check("catch", size * width, limits.MAX_RECORD_OCCASIONS, "fish times occasions")
+    history = np.zeros((size, width), dtype=bool)
+    history[record, occasion] = True
+    return history
+
+
+def _with_marks(grid: Grid, records: Records, rows: Ints | None, record_of_entry: Ints | None = None) -> Captures:
+    """Count what the histories imply: a fish is at large from its first capture until it is removed."""
+    record, occasion = np.nonzero(records.history)
+    first = np.append(True, record[1:] != record[:-1])[: len(record)]
+    last = np.append(first[1:], True)[: len(record)]
+    cell, fish = records.unit[record] * grid.width + occasion, records.count[record]
+
+    def total(chosen: Bools) -> Ints:
+        return add_up(cell[chosen], fish[chosen], grid.made.size).reshape(grid.made.shape)
+
+    new, recaptured = total(first), total(~first)
+    change = new - total(last & records.removed[record])
+    return Captures(new + recaptured, records, rows, record_of_entry, recaptured, np.cumsum(change, axis=1) - change)
+
+
+def _two_samples(grid: Grid, released: Ints, removed: Ints, captured: Ints, recaptured: Ints) -> Captures:
+    """The histories that totals by unit determine: 10, 01, 11, and 10 for fish taken out of the first sample."""
+    counts = np.column_stack([released - recaptured, captured - recaptured, recaptured, removed])
+    unit, kind = np.nonzero(counts > 0)
+    patterns = np.array([[1, 0], [0, 1], [1, 1], [1, 0]], dtype=bool)
+    return _with_marks(grid, Records(unit, counts[unit, kind], patterns[kind], kind == 3), None)
+
+
+def _summary(plan: Plan, entries: Entries, grid: Grid) -> Captures:
+    assert entries.fish is not None and entries.marked is not None
+    recaptured = grid.total(entries.fish[grid.row])
+    if plan.occasion is not None:
+        return Captures(grid.counts, recaptured=recaptured, at_large=grid.total(entries.marked[grid.row]))
+    first, second = grid.counts.T
+    return _two_samples(grid, first, np.zeros_like(first), second, recaptured[:, 1])
+
+
+def _flag(plan: Plan, role: str, roster: Roster, rows: Ints, required: bool | Bools, read: Interpreter) -> Bools:
+    """A flag of these catch rows, which is false if the analysis names no column for it."""
+    if role not in plan.roles:
+        return np.zeros(len(rows), dtype=bool)
+    flags = read.flags(roster.frames.catch, plan.roles[role])
+    needed = np.flatnonzero(np.broadcast_to(required, len(rows)))
+    read.ledger.check(flags, rows[needed], roster.unit_of_row[rows[needed]])
+    return flags.values[rows] == 1
+
+
+def _histories(plan: Plan, roster: Roster, entries: Entries, grid: Grid, read: Interpreter) -> Captures:
+    assert entries.fish is not None
+    caught = (entries.count > 0).reshape(-1, grid.width)
+    rows = np.flatnonzero((roster.unit_of_row >= 0) & caught.any(axis=1))
+    removed = _flag(plan, "removed", roster, rows, True, read)
+    return _with_marks(grid, Records(roster.unit_of_row[rows], entries.fish[rows], caught[rows], removed), rows)
+
+
+def _position(grid: Grid) -> tuple[Bools, Bools]:
+    """Whether each entry is on its unit's first occasion, and on its last."""
+    last = grid.width - 1 - grid.made[:, ::-1].argmax(axis=1)
+    return grid.occasion == grid.made.argmax(axis=1)[grid.unit], grid.occasion == last[grid.unit]
+
+
+def _flagged(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Captures:
+    """Batch marks: a fish is known to be marked, but not which fish it is."""
+    catch, ledger, fish = roster.frames.catch, read.ledger, grid.count > 0
+    first, last = _position(grid)
+    again = _flag(plan, "recaptured", roster, grid.row, fish & ~first, read)
+    removed = _flag(plan, "removed", roster, grid.row, fish & ~last, read)
+    marked = _flag(plan, "marked", roster, grid.row, fish & ~last & ~again & ~removed, read)
+    marked = (marked | ("marked" not in plan.roles)) & ~again & ~removed
+    # These tell nothing about abundance, and may be among the unmarked fish of a later sample.
+    ignored = fish & first & ~last & ~marked & ~removed & ~again
+    if ignored.any():
+        message = (
+            f"{grid.count[ignored].sum():,} fish of a first sample were put back unmarked. They are left out of its "
+            "catch, since they may have been caught again."
+        )
+        ledger.warn(UNMARKED_RELEASES, message, column=plan.roles["marked"])
+    counts, recaptured = grid.total(grid.count * ~ignored), grid.total(grid.count * again)
+    change = grid.total(grid.count * (marked.astype(np.int64) - (again & removed)))
+    at_large = np.cumsum(change, axis=1) - change
+
+    def explain(at: int) -> Problem:
+        place = grid.unit[at], grid.occasion[at]
+        return TOO_MANY_RECAPTURES, (
+            f"This occasion has {recaptured[place]} recapture(s), but {at_large[place]} marked fish were at large in "
+            f"{roster.name(grid.unit[at])}. Check the flags: a mark from an earlier survey is not a recapture."
+        )
+
+    excess = again & fish & (recaptured > at_large)[grid.unit, grid.occasion]
+    ledger.flag_where(excess, catch, plan.roles["recaptured"], grid.row, grid.unit, explain)
+    if grid.width == 2:
+        taken = grid.total(grid.count * removed)[:, 0]
+        return _two_samples(grid, change[:, 0], taken, counts[:, 1], recaptured[:, 1])
+    if plan.needs.histories:
+        message = "Flags give capture histories only for two occasions, and this method needs them. Name a `tag`."
+        ledger.refuse([analysis_fault("columns.recaptured", message)])
+    return Captures(counts, recaptured=recaptured, at_large=at_large)
+
+
+def _tags(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Ints:
+    """Each entry's tag, or -1."""
+    if "tag" not in plan.roles:
+        return np.full(len(grid.row), -1)
+    catch, column = roster.frames.catch, plan.roles["tag"]
+    cells = catch.columns[column]
+    tags = read.labels(catch, column)
+    rounded = {
+        at: (SHORTENED_TAG, f"The tag {quote(text)} has lost digits. Format the column as text and enter it again.")
+        for at, text in enumerate(cells.texts)
+        if "+" in text and _ROUNDED.fullmatch(text)
+    }
+    if rounded:
+        unreadable = np.where(np.isin(cells.codes, list(rounded)), np.nan, 0.0)
+        read.ledger.check(replace(tags, values=unreadable, problems=rounded), grid.row, grid.unit)
+    return np.nan_to_num(tags.values[grid.row], nan=-1).astype(np.int64)
+
+
+def _tagged(plan: Plan, roster: Roster, grid: Grid, days: Floats | None, read: Interpreter) -> Captures:
+    catch, ledger, column = roster.frames.catch, read.ledger, plan.single("tag")
+    fish = grid.count > 0
+    tag = _tags(plan, roster, grid, read)
+    removed = _flag(plan, "removed", roster, grid.row, fish, read)
+    message = (
+        "This fish has no tag and was put back, so it could be counted again on a later occasion. "
+        "Give its tag, or flag it in the `removed` column."
+    )
+    unknown = fish & (tag < 0) & ~removed & ~_position(grid)[1]
+    ledger.flag_where(unknown, catch, column or plan.roles["removed"], grid.row, grid.unit, (UNTAGGED_RELEASE, message))
+
+    # In order of occasion, so that a record's first entry is its first capture.
+    at = np.flatnonzero(fish)
+    at = at[np.argsort(grid.occasion[at], kind="stable")]
+    row, unit, occasion, tag, removed = grid.row[at], grid.unit[at], grid.occasion[at], tag[at], removed[at]
+    record, first = number_rows([unit, np.where(tag < 0, tag.max(initial=0) + 1 + np.arange(len(at)), tag)], len(at))
+    capture, earliest = number_rows([record, occasion], len(at))
+
+    def twice(position: int) -> Problem:
+        other = row[earliest[capture[position]]]
+        where = "in this row's count" if other == row[position] else f"here and in {catch.place(other)}"
+        return DUPLICATE_TAG, f"One tag is caught more than once on this occasion, {where}. Keep one capture."
+
+    repeated = (earliest[capture] != np.arange(len(at))) | ((tag >= 0) & (grid.count[at] > 1))
+    ledger.flag_where(repeated, catch, column, row, unit, twice)
+
+    def refuse_later(owner: Ints, time: Floats | Ints, known: Bools) -> None:
+        gone = np.flatnonzero(removed & known)
+        gone = gone[np.argsort(time[gone], kind="stable")]
+        removal = np.append(gone, -1)[first_of(owner[gone], len(at))][owner]
+
+        def explain(position: int) -> Problem:
+            message = f"This fish was removed in {catch.place(row[removal[position]])}, which is earlier."
+            return CAUGHT_AFTER_REMOVAL, f"{message} Check the tag, and that row's flag."
+
+        ledger.flag_where(known & (removal >= 0) & (time > time[removal]), catch, column, row, unit, explain)
+
+    refuse_later(record, occasion, tag >= 0)
+    if days is not None:
+        in_group, _ = number_rows([*(roster.numbers[name][unit] for name in plan.by), tag], len(at))
+        refuse_later(in_group, days[at], (tag >= 0) & ~np.isnan(days[at]))
+
+    history = _histories_of(record, occasion, len(first), grid.width)
+    taken = np.bincount(record[removed], minlength=len(first)) > 0
+    records = Records(unit[first], grid.count[at][first], history, taken, tag=tag[first] if column else None)
+    record_of_entry = np.full(len(grid.row), -1)
+    record_of_entry[at] = record
+    return _with_marks(grid, records, row[first], record_of_entry if column else None)

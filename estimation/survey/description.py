@@ -1,0 +1,156 @@
+"""An account of how the tables were read, for a person to check before trusting the results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from marshmallow import Schema, fields, validate
+
+from estimation.arrays import Bools
+from estimation.documents import about
+from estimation.survey.census import Census
+from estimation.survey.frame import Frame
+from estimation.survey.indexing import number_rows
+from estimation.survey.loading import Loaded
+from estimation.survey.plan import Plan
+from estimation.tables.table import Table, fold
+
+MOST_LISTED = 200
+_EXAMPLES = 5
+
+
+def _text(description: str, choices: Sequence[str] = (), nullable: bool = False) -> fields.String:
+    check = validate.OneOf(choices) if choices else None
+    return fields.String(required=True, allow_none=nullable, validate=check, metadata=about(description))
+
+
+def _number(description: str, nullable: bool = False) -> fields.Integer:
+    return fields.Integer(required=True, allow_none=nullable, metadata=about(description))
+
+
+def _list(item: fields.Field | type[Schema], description: str) -> fields.List:
+    inner = item if isinstance(item, fields.Field) else fields.Nested(item)
+    return fields.List(inner, required=True, metadata=about(description))
+
+
+def _keys(description: str) -> fields.Dict:
+    return fields.Dict(fields.String(), fields.String(allow_none=True), required=True, metadata=about(description))
+
+
+class FileReadSchema(Schema):
+    name = _text("The file's name, or its position if it has none.")
+    format = _text("What it was read as.", ["csv", "workbook", "json", "dataframe", "inp"])
+    encoding = _text("Its text encoding.", nullable=True)
+    separator = _text("What separates the cells of a CSV file.", nullable=True)
+    sheet = _text("The sheet of a workbook.", nullable=True)
+    header_row = _number("The row that holds the column names.", nullable=True)
+    rows = _number("Rows of data.")
+
+
+class ColumnReadSchema(Schema):
+    name = _text("The name by which the analysis knows the column.")
+    used_for = _text("The field of the analysis that names it.", nullable=True)
+    read_as = _text("How its cells were read.", ["count", "number", "flag", "date", "label", "history", "unused"])
+    distinct = _number("How many different values it holds.", nullable=True)
+    missing = _number("How many of its cells are missing.", nullable=True)
+    examples = _list(fields.String(), "Its first few values, as written.")
+
+
+class TableReadSchema(Schema):
+    name = _text("The table.")
+    rows = _number("Rows of data in all of its files, before `where`.")
+    files = _list(FileReadSchema, "Its files.")
+    columns = _list(ColumnReadSchema, "Its columns.")
+
+
+class UnitReadSchema(Schema):
+    key = _keys("The unit's `by` and key values.")
+    counts = _list(fields.Integer(allow_none=True), "Its catch on each of `occasions`, null where that was not made.")
+
+
+class GroupReadSchema(Schema):
+    key = _keys("The group's `by` values.")
+    units = _number("Its units.")
+    captures = _number("Its captures, recaptures included.")
+
+
+class SurveyReadSchema(Schema):
+    unit_count = _number("Units found in all groups, less those with a fault.")
+    faulty_units = _number("Units with a fault.")
+    group_count = _number("Groups found.")
+    occasions = _list(fields.String(), "The occasions, in the order in which they are taken.")
+    occasions_made = _number("Occasions made, summed over the units.")
+    captures = _number("Captures in those units, recaptures included.")
+    groups = _list(GroupReadSchema, f"The first {MOST_LISTED} groups.")
+    units = _list(UnitReadSchema, f"The first {MOST_LISTED} units.")
+
+
+class DescriptionSchema(Schema):
+    """How the tables were read. Faults can leave the later parts empty."""
+
+    layout = fields.String(
+        allow_none=True, metadata=about("The catch table's layout: wide, long, fish, summary or histories.")
+    )
+    tables = fields.List(fields.Nested(TableReadSchema), metadata=about("How each table was read."))
+    survey = fields.Nested(SurveyReadSchema, allow_none=True, metadata=about("The units and occasions found."))
+
+
+def describe_tables(plan: Plan, loaded: Loaded) -> list[dict[str, Any]]:
+    uses = {**plan.other_columns, **plan.catch_columns}
+    described = []
+    for name, frame in loaded.frames.items():
+        known = set(map(fold, frame.columns))
+        unused = {"used_for": None, "read_as": "unused", "distinct": None, "missing": None, "examples": []}
+        columns = [_column(frame, column, uses.get(column)) for column in frame.columns]
+        columns += [{"name": column, **unused} for column in frame.header if fold(column) not in known]
+        files = [_file(file, table) for file, table in zip(frame.files, loaded.files[name], strict=True)]
+        described.append({"name": name, "rows": len(frame), "files": files, "columns": columns})
+    return described
+
+
+def _file(name: str, table: Table) -> dict[str, Any]:
+    details = {key: table.details.get(key) for key in ("format", "encoding", "separator", "sheet", "header_row")}
+    return {"name": name, **details, "rows": len(table.rows)}
+
+
+def _column(frame: Frame, name: str, use: str | None) -> dict[str, Any]:
+    cells = frame.columns[name]
+    is_key = use in ("columns.unit", "by", "totals_by", "where")
+    absent = [
+        not text or (not is_key and text.casefold() in style.missing) for texts, style in cells.pieces for text in texts
+    ]
+    values = list(dict.fromkeys(text for text, missing in zip(cells.texts, absent, strict=True) if not missing))
+    return {
+        "name": name,
+        "used_for": use,
+        "read_as": frame.read_as.get(name, "unused"),
+        "distinct": len(values),
+        "missing": int(cells.used[absent].sum()),
+        "examples": [text[:100] for text in values[:_EXAMPLES]],
+    }
+
+
+def describe_survey(plan: Plan, census: Census, faulty: Bools) -> dict[str, Any]:
+    survey, labels = census.survey, census.roster.labels
+    units = np.flatnonzero(census.sampled & ~faulty)
+    captures = survey.counts[units].sum(axis=1)
+    group, first = number_rows([census.roster.numbers[name][units] for name in plan.by], len(units))
+    sizes, totals = np.bincount(group).tolist(), np.bincount(group, captures).tolist()
+    shown = units[:MOST_LISTED]
+    counts = np.where(survey.made[shown], survey.counts[shown], np.array(None)).tolist()
+    return {
+        "unit_count": len(units),
+        "faulty_units": int(faulty.sum()),
+        "group_count": len(first),
+        "occasions": list(survey.occasions),
+        "occasions_made": int(survey.made[units].sum()),
+        "captures": int(captures.sum()),
+        "groups": [
+            {"key": {name: labels[name][unit] for name in plan.by}, "units": size, "captures": int(total)}
+            for unit, size, total in zip(units[first[:MOST_LISTED]].tolist(), sizes, totals, strict=False)
+        ],
+        "units": [
+            {"key": {name: labels[name][unit] for name in plan.keys}, "counts": row}
+            for unit, row in zip(shown.tolist(), counts, strict=True)
+        ],
+    }

@@ -1,0 +1,210 @@
+"""Which occasions were made at each unit: where a missing row is a zero, and where it is nothing at all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Ints
+from estimation.survey import limits
+from estimation.survey.coverage import ZEROS_ASSUMED
+from estimation.survey.entries import Entries
+from estimation.survey.indexing import add_up, number_rows, present
+from estimation.survey.joins import UNMATCHED_KEY
+from estimation.survey.ledger import MISSING_VALUE, Ledger
+from estimation.survey.plan import Plan
+from estimation.survey.roster import Roster
+from estimation.survey.schema import as_list
+from estimation.tables.limits import check
+from estimation.tables.numbers import Problem
+
+OCCASIONS_UNCERTAIN = codes.warning(
+    "occasions_uncertain", "Occasions with no rows were taken as not made, though they may have caught nothing."
+)
+ROWS_ADDED = codes.warning("rows_added", "A few occasions have several rows of counts, which were added up.")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The catch by unit and occasion, and the entries behind it that are counted and not blank."""
+
+    made: Bools
+    counts: Ints
+    row: Ints
+    unit: Ints
+    occasion: Ints
+    count: Ints
+
+    @property
+    def width(self) -> int:
+        return int(self.made.shape[1])
+
+    @property
+    def cell(self) -> Ints:
+        return self.unit * self.width + self.occasion
+
+    def total(self, counts: Ints) -> Ints:
+        """A quantity of each entry, summed by unit and occasion."""
+        return add_up(self.cell, counts, self.made.size).reshape(self.made.shape)
+
+
+def make_grid(plan: Plan, roster: Roster, entries: Entries, uncovered: Bools, ledger: Ledger) -> Grid:
+    width = len(entries.occasions.labels)
+    check("catch", roster.size * width, limits.MAX_UNIT_OCCASIONS, "units times occasions")
+    unit, visit = roster.unit_of_row[entries.row], roster.visit_of_row[entries.row]
+
+    def marks(owner: Ints, chosen: Bools, size: int) -> Bools:
+        return present(owner[chosen] * width + entries.occasion[chosen], size * width).reshape(size, width)
+
+    counted = (unit >= 0) & ~entries.blank
+    own, denied = marks(unit, counted, roster.size), marks(unit, (unit >= 0) & entries.blank, roster.size)
+    seen = marks(visit, ~entries.blank, roster.visits)
+    mentioned = seen | marks(visit, entries.blank, roster.visits)
+    _refuse_half_made(plan, roster, entries, own, ledger)
+
+    if "occasions" in roster.links:
+        fished = _listed(plan, roster, entries, ledger) & (seen | ~mentioned)
+    else:
+        fished = seen | _implied(plan, roster, entries, seen, mentioned, ledger)
+        fished |= _usual(plan, roster, fished, ~roster.visit_has_rows & ~uncovered)
+    fished[uncovered] = False
+    if plan.needs.index_count or (plan.layout == "summary" and plan.occasion):
+        fished[:] = False
+    made = own | (roster.each_kind(fished) & ~denied)
+    if not plan.row_per_occasion:
+        made[roster.has_rows] = own[roster.has_rows]
+    _warn_of_zeros(roster, made, "occasions" in roster.links, ledger)
+    _warn_of_blanks(roster, denied & ~own & roster.each_kind(seen) & made.any(axis=1)[:, None], ledger)
+
+    row, unit, occasion, count = (each[counted] for each in (entries.row, unit, entries.occasion, entries.count))
+    counts = add_up(unit * width + occasion, count, made.size).reshape(made.shape)
+    grid = Grid(made, counts, row, unit, occasion, count)
+    if plan.layout == "long" and not {"length", "size_class", "stop_net"} & set(plan.roles):
+        _warn_of_added_rows(roster, grid, ledger)
+    return grid
+
+
+def _refuse_half_made(plan: Plan, roster: Roster, entries: Entries, own: Bools, ledger: Ledger) -> None:
+    """One row of a unit cannot say that an occasion was not made while another has its count."""
+    unit = roster.unit_of_row[entries.row]
+    bad = entries.blank & (unit >= 0) & own[unit, entries.occasion]
+    if not bad.any():
+        return
+    names = as_list(plan.roles.get("counts") or plan.roles.get("history") or plan.roles.get("captured"))
+    names = names or [plan.roles["count"]]
+    for occasion in np.unique(entries.occasion[bad]).tolist():
+        message = (
+            f"This row has nothing for occasion {entries.occasions.labels[occasion]}, which another row of the unit "
+            "shows was made. Write the count, or 0; `fill` gives empty cells a value."
+        )
+        column = names[occasion if len(names) > 1 else 0]
+        here = bad & (entries.occasion == occasion)
+        ledger.flag_where(here, roster.frames.catch, column, entries.row, unit, (MISSING_VALUE, message))
+
+
+def _listed(plan: Plan, roster: Roster, entries: Entries, ledger: Ledger) -> Bools:
+    link, occasions = roster.links["occasions"], entries.occasions
+    width = len(occasions.labels)
+    occasion = occasions.of_rows["occasions"][link.rows]
+    units, at = roster.spread(link.visits[occasion < 0])
+    ledger.check(occasions.cells["occasions"], link.rows[occasion < 0][at], units)
+    listed = present((link.visits * width + occasion)[occasion >= 0], roster.visits * width).reshape(-1, width)
+    unit, visit = roster.unit_of_row[entries.row], roster.visit_of_row[entries.row]
+
+    def explain(at: int) -> Problem:
+        return UNMATCHED_KEY, (
+            f"The occasions table does not list occasion {occasions.labels[entries.occasion[at]]} for "
+            f"{roster.name(unit[at], roster.visit_keys)}. Add it there, or correct this row."
+        )
+
+    unlisted = (unit >= 0) & ~entries.blank & ~listed[visit, entries.occasion] & listed.any(axis=1)[visit]
+    column = plan.occasion if plan.row_per_occasion else None
+    ledger.flag_where(unlisted, roster.frames.catch, column, entries.row, unit, explain)
+    return listed
+
+
+def _implied(plan: Plan, roster: Roster, entries: Entries, seen: Bools, mentioned: Bools, ledger: Ledger) -> Bools:
+    """The passes that no row mentions, but that a later pass shows to have been made."""
+    implied = np.zeros_like(seen)
+    if plan.layout not in ("long", "fish"):
+        return implied
+    in_sequence = plan.layout == "fish" or plan.needs.in_sequence
+    if in_sequence and entries.occasions.numbered:
+        implied = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1] & ~mentioned
+    if len(gaps := np.flatnonzero(implied.any(axis=1))):
+        message = (
+            f"{len(gaps):,} unit(s) have no rows for a pass before their last, which was taken to have caught nothing: "
+            f"{roster.visit_names(gaps)}. If it was not made, list the passes in an occasions table."
+        )
+        ledger.warn(ZEROS_ASSUMED, message)
+    # A table that writes out its zeros leaves no doubt about the rows that it lacks.
+    writes_zeros = ((entries.count == 0) & ~entries.blank).any()
+    doubtful = np.flatnonzero(seen.any(axis=1) & ~(mentioned | implied).all(axis=1))
+    if len(doubtful) and not writes_zeros:
+        message = (
+            f"{len(doubtful):,} unit(s) have no rows for an occasion that others have, which was taken as not made: "
+            f"{roster.visit_names(doubtful)}. If it was made and caught nothing, list it in an occasions table."
+        )
+        ledger.warn(OCCASIONS_UNCERTAIN, message)
+    return implied
+
+
+def _usual(plan: Plan, roster: Roster, fished: Bools, empty: Bools) -> Bools:
+    """For listed visits with no rows, the commonest set of occasions among the other visits of their group."""
+    usual = np.zeros_like(fished)
+    if not empty.any():
+        return usual
+    by = [roster.numbers[name][: roster.visits] for name in plan.by if name in roster.visit_keys]
+    group, _ = number_rows(by, roster.visits)
+    known = np.flatnonzero(fished.any(axis=1))
+    if not len(known):
+        usual[empty] = True
+        return usual
+    packed = np.packbits(fished[known], axis=1).astype(np.int64)
+    pattern, first = number_rows([group[known], *packed.T], len(known))
+    ranked = known[first[np.argsort(-np.bincount(pattern), kind="stable")]]
+    example = np.full(int(group.max()) + 1, ranked[0])
+    groups, best = np.unique(group[ranked], return_index=True)
+    example[groups] = ranked[best]
+    usual[empty] = fished[example[group[empty]]]
+    return usual
+
+
+def _warn_of_zeros(roster: Roster, made: Bools, passes_listed: bool, ledger: Ledger) -> None:
+    zero = made.any(axis=1) & ~roster.has_rows
+    visited = roster.each_kind(roster.visit_has_rows)
+    if len(empty := np.flatnonzero((zero & ~visited)[: roster.visits])):
+        passes = "" if passes_listed else ", in as many passes as most other units have"
+        message = (
+            f"{len(empty):,} listed unit(s) have no catch rows, and were taken to have caught nothing{passes}: "
+            f"{roster.visit_names(empty)}. If the catch table does not cover them, set `units_without_catch` to skip."
+        )
+        ledger.warn(ZEROS_ASSUMED, message)
+    if len(absent := np.flatnonzero(zero & visited)):
+        message = (
+            f"{len(absent):,} unit(s) were fished but have rows only for other fish, so they are zeros: "
+            f"{roster.names(absent)}. To leave them out, set `zero_fill` to an empty list."
+        )
+        ledger.warn(ZEROS_ASSUMED, message)
+
+
+def _warn_of_blanks(roster: Roster, blank: Bools, ledger: Ledger) -> None:
+    if len(units := np.flatnonzero(blank.any(axis=1))):
+        message = (
+            f"{len(units):,} unit(s) have an empty count for a pass on which other fish were counted. It was taken as "
+            f"not made: {roster.names(units)}. If it caught none, write 0."
+        )
+        ledger.warn(OCCASIONS_UNCERTAIN, message)
+
+
+def _warn_of_added_rows(roster: Roster, grid: Grid, ledger: Ledger) -> None:
+    """Rows add up by design, but in a table that otherwise has one per occasion a second may be a slip."""
+    rows = grid.total(np.ones(len(grid.row), dtype=np.int64))
+    several = rows > 1
+    if several.any() and 5 * several.sum() <= np.count_nonzero(rows):
+        units = np.flatnonzero(several.any(axis=1))
+        message = (
+            f"{len(units):,} unit(s) have more than one row for an occasion, and the counts were added: "
+            f"{roster.names(units)}. Check that no row was entered twice."
+        )
+        ledger.warn(ROWS_ADDED, message)

@@ -1,0 +1,175 @@
+"""Parting the census into groups, each of which owes nothing to the rows of another."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from estimation.arrays import Bools, Floats, Ints
+from estimation.survey import limits
+from estimation.survey.census import Census
+from estimation.survey.covariates import sorted_covariate
+from estimation.survey.indexing import add_up, first_of, number_rows, ranks, spans
+from estimation.survey.labels import natural_order
+from estimation.survey.model import Covariate, Group, Records, Survey
+from estimation.survey.plan import Plan
+from estimation.tables.limits import check
+
+Array = TypeVar("Array", bound=np.ndarray)
+
+
+def split_groups(plan: Plan, census: Census, excluded: Bools) -> Iterator[Group]:
+    """Groups in order of first appearance, each with its units in that order."""
+    roster = census.roster
+    order = _unit_order(census)
+    order = order[(census.sampled | excluded)[order]]
+    group, first = number_rows([roster.numbers[name][order] for name in plan.by], len(order))
+    check("catch", len(first), limits.MAX_GROUPS, "groups", "List fewer columns in `by`.")
+    members = np.split(order[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1])
+    cutter = _Cutter(census)
+    for units in members if len(order) else ():
+        key = {name: roster.labels[name][units[0]] for name in plan.by}
+        yield Group(key, cutter.survey(units[~excluded[units]], units[excluded[units]]))
+
+
+def _unit_order(census: Census) -> Ints:
+    """As listed; or else by each unit's own first row, and then by name, so that other groups' rows play no part."""
+    roster = census.roster
+    if roster.listed or roster.kinds == 1:
+        return np.arange(roster.size)
+    position = first_of(roster.unit_of_row[roster.own_rows], roster.size)
+    if (position < 0).any():
+        names = [natural_order(roster.name(visit, roster.visit_keys)) for visit in range(roster.visits)]
+        by_name = ranks(np.array(sorted(range(roster.visits), key=names.__getitem__)))
+        position = np.where(position < 0, len(roster.own_rows) + roster.each_kind(by_name), position)
+    return np.argsort(position, kind="stable")
+
+
+class _ByUnit:
+    """Finds the items of some units without a pass over all items."""
+
+    def __init__(self, unit: Ints, size: int) -> None:
+        self._order = np.argsort(unit, kind="stable")
+        self._counts = np.bincount(unit, minlength=size)
+        self._starts = np.cumsum(self._counts) - self._counts
+
+    def items(self, units: Ints) -> tuple[Ints, Ints]:
+        """The items, unit by unit, and the position of each one's unit among these."""
+        counts = self._counts[units]
+        return self._order[spans(self._starts[units], counts)], np.repeat(np.arange(len(units)), counts)
+
+
+def _at(values: Array | None, index: object) -> Array | None:
+    return None if values is None else values[index]  # type: ignore[call-overload]
+
+
+@dataclass(frozen=True)
+class _Cutter:
+    census: Census
+
+    @cached_property
+    def _records(self) -> _ByUnit:
+        assert self.census.survey.records is not None
+        return _ByUnit(self.census.survey.records.unit, self.census.roster.size)
+
+    @cached_property
+    def _classes(self) -> _ByUnit:
+        assert self.census.classes is not None
+        return _ByUnit(self.census.classes[0], self.census.roster.size)
+
+    def survey(self, units: Ints, excluded: Ints) -> Survey:
+        whole = self.census.survey
+        occasions = self._occasions(whole.made[units].any(axis=0))
+        cells = units[:, None], occasions
+        made = whole.made[cells]
+        chosen, unit = self._records.items(units) if whole.records is not None else (units[:0], units[:0])
+        places = {"unit": units, "occasion": cells, "record": chosen}
+        covariates = {}
+        for name, covariate in whole.covariates.items():
+            scope, values = covariate.scope, covariate.values[places[covariate.scope]]
+            if name in self.census.variables.narrowable and (constant := _per_unit(values, made)) is not None:
+                scope, values = "unit", constant
+            if name == whole.size_class_column:
+                covariates[name] = self._size_classes(values, covariate, units)
+            else:
+                covariates[name] = sorted_covariate(scope, values, covariate.levels)
+        survey = replace(
+            whole,
+            keys={name: labels[units] for name, labels in whole.keys.items()},
+            occasions=tuple(whole.occasions[at] for at in occasions.tolist()),
+            made=made,
+            counts=whole.counts[cells],
+            recaptured=_at(whole.recaptured, cells),
+            at_large=_at(whole.at_large, cells),
+            covariates=covariates,
+            area=_at(whole.area, units),
+            effort=_at(whole.effort, cells),
+            days=_at(whole.days, cells),
+            index_counts=_at(whole.index_counts, units),
+            strata={name: labels[units] for name, labels in whole.strata.items()},
+            excluded_strata={name: labels[excluded] for name, labels in whole.strata.items()},
+            excluded_units=len(excluded),
+        )
+        return survey if whole.records is None else _with_records(survey, whole.records, chosen, unit, occasions)
+
+    def _occasions(self, used: Bools) -> Ints:
+        """Labelled occasions that the group never made are dropped. Numbered ones keep their places."""
+        plan, found = self.census.variables.plan, np.flatnonzero(used)
+        if not len(found):
+            return np.arange(len(used))
+        return found if plan.row_per_occasion else np.arange(found[-1] + 1)
+
+    def _size_classes(self, values: Floats, covariate: Covariate, units: Ints) -> Covariate:
+        """A class that has only rows of zeros is still a class."""
+        assert self.census.classes is not None
+        named = self.census.classes[1][self._classes.items(units)[0]]
+        both = sorted_covariate("record", np.concatenate([values, named]), covariate.levels)
+        return replace(both, values=both.values[: len(values)])
+
+
+def _per_unit(values: Floats, made: Bools) -> Floats | None:
+    first = values[np.arange(len(values)), made.argmax(axis=1)]
+    return first if ((values == first[:, None]) | ~made).all() else None
+
+
+def _with_records(survey: Survey, whole: Records, chosen: Ints, unit: Ints, occasions: Ints) -> Survey:
+    cells = chosen[:, None], occasions
+    tag = _at(whole.tag, chosen)
+    if tag is not None:
+        tag[tag >= 0] = number_rows([tag[tag >= 0]], int((tag >= 0).sum()))[0]
+    classes = survey.covariates[survey.size_class_column] if survey.size_class_column else None
+    records = Records(
+        unit,
+        whole.count[chosen],
+        whole.history[cells],
+        whole.removed[chosen],
+        None if classes is None else classes.values.astype(np.int64),
+        _at(whole.stop_net, chosen),
+        tag,
+        _at(whole.lengths, cells),
+    )
+    survey = replace(survey, records=records, size_classes=(classes and classes.levels) or ())
+    return _merged(survey, records) if survey.layout != "summary" and tag is None else survey
+
+
+def _merged(survey: Survey, records: Records) -> Survey:
+    """Records that are alike in every way made one, as long counts and single fish of a class are."""
+    of_fish = {name: each for name, each in survey.covariates.items() if each.scope == "record"}
+    columns = [records.unit, records.removed.astype(np.int64), *np.packbits(records.history, axis=1).astype(np.int64).T]
+    columns += [] if records.stop_net is None else [records.stop_net.astype(np.int64)]
+    columns += [np.unique(each.values, return_inverse=True)[1] for each in of_fish.values()]
+    number, first = number_rows(columns, len(records.unit))
+    if len(first) == len(number):
+        return survey
+    merged = Records(
+        records.unit[first],
+        add_up(number, records.count, len(first)),
+        records.history[first],
+        records.removed[first],
+        _at(records.size_class, first),
+        _at(records.stop_net, first),
+    )
+    covariates = {name: replace(each, values=each.values[first]) for name, each in of_fish.items()}
+    return replace(survey, records=merged, covariates={**survey.covariates, **covariates})

@@ -1,0 +1,80 @@
+"""Grouping and joining on integer keys, at a cost that suits both 25 rows and a million."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation.arrays import Bools, Floats, Ints
+
+
+def number_rows(columns: Sequence[Ints], size: int) -> tuple[Ints, Ints]:
+    """Number the distinct rows of these columns in order of first appearance. Returns also each one's first row."""
+    key, span = np.zeros(size, dtype=np.int64), 1
+    for column in columns:
+        width = int(column.max(initial=0)) + 2
+        if span * width >= 2**62:
+            key, span = np.unique(key, return_inverse=True)[1], size
+        key, span = key * width + column + 1, span * width
+    _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return ranks(order)[inverse], first[order]
+
+
+def number_together(tables: Sequence[Sequence[Ints]], sizes: Sequence[int]) -> list[Ints]:
+    """Number the rows of several tables so that equal keys get equal numbers."""
+    numbers, _ = number_rows([np.concatenate(parts) for parts in zip(*tables, strict=True)], sum(sizes))
+    return np.split(numbers, np.cumsum(sizes)[:-1])
+
+
+def ranks(order: Ints) -> Ints:
+    """The inverse of a permutation."""
+    inverse = np.empty(len(order), dtype=np.int64)
+    inverse[order] = np.arange(len(order))
+    return inverse
+
+
+def first_of(cells: Ints, size: int) -> Ints:
+    """For each of `size` cells, the position of its first mention, or -1."""
+    first = np.full(size, len(cells), dtype=np.int64)
+    np.minimum.at(first, cells, np.arange(len(cells)))
+    first[first == len(cells)] = -1
+    return first
+
+
+def present(cells: Ints, size: int) -> Bools:
+    """Which of `size` cells are mentioned."""
+    found = np.zeros(size, dtype=bool)
+    found[cells] = True
+    return found
+
+
+def spans(starts: Ints, lengths: Ints) -> Ints:
+    """The runs `start, start + 1, ...` of these lengths, end to end."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def match_counts(left: Ints, right: Ints) -> Ints:
+    """How many keys on the right equal each on the left."""
+    return np.bincount(right, minlength=int(left.max(initial=0)) + 1)[left]
+
+
+def matching_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """The positions of every pair of equal keys, in the order of the left."""
+    order = np.argsort(right, kind="stable")
+    lengths = match_counts(left, right)
+    return np.repeat(np.arange(len(left)), lengths), order[spans(np.searchsorted(right[order], left), lengths)]
+
+
+def settle(cells: Ints, values: Floats, size: int) -> tuple[Floats, Bools]:
+    """Each cell's first known value (NaN if it has none), and which of the values differ from their cell's."""
+    known = ~np.isnan(values)
+    settled = np.append(values[known], np.nan)[first_of(cells[known], size)]
+    return settled, known & (values != settled[cells])
+
+
+def add_up(cells: Ints, counts: Ints, size: int) -> Ints:
+    """The sum of the counts in each cell."""
+    sums = np.zeros(size, dtype=np.int64)
+    np.add.at(sums, cells, counts)
+    return sums

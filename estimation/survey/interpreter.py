@@ -1,0 +1,139 @@
+"""Reading a column as counts, numbers, flags, dates, labels, or whichever of them its cells show it to be."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Ints
+from estimation.survey.frame import Frame, Values
+from estimation.survey.labels import Vocabulary
+from estimation.survey.ledger import Ledger
+from estimation.survey.limits import MAX_COUNT
+from estimation.tables.dates import parse_dates
+from estimation.tables.numbers import NOT_A_NUMBER, Parsed, parse_numbers
+from estimation.tables.table import Style, quote
+
+INVALID_COUNT = codes.fault("invalid_count", "A count is negative, fractional or impossibly large.")
+OUT_OF_RANGE = codes.fault("out_of_range", "An area, effort, length or transformed covariate is zero or negative.")
+NOT_A_FLAG = codes.fault("not_a_flag", "A cell in a column of flags is neither yes nor no.")
+THOUSANDS_ASSUMED = codes.warning("thousands_assumed", "A separator that could mark decimals was read as thousands.")
+
+_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "y", "yes", "t", "true", "x", "wahr", "vrai", "verdadero"), 1.0)
+_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "n", "no", "f", "false", "falsch", "faux", "falso"), 0.0)
+_MEASUREMENT = re.compile(r"[<>~\u2264\u2265$]=? ?[0-9.,]+|-?[0-9]+(?:[.,][0-9]+ ?| )[^\W\d]{1,3}[23]?|[0-9.,]+ ?%")
+
+
+def parse_counts(texts: Sequence[str], style: Style) -> Parsed:
+    """Whole numbers of fish."""
+    parsed = parse_numbers(texts, style, whole=True)
+    values = parsed.values
+    wrong = (values < 0) | (values > MAX_COUNT) | (np.floor(values) < values)
+    return _refusing(parsed, texts, wrong, INVALID_COUNT, f"a count must be a whole number from 0 to {MAX_COUNT:,}")
+
+
+def _refusing(parsed: Parsed, texts: Sequence[str], wrong: Bools, code: str, rule: str) -> Parsed:
+    for at in np.flatnonzero(wrong).tolist():
+        parsed.problems[at] = code, f"The cell holds {quote(texts[at])}, but {rule}. Correct it."
+        parsed.values[at] = np.nan
+    return parsed
+
+
+def _parse_measures(texts: Sequence[str], style: Style, least: str | None) -> Parsed:
+    parsed = parse_numbers(texts, style)
+    if least is None:
+        return parsed
+    wrong = parsed.values <= 0 if least == "positive" else parsed.values < 0
+    return _refusing(parsed, texts, wrong, OUT_OF_RANGE, f"it must be {least} for this analysis")
+
+
+def _parse_flags(texts: Sequence[str], style: Style, ticks: bool = True) -> Parsed:
+    """In a column that only ever says yes, an empty cell is no."""
+    words = [text.casefold() for text in texts]
+    values = np.array([_FLAGS.get(word, np.nan) for word in words])
+    problems = {
+        at: (NOT_A_FLAG, f"{quote(texts[at])} is neither yes nor no. Write Y or N, TRUE or FALSE, or 1 or 0.")
+        for at, word in enumerate(words)
+        if word not in _FLAGS and word not in style.missing
+    }
+    if ticks and "" in words and not (values == 0).any():
+        values[words.index("")] = 0.0
+    return Parsed(values, problems)
+
+
+class Interpreter:
+    """Reads columns, and keeps the vocabularies that make a label the same in every table."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self._vocabularies: dict[str, Vocabulary] = {}
+
+    def vocabulary(self, column: str) -> Vocabulary:
+        if column not in self._vocabularies:
+            self._vocabularies[column] = Vocabulary(column, self.ledger)
+        return self._vocabularies[column]
+
+    def keys(self, frame: Frame, columns: Sequence[str]) -> list[Ints]:
+        """Each key column as numbered labels. Only an empty cell is missing (-1), since `NA` can be a code."""
+        return [self.vocabulary(column).of_rows(frame) for column in columns]
+
+    def counts(self, frame: Frame, column: str) -> Values:
+        return self.parse(frame, column, "count", parse_counts)
+
+    def numbers(self, frame: Frame, column: str, least: str | None = None) -> Values:
+        """`least` is `positive` or `zero or more`, if the values are bounded."""
+        return self.parse(frame, column, "number", partial(_parse_measures, least=least))
+
+    def flags(self, frame: Frame, column: str, ticks: bool = True) -> Values:
+        return self.parse(frame, column, "flag", partial(_parse_flags, ticks=ticks))
+
+    def dates(self, frame: Frame, column: str) -> Values:
+        return self.parse(frame, column, "date", parse_dates)
+
+    def labels(self, frame: Frame, column: str, name: str | None = None, key: bool = False) -> Values:
+        """A factor, whose values are positions in the vocabulary of `name`. In a `key`, `NA` is a label."""
+        cells, vocabulary = frame.columns[column], self.vocabulary(name or column)
+        numbers = vocabulary.of_texts(cells).astype(float)
+        numbers[numbers < 0] = np.nan
+        if not key:
+            numbers[[text.casefold() in style.missing for texts, style in cells.pieces for text in texts]] = np.nan
+        frame.read_as.setdefault(column, "label")
+        return Values(frame, column, numbers[cells.codes], {}, vocabulary.labels)
+
+    def parse(self, frame: Frame, column: str, kind: str, parser: Callable[[list[str], Style], Parsed]) -> Values:
+        cells = frame.columns[column]
+        parsed = cells.parse(parser)
+        frame.read_as[column] = kind
+        if parsed.thousands:
+            message = (
+                f"In {column}, the separator in {quote(parsed.thousands)} was read as marking thousands. "
+                "If it marks decimals, set the table's `decimal`."
+            )
+            self.ledger.warn(THOUSANDS_ASSUMED, message, table=frame.name, column=column)
+        return Values(frame, column, parsed.values[cells.codes], parsed.problems)
+
+
+def kind_of(frame: Frame, columns: Sequence[str]) -> str:
+    """Whether a covariate is a `number`, a `flag` or a `label`.
+
+    A column that is mostly numbers is a number, so that a stray word is refused and never makes it a factor.
+    """
+    number_rows = word_rows = number_texts = word_texts = 0
+    all_flags = True
+    for column in columns:
+        cells = frame.columns[column]
+        parsed, used = cells.parse(parse_numbers), cells.used
+        words = [at for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER and used[at]]
+        all_flags &= all(cells.texts[at].casefold() in _FLAGS and cells.texts[at] not in "xX" for at in words)
+        all_flags &= not ((parsed.values > 1) | (parsed.values < 0))[used > 0].any()
+        words = [at for at in words if not _MEASUREMENT.fullmatch(cells.texts[at])]
+        numeric = ~np.isnan(parsed.values)
+        numeric[list(parsed.problems)] = True
+        numeric[words] = False
+        number_rows, number_texts = number_rows + used[numeric].sum(), number_texts + np.count_nonzero(used[numeric])
+        word_rows, word_texts = word_rows + used[words].sum(), word_texts + len(words)
+    if word_texts and all_flags:
+        return "flag"
+    return "number" if number_rows >= word_rows or number_texts >= word_texts else "label"

@@ -1,0 +1,8 @@
+"""Limits on the shape of a survey, set well above real use."""
+
+MAX_UNITS = 2_000_000
+MAX_GROUPS = 100_000
+MAX_OCCASIONS = 1_000
+MAX_UNIT_OCCASIONS = 20_000_000
+MAX_RECORD_OCCASIONS = 50_000_000
+MAX_COUNT = 1_000_000_000

@@ -1,0 +1,201 @@
+"""Opening every table, and checking that the columns which the analysis names are there."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from hashlib import sha256
+from typing import Any
+
+from estimation import codes
+from estimation.documents import analysis_fault
+from estimation.problems import Fault, InvalidInput, suggestion
+from estimation.survey.frame import Frame, Frames
+from estimation.survey.ledger import Ledger
+from estimation.survey.plan import Plan
+from estimation.survey.schema import as_list, options_of
+from estimation.tables import TABLE_NAMES, WORKBOOK, Source, Upload, limits, workbook_tables
+from estimation.tables.grid import EMPTY_TABLE
+from estimation.tables.numbers import looks_numeric
+from estimation.tables.reading import read_table
+from estimation.tables.sources import split
+from estimation.tables.table import Options, Request, Table, fold, quote
+
+UNKNOWN_TABLE = codes.fault("unknown_table", "A table has a name that no analysis uses.")
+MISSING_TABLE = codes.fault("missing_table", "The catch table, or another that the analysis relies on, is not given.")
+UNKNOWN_COLUMN = codes.fault("unknown_column", "A table lacks a column that the analysis names.")
+NO_HEADER = codes.fault("no_header", "A file begins with data, and the analysis does not name its columns.")
+DUPLICATE_FILE = codes.fault("duplicate_file", "One file is given twice, which would double its catch.")
+
+WHEN_COLUMNS = ("date", "year")
+"""Read whenever units are listed, to see whether the catch table covers the list."""
+
+_MAY_BE_ABSENT = ("columns.length", "columns.tag")
+
+
+@dataclass
+class Loaded:
+    """The tables as read: each one's files, and those joined as a frame."""
+
+    files: dict[str, list[Table]] = field(default_factory=dict)
+    frames: dict[str, Frame] = field(default_factory=dict)
+
+    @property
+    def sampling(self) -> Frames:
+        return Frames(self.frames["catch"], self.frames.get("units"), self.frames.get("occasions"))
+
+    def digest(self) -> str:
+        """Of the cells that were read, and not of the bytes, so that it does not depend on the format."""
+        digest = sha256()
+        for name, tables in sorted(self.files.items()):
+            for table in tables:
+                for title, column in sorted(table.columns.items()):
+                    digest.update(json.dumps([name, title, len(column.codes), column.texts]).encode())
+                    digest.update(column.codes.astype("<i4").tobytes())
+        return digest.hexdigest()
+
+
+def load_tables(plan: Plan, sources: Mapping[str, Source], loaded: Loaded, ledger: Ledger) -> None:
+    """Fill `loaded` with every table that can be read, and the ledger with the faults of the rest."""
+    sources = _by_table(plan, sources, ledger)
+    listed = "units" in sources or "occasions" in sources
+    for name in (name for name in TABLE_NAMES if name in sources):
+        try:
+            _load(name, sources[name], options_of(plan.document, name), _wanted(plan, name, listed), loaded, ledger)
+        except InvalidInput as refusal:
+            ledger.refuse(refusal.faults, refusal.total)
+    ledger.stop_if_refused()
+    faults = list(_column_faults(plan, loaded))
+    headless = {fault.table: fault for fault in faults if fault.code == NO_HEADER}
+    ledger.refuse([*headless.values(), *(fault for fault in dict.fromkeys(faults) if fault.table not in headless)])
+    ledger.stop_if_refused()
+
+
+def _by_table(plan: Plan, sources: Mapping[str, Source], ledger: Ledger) -> Mapping[str, Source]:
+    for name in sources:
+        if name not in (*TABLE_NAMES, WORKBOOK):
+            message = f"No table is called {quote(str(name))}. {suggestion(str(name), TABLE_NAMES)}"
+            ledger.refuse([Fault(UNKNOWN_TABLE, message, str(name)[:100])])
+    sources = {name: source for name, source in sources.items() if source is not None}
+    if WORKBOOK in sources:
+        sheets = {name: sheet for name in TABLE_NAMES if (sheet := options_of(plan.document, name).get("sheet"))}
+        sources = {**workbook_tables(sources[WORKBOOK], sheets), **sources}
+    if "catch" not in sources:
+        message = "Every analysis needs a catch table. In a workbook, call its sheet 'catch' or name it as `sheet`."
+        ledger.refuse([Fault(MISSING_TABLE, message, "catch")])
+    return sources
+
+
+def _wanted(plan: Plan, table: str, listed: bool) -> list[str]:
+    if table == "temperatures":
+        return ["date", "temperature"]
+    if table == "new_units":
+        return [*plan.keys, *sorted(plan.needs.variables), *as_list(plan.single("area"))]
+    through = [column for name in TABLE_NAMES for column in options_of(plan.document, name).get("through", ())]
+    names = [*plan.other_columns, *through, *(plan.catch_columns if table == "catch" else ())]
+    taken = set(map(fold, names))
+    return [*dict.fromkeys(names), *(name for name in WHEN_COLUMNS if listed and name not in taken)]
+
+
+def _load(
+    name: str, source: Source, options: Mapping[str, Any], wanted: list[str], loaded: Loaded, ledger: Ledger
+) -> None:
+    opened = split(name, source)
+    files = [one.filename if isinstance(one, Upload) else None for one in opened]
+    labels = [file or f"part {at + 1}" for at, file in enumerate(files)]
+    tables: list[Table] = []
+    for at, (one, chosen) in enumerate(zip(opened, _file_options(name, options, files), strict=True)):
+        if files[at] is not None and any(files[before] and opened[before] == one for before in range(at)):
+            ledger.refuse([Fault(DUPLICATE_FILE, f"{labels[at]} is given twice. Give it once.", name)])
+        try:
+            table = read_table(Request(name, chosen, wanted, files[at]), one)
+        except InvalidInput as refusal:
+            prefix = f"In {labels[at]}: " if len(opened) > 1 else ""
+            faults = (Fault(f.code, prefix + f.message, f.table, f.row, f.column) for f in refusal.faults)
+            ledger.refuse(faults, refusal.total)
+            continue
+        tables.append(table)
+        ledger.notices.extend(table.notices)
+        limits.check_shape(name, sum(len(each.rows) for each in tables), len(table.columns))
+    if len(tables) == len(opened):
+        loaded.files[name], loaded.frames[name] = tables, Frame.of(name, tables, labels)
+
+
+def _file_options(name: str, options: Mapping[str, Any], files: Sequence[str | None]) -> list[Options]:
+    shared = {key: value for key, value in options.items() if key not in ("files", "through")}
+    merged = [dict(shared) for _ in files]
+    for position, entry in enumerate(options.get("files", ())):
+        pattern = entry.get("match")
+        if pattern is None:
+            chosen = [position] if position < len(files) else []
+        else:
+            glob = pattern.casefold().replace("[", "[[]")
+            chosen = [at for at, file in enumerate(files) if fnmatchcase((file or "").casefold(), glob)]
+        if not chosen:
+            given = ", ".join(file or "rows with no file name" for file in files)
+            message = f"This applies to no file of the table, which has: {given}."
+            raise InvalidInput([analysis_fault(f"tables.{name}.files.{position}", message)])
+        for at in chosen:
+            for key, value in entry.items():
+                merged[at][key] = {**merged[at].get(key, {}), **value} if isinstance(value, Mapping) else value
+    return [Options(**{key: value for key, value in each.items() if key != "match"}) for each in merged]
+
+
+def _column_faults(plan: Plan, loaded: Loaded) -> Iterator[Fault]:
+    frames = loaded.sampling
+    for frame in frames:
+        if not len(frame) and not (frame.name == "catch" and frames.lists and frame.header):
+            yield Fault(EMPTY_TABLE, "The table has no rows of data.", frame.name)
+            return
+    for column, use in plan.catch_columns.items():
+        yield from require(loaded, "catch", column, use, everywhere=use not in _MAY_BE_ABSENT)
+    for column, use in plan.other_columns.items():
+        holders = [frame for frame in frames if column in frame]
+        if not holders:
+            yield from require(loaded, "catch", column, use, others=[n for each in frames.lists for n in each.header])
+        for frame in holders if column in (*plan.keys, *plan.where, plan.occasion) else ():
+            yield from require(loaded, frame.name, column, use)
+    for frame in frames:
+        for column in options_of(plan.document, frame.name).get("through", ()):
+            yield from require(loaded, frame.name, column, f"tables.{frame.name}.through")
+    if frames.occasions is not None:
+        if plan.occasion is None:
+            yield analysis_fault("columns.occasion", "Name the column of the occasions table that holds the occasion.")
+        else:
+            yield from require(loaded, "occasions", plan.occasion, "columns.occasion")
+    elif plan.occasion and not plan.row_per_occasion:
+        yield analysis_fault("columns.occasion", "Each row holds all of its occasions here, so remove `occasion`.")
+    for column in ("date", "temperature") if "temperatures" in loaded.frames else ():
+        yield from require(loaded, "temperatures", column, "growth")
+    for column in sorted(plan.needs.per_unit & plan.needs.variables) if "new_units" in loaded.frames else ():
+        if len(loaded.frames["new_units"]):
+            yield from require(loaded, "new_units", column, "a formula")
+
+
+def require(
+    loaded: Loaded, name: str, column: str, use: str, everywhere: bool = True, others: Sequence[str] = ()
+) -> Iterator[Fault]:
+    """A fault for each file of a table that lacks a column, or unless it is needed `everywhere`, if all do."""
+    frame = loaded.frames[name]
+    for table, file in zip(loaded.files[name], frame.files, strict=True):
+        if column in table.columns or (column in frame and not (everywhere and len(table.rows))):
+            continue
+        subject = file if len(frame.files) > 1 else "The table"
+        if _is_headless(table):
+            message = (
+                f"{subject} has no header: it begins {quote(', '.join(table.header))}. Add a row of column names, or "
+                f'give them as "tables": {{"{name}": {{"header": [...]}}}}.'
+            )
+            yield Fault(NO_HEADER, message, name, table.details["header_row"])
+            continue
+        advice = suggestion(column, [*filter(None, table.header), *others])
+        if column in frame:
+            advice = f"Give its value for this file with `fill` under tables.{name}.files, or use `rename`."
+        yield Fault(
+            UNKNOWN_COLUMN, f"{subject} has no column {quote(column)}, which {use} names. {advice}", name, None, column
+        )
+
+
+def _is_headless(table: Table) -> bool:
+    has_header_row = table.details.get("header_row") is not None
+    return has_header_row and not table.columns and any(map(looks_numeric, table.header))

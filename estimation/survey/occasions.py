@@ -1,0 +1,121 @@
+"""Occasion labels, and the order in which the occasions came."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Ints
+from estimation.survey import limits
+from estimation.survey.frame import Frame, Values
+from estimation.survey.interpreter import Interpreter
+from estimation.survey.labels import SPELLINGS_MERGED, natural_order
+from estimation.survey.ledger import listing
+from estimation.survey.roster import refuse_totals
+from estimation.tables.dates import looks_like_date
+from estimation.tables.limits import check
+from estimation.tables.table import quote
+
+INVALID_OCCASION = codes.fault("invalid_occasion", "An occasion does not fit among the others of its column.")
+OCCASION_ORDER = codes.warning("occasion_order", "Occasions are not numbered, so they were put in alphabetical order.")
+
+_PREFIX = r"(?:(?:pass|p|run|r|occasion|occ|visit|sample|haul|dive|count|removal|round|no|nr)?[ ._#-]*)"
+_NUMBERED = re.compile(rf"(?:(?=[a-z#]){_PREFIX})?([0-9]{{1,9}})(?:st|nd|rd|th)?(?: (?:pass|run))?")
+_WORDED = re.compile(r"(?:(?:pass|run) )?([a-z]+)(?: (?:pass|run))?")
+_SERIES = (
+    ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"),
+    ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
+    ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"),
+)
+_MARK_THEN_RECAPTURE = re.compile(r"m|mark(ed|ing)?( run)?|r|recap\w*( run)?")
+_MOST_SKIPPED = 3
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """The occasions of all units, in order."""
+
+    labels: tuple[str, ...]
+    numbered: bool
+    """Whether the labels count passes from the first, so that a later one implies the earlier."""
+    of_rows: dict[str, Ints]
+    """By table, each row's position in `labels`, or -1 where it is unknown."""
+    cells: dict[str, Values]
+
+    @classmethod
+    def counted(cls, size: int) -> "Occasions":
+        return cls(tuple(str(number + 1) for number in range(size)), True, {}, {})
+
+
+def read_occasions(
+    column: str, frames: Sequence[Frame], read: Interpreter, complete: bool, fixed: int = 0
+) -> Occasions:
+    """Order the labels that these tables use.
+
+    `complete` adds a pass that no row mentions to a run of numbers. `fixed` says that they must number that many.
+    """
+    vocabulary = read.vocabulary(column)
+    cells = {frame.name: read.labels(frame, column) for frame in frames}
+    rows = {name: np.nan_to_num(found.values, nan=-1).astype(np.int64) for name, found in cells.items()}
+    for frame in frames:
+        refuse_totals(frame, column, rows[frame.name], read)
+    uses = np.bincount(np.concatenate(list(rows.values())) + 1, minlength=len(vocabulary.labels) + 1)[1:]
+    used = np.flatnonzero(uses).tolist()
+    check("catch", len(used), limits.MAX_OCCASIONS, "different occasions", "Number each unit's occasions from 1.")
+    names = vocabulary.identities
+    numbers = _numbers({at: names[at] for at in used})
+    positions = np.full(len(names) + 1, -1, dtype=np.int64)
+    if fixed or 2 * uses[list(numbers)].sum() > uses.sum() or len(numbers) == len(used):
+        order = list(range(1, fixed + 1)) or _run(sorted(set(numbers.values())), complete)
+        for at, number in numbers.items():
+            positions[at] = order.index(number) if number in order else -1
+        labels, numbered = tuple(map(str, order)), bool(order) and order[0] <= 1 + _MOST_SKIPPED
+        if len(set(numbers.values())) < len(numbers):
+            message = f"In {column}, labels with the same number, such as '2' and 'Pass 2', were read as one."
+            read.ledger.warn(SPELLINGS_MERGED, message, column=column)
+    else:
+        order = sorted(used, key=lambda at: natural_order(names[at]))
+        positions[order] = np.arange(len(order))
+        labels, numbered = tuple(vocabulary.labels[at] for at in order), False
+        _check_order(column, frames, [names[at] for at in order], read)
+    for name, found in cells.items():
+        cells[name] = _refusing_strays(found, (rows[name] >= 0) & (positions[rows[name]] < 0), fixed)
+    return Occasions(labels or ("1",), numbered, {name: positions[found] for name, found in rows.items()}, cells)
+
+
+def _numbers(names: dict[int, str]) -> dict[int, int]:
+    """The number that each label stands for, where it stands for one."""
+    numbers = {at: int(match[1]) for at, name in names.items() if (match := _NUMBERED.fullmatch(name))}
+    words = {at: match[1] for at, name in names.items() if (match := _WORDED.fullmatch(name))}
+    for series in _SERIES:
+        if set(words.values()) <= set(series):
+            return numbers | {at: series.index(word) + 1 for at, word in words.items()}
+    return numbers
+
+
+def _run(numbers: list[int], complete: bool) -> list[int]:
+    if not complete or not numbers:
+        return numbers
+    whole = range(min(numbers[0], 1), numbers[-1] + 1)
+    return list(whole) if len(whole) - len(numbers) <= _MOST_SKIPPED else numbers
+
+
+def _check_order(column: str, frames: Sequence[Frame], names: list[str], read: Interpreter) -> None:
+    if all(map(looks_like_date, names)):
+        for frame in frames:
+            read.ledger.check(read.dates(frame, column), np.arange(len(frame)), None, required=False)
+    elif len(names) > 1 and not all(map(_MARK_THEN_RECAPTURE.fullmatch, names)):
+        message = f"The occasions were taken in this order: {listing(names, len(names))}. If it is wrong, number them."
+        read.ledger.warn(OCCASION_ORDER, message, column=column)
+
+
+def _refusing_strays(found: Values, stray: np.ndarray, fixed: int) -> Values:
+    expected = f"a number from 1 to {fixed}, as the catch table has them" if fixed else "numbered, as the others are"
+    texts = found.frame.columns[found.column].texts
+    problems = {
+        code: (INVALID_OCCASION, f"The occasion {quote(texts[code])} is not {expected}. Correct it.")
+        for code in set(found.codes[stray].tolist())
+    }
+    return Values(found.frame, found.column, np.where(stray, np.nan, found.values), problems)

@@ -1,0 +1,218 @@
+"""What an analysis asks of its tables, worked out and checked before any of them is opened."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from estimation import codes
+from estimation.documents import analysis_fault
+from estimation.problems import Fault, InvalidInput
+from estimation.survey.model import Layout, Needs
+from estimation.survey.schema import as_list
+
+RESERVED_NAME = codes.fault("reserved_name", "A key column has the name of a result column.")
+
+_ROLES: dict[Layout, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    # The roles that each layout requires, and those that it may have.
+    "wide": (("counts",), ("occasion", "occasion_covariates")),
+    "long": (("occasion", "count"), ()),
+    "fish": (("occasion",), ("count",)),
+    "summary": (("marked", "captured", "recaptured"), ("occasion", "occasion_covariates")),
+    "histories": (("history",), ("count", "removed", "occasion", "occasion_covariates")),
+}
+_MARK_ROLES = ("tag", "removed", "marked", "recaptured")
+_LAYOUT_NAMES = {
+    "wide": "wide counts (`counts`)",
+    "long": "long counts (`occasion` and `count`)",
+    "fish": "one row per fish (`occasion`)",
+    "summary": "a summary (`marked`, `captured` and `recaptured`)",
+    "histories": "capture histories (`history`)",
+}
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_FISH_WORDS = re.compile(
+    r"\w*species\w*|sp|spp|spec|(spp?|fish)(code|name|id)|tax(on|a)\w*|scientific\w*|sci(name)?|common(name)?|latin"
+    r"|genus|family|especie|espece|art|(life)?stage|sex|age(class)?|sizeclass|origin"
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The analysis document and the method's needs, found to agree."""
+
+    document: Mapping[str, Any]
+    needs: Needs
+    layout: Layout
+
+    @property
+    def roles(self) -> Mapping[str, Any]:
+        return dict(self.document["columns"])
+
+    @property
+    def by(self) -> list[str]:
+        return list(self.document.get("by") or ())
+
+    @property
+    def where(self) -> Mapping[str, list[Any]]:
+        return dict(self.document.get("where") or {})
+
+    @property
+    def totals_by(self) -> list[str]:
+        return list(self.document.get("totals_by") or ())
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """Every column that identifies a unit among all groups."""
+        return list(dict.fromkeys([*self.by, *self.roles["unit"]]))
+
+    @property
+    def occasion(self) -> str | None:
+        return self.roles.get("occasion")
+
+    @property
+    def row_per_occasion(self) -> bool:
+        """Whether a catch row belongs to one occasion, and does not hold them all."""
+        return self.layout in ("long", "fish") or (self.layout == "summary" and self.occasion is not None)
+
+    @cached_property
+    def spread(self) -> dict[str, list[str]]:
+        """Variables that are given as one column per occasion."""
+        return dict(self.roles.get("occasion_covariates") or {})
+
+    @cached_property
+    def catch_columns(self) -> dict[str, str]:
+        """The columns that only the catch table can supply, each with the field that names it."""
+        found = {}
+        for role, names in self.roles.items():
+            if role == "occasion_covariates":
+                found |= {column: f"columns.{role}.{name}" for name in names for column in names[name]}
+            elif role not in ("unit", "occasion") and (
+                role not in ("area", "date", "effort") or isinstance(names, list)
+            ):
+                found |= dict.fromkeys(as_list(names), f"columns.{role}")
+        return found
+
+    @cached_property
+    def other_columns(self) -> dict[str, str]:
+        """The columns that any of the catch, units and occasions tables can supply, each with what names it."""
+        found = dict.fromkeys(sorted(self.needs.variables), "a formula")
+        found |= {self.roles[role]: f"columns.{role}" for role in ("area", "date", "effort") if self.single(role)}
+        found |= dict.fromkeys(self.totals_by, "totals_by") | dict.fromkeys(self.where, "where")
+        found |= dict.fromkeys(self.by, "by") | dict.fromkeys(self.roles["unit"], "columns.unit")
+        found |= dict.fromkeys(as_list(self.occasion), "columns.occasion")
+        return {name: use for name, use in found.items() if name not in self.spread}
+
+    def single(self, role: str) -> str | None:
+        """The column of a role, if it names just one."""
+        name = self.roles.get(role)
+        return name if isinstance(name, str) else None
+
+    @cached_property
+    def fish_columns(self) -> list[str]:
+        """The columns of `by` and `where` that tell fish apart, so that a unit without one of their values is a zero."""
+        if self.needs.index_count or (self.layout == "summary" and self.occasion):
+            return []
+        if "zero_fill" in self.document:
+            return list(self.document["zero_fill"])
+        of_fish = {self.single(role) for role in ("size_class", "stop_net", "length", *_MARK_ROLES)}
+        return [
+            name
+            for name in dict.fromkeys([*self.by, *self.where])
+            if name not in self.roles["unit"] and (name in of_fish or _names_fish(name))
+        ]
+
+
+def _names_fish(column: str) -> bool:
+    words = [word.lower() for word in _WORDS.findall(column)]
+    return words == ["fish"] or any(map(_FISH_WORDS.fullmatch, [*words, "".join(words)]))
+
+
+def make_plan(document: Mapping[str, Any], needs: Needs) -> Plan:
+    """Raises `InvalidInput` if `columns` describes no layout that the method reads."""
+    plan = Plan(document, needs, _layout(document["columns"], needs))
+    if plan.layout not in needs.layouts:
+        accepted = "; ".join(name for layout, name in _LAYOUT_NAMES.items() if layout in needs.layouts)
+        message = f"These columns describe {_LAYOUT_NAMES[plan.layout]}, but this analysis reads: {accepted}."
+        raise InvalidInput([analysis_fault("columns", message)])
+    if faults := [*_role_faults(plan), *_list_faults(plan), *_name_faults(plan)]:
+        raise InvalidInput(faults)
+    return plan
+
+
+def _layout(roles: Mapping[str, Any], needs: Needs) -> Layout:
+    if "counts" in roles:
+        return "wide"
+    if "history" in roles:
+        return "histories"
+    marks = any(role in roles for role in _MARK_ROLES)
+    if "captured" in roles or ("occasion" not in roles and ("marked" in roles or "recaptured" in roles)):
+        return "summary"
+    if "count" in roles and not marks and ("long" in needs.layouts or "fish" not in needs.layouts):
+        return "long"
+    return "fish"
+
+
+def _role_faults(plan: Plan) -> Iterator[Fault]:
+    roles, needs = plan.roles, plan.needs
+    required, optional = (set(names) for names in _ROLES[plan.layout])
+    required |= needs.required_roles | ({"count"} if needs.index_count else set())
+    accepted = {"unit", "area", "date", *required, *optional, *needs.roles}
+    if needs.single_count:
+        required.discard("occasion")
+    if plan.layout == "fish" and needs.marks:
+        accepted.update(_MARK_ROLES)
+        if "tag" in roles:
+            accepted -= {"marked", "recaptured"}
+        elif "marked" in roles or "recaptured" in roles:
+            required.add("recaptured")
+        elif "removed" not in roles:
+            yield analysis_fault("columns.tag", "To know a fish again, name its `tag`, or a `recaptured` flag.")
+    unsuited = {"occasion_covariates"} if plan.row_per_occasion else set()
+    unsuited |= {"wide": {"length", "tag"}, "summary": {"length", "tag", "size_class", "stop_net", "removed"}}.get(
+        plan.layout, set()
+    )
+    described = _LAYOUT_NAMES[plan.layout]
+    for role in sorted(required - set(roles)):
+        yield analysis_fault(f"columns.{role}", f"This analysis of {described} needs a column for `{role}`.")
+    for role in roles:
+        if role not in accepted or role in unsuited:
+            yield analysis_fault(f"columns.{role}", f"This analysis of {described} has no use for `{role}`. Remove it.")
+    if needs.histories and plan.layout == "summary" and plan.occasion:
+        yield analysis_fault("columns.occasion", "This method needs capture histories for more than two samples.")
+
+
+def _list_faults(plan: Plan) -> Iterator[Fault]:
+    counts = as_list(plan.roles.get("counts"))
+    size = 2 if plan.layout == "summary" else len(counts) if len(counts) > 1 else None
+    lists = {f"occasion_covariates.{name}": columns for name, columns in plan.spread.items()}
+    lists |= {role: plan.roles[role] for role in ("effort", "date") if isinstance(plan.roles.get(role), list)}
+    for role, columns in lists.items():
+        if plan.row_per_occasion and "." not in role:
+            yield analysis_fault(f"columns.{role}", "Each row has one occasion here, so name one column, not a list.")
+        elif size and len(columns) != size:
+            yield analysis_fault(f"columns.{role}", f"List one column for each of the {size} occasions.")
+
+
+def _name_faults(plan: Plan) -> Iterator[Fault]:
+    parts = ("unit", "counts", "occasion", "count", "history", "marked", "captured", "recaptured", "tag", "removed")
+    seen: dict[str, str] = {}
+    for role, name in ((role, name) for role in parts for name in as_list(plan.roles.get(role))):
+        if name in seen:
+            yield analysis_fault(f"columns.{role}", f"{name!r} is already named in `{seen[name]}`.")
+        seen[name] = role
+    for field, names in (("columns.unit", plan.roles["unit"]), ("by", plan.by), ("totals_by", plan.totals_by)):
+        for name in names:
+            if name in plan.needs.result_columns:
+                message = (
+                    f"{name!r} is also a column of the results. Give it another name, here and with "
+                    f'"tables": {{"catch": {{"rename": {{"{name}": "my_{name}"}}}}}}.'
+                )
+                yield analysis_fault(field, message, RESERVED_NAME)
+            elif name in plan.spread or (field == "by" and name == plan.occasion):
+                yield analysis_fault(
+                    field, f"{name!r} differs between a unit's occasions, so it cannot be listed here."
+                )
+    for name in plan.document.get("zero_fill", ()):
+        if name not in plan.by and name not in plan.where:
+            yield analysis_fault("zero_fill", f"{name!r} is in neither `by` nor `where`.")

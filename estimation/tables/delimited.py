@@ -1,0 +1,98 @@
+"""CSV files, with commas, semicolons, tabs or bars between their cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from typing import TextIO
+
+from estimation import codes
+from estimation.tables import limits
+from estimation.tables.grid import HEAD_ROWS, Line, gather
+from estimation.tables.header import matches
+from estimation.tables.numbers import evident_mark, looks_numeric
+from estimation.tables.sources import refusal
+from estimation.tables.table import Request, Style, Table
+
+UNCLOSED_QUOTE = codes.fault("unclosed_quote", "A quotation mark opens a cell that swallows the rows after it.")
+
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\s*', re.IGNORECASE)
+_SAMPLE_LINES = 500
+
+
+def read_delimited(request: Request, stream: TextIO) -> Table:
+    """The table in a stream of delimited text."""
+    lines = _lines(request, stream)
+    sample = list(islice(lines, _SAMPLE_LINES))
+    if declared := sample and _DECLARED.fullmatch(sample[0]):
+        separator, sample[0] = declared[1], "\n"
+    else:
+        separator = _separator(request, sample)
+    table = gather(request, _records(request, chain(sample, lines), separator))
+    style = Style()
+    if separator != ",":
+        likely = evident_mark(cell for row in _preview(sample, separator) for cell in row)
+        style = Style(likely_decimal=likely, points_are_decimal=False)
+    return replace(table, style=style, details={**table.details, "format": "csv", "separator": separator})
+
+
+def _lines(request: Request, stream: TextIO) -> Iterator[str]:
+    while line := stream.readline(limits.MAX_LINE_BYTES + 1):
+        if len(line) > limits.MAX_LINE_BYTES:
+            limits.check(request.table, len(line), limits.MAX_LINE_BYTES, "characters in a line", "Is this a table?")
+        # Old programs end a file with Ctrl-Z or pad it with zeros, and pasted files keep their byte-order marks.
+        yield line.strip("\ufeff\x1a\0")
+
+
+def _preview(sample: list[str], separator: str, most: int = _SAMPLE_LINES) -> list[list[str]]:
+    rows = (row for row in csv.reader(sample, delimiter=separator, skipinitialspace=True) if any(row))
+    try:
+        return list(islice(rows, most))
+    except csv.Error:
+        return []
+
+
+def _separator(request: Request, sample: list[str]) -> str:
+    """The one that yields the analysis's column names or, failing that, the most rows of one width."""
+    text = "".join(sample)
+    present = [separator for separator in _SEPARATORS if separator in text]
+    if len(present) < 2:
+        return present[0] if present else ","
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = _preview(sample, separator, HEAD_ROWS)
+        named = max(matches(request, rows), default=0)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        width, alike = widths.most_common(1)[0] if widths else (0, 0)
+        first = next((row for row in rows if len(row) >= width), [])
+        headed = bool(widths) and not any(map(looks_numeric, first))
+        return named if named > 1 else 0, alike + headed
+
+    return max(present, key=merit)
+
+
+def _records(request: Request, lines: Iterable[str], separator: str) -> Iterator[Line]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number, width = 1, 2
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(_holds_rows(cell, separator, width) for cell in cells):
+                raise csv.Error
+            yield number, cells
+            number, width = reader.line_num + 1, len(cells) or width
+    except csv.Error:
+        message = "A quotation mark in this row is not closed, so later rows run into its cell. Close or delete it."
+        raise refusal(request.table, message, number, UNCLOSED_QUOTE) from None
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a cell that spans lines is really rows of the table, and not a note with a line break."""
+    lines = [line for line in cell.splitlines() if line.strip()]
+    parts = [part for line in lines for part in line.split(separator)]
+    needed = max(width - 1, 1)
+    whole_row = any(line.count(separator) >= needed for line in lines[1:])
+    spans_rows = len(lines) > 1 and cell.count(separator) >= needed * (len(lines) - 1)
+    return (whole_row or spans_rows) and any(map(looks_numeric, parts))

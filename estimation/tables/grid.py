@@ -1,0 +1,123 @@
+"""Rows of cells, from a CSV file or a sheet, to a table: the title dropped, the header found, the columns gathered."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count, islice
+from operator import itemgetter
+
+import numpy as np
+
+from estimation import codes
+from estimation.problems import MAX_FAULTS, Fault, InvalidInput, Notice
+from estimation.tables import limits
+from estimation.tables.header import find_header, locate, renamed
+from estimation.tables.margins import FOOT_ROWS, dropped_row, without_margins
+from estimation.tables.sources import refusal
+from estimation.tables.table import Column, Request, Table, fold, quote, trim
+
+EMPTY_TABLE = codes.fault("empty_table", "A table has no rows, or `where` leaves it none.")
+RAGGED_ROW = codes.fault("ragged_row", "A row has more cells than the header, so its values may have shifted.")
+SHORT_ROWS = codes.warning("short_rows", "Rows with fewer cells than the header were read as ending in empty cells.")
+UNNAMED_COLUMN = codes.warning("unnamed_column", "Values to the right of the last named column were not read.")
+
+HEAD_ROWS = 40
+_CHUNK_ROWS = 2_000
+
+Line = tuple[int, list[str]]
+
+
+def gather(request: Request, lines: Iterable[Line]) -> Table:
+    """The table that numbered rows of text hold. Only the wanted columns are kept in memory."""
+    filled = _filled(request, lines)
+    head = list(islice(filled, HEAD_ROWS))
+    if not head:
+        raise refusal(request.table, "The file is empty.", code=EMPTY_TABLE)
+    names, start = _names(request, [cells for _, cells in head])
+    header_row = head[start - 1][0] if start else None
+    header = renamed(request, names)
+    limits.check_shape(request.table, 0, len(header))
+    columns = _Gatherer(request, header, locate(request, header, header_row))
+    body = chain(head[start:], filled)
+    while chunk := list(islice(body, _CHUNK_ROWS)):
+        columns.add(chunk)
+    titles = [dropped_row(request, number, cells, "is above the header") for number, cells in head[: max(start - 1, 0)]]
+    table = columns.table(titles, header_row)
+    return without_margins(request, table, [cells for _, cells in columns.foot], names)
+
+
+def _filled(request: Request, lines: Iterable[Line]) -> Iterator[Line]:
+    for line in lines:
+        cells = line[1]
+        if cells and (trim(cells[0]) or trim("".join(cells))):
+            yield line
+        else:
+            limits.check(request.table, line[0], 3 * limits.MAX_ROWS, "lines", "Delete the empty ones.")
+
+
+def _names(request: Request, rows: list[list[str]]) -> tuple[Sequence[str], int]:
+    """The column names, and the position of the first row of data."""
+    given = request.options.header
+    if given is None:
+        position = find_header(request, rows)
+        return rows[position], position + 1
+    folded = [fold(name) for name in given]
+    repeats = [at for at, row in enumerate(rows) if [fold(trim(cell)) for cell in row[: len(given)]] == folded]
+    return given, repeats[0] + 1 if repeats else 0
+
+
+class _Gatherer:
+    """Encodes columns a chunk of rows at a time, so that a large file is never held as separate strings."""
+
+    def __init__(self, request: Request, header: list[str], positions: dict[str, int]) -> None:
+        self._request, self._header, self._positions = request, header, positions
+        self._named = max((at + 1 for at, name in enumerate(header) if name), default=0)
+        self._distinct: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
+        self._codes: dict[str, list[np.ndarray]] = {name: [] for name in positions}
+        self._numbers: list[int] = []
+        self._short: list[int] = []
+        self._unnamed: list[int] = []
+        self._faults: list[Fault] = []
+        self.foot: deque[Line] = deque(maxlen=FOOT_ROWS)
+
+    def add(self, chunk: list[Line]) -> None:
+        rows = [cells for _, cells in chunk]
+        self._numbers.extend(number for number, _ in chunk)
+        limits.check_shape(self._request.table, len(self._numbers), self._named)
+        if set(map(len, rows)) != {self._named}:
+            for number, cells in chunk:
+                self._fit(number, cells)
+        for name, position in self._positions.items():
+            encoded = map(self._distinct[name].__getitem__, map(itemgetter(position), rows))
+            self._codes[name].append(np.fromiter(encoded, np.int64, len(rows)))
+        self.foot.extend(chunk[-FOOT_ROWS:])
+
+    def _fit(self, number: int, cells: list[str]) -> None:
+        if len(cells) < self._named:
+            self._short.append(number)
+            cells.extend([""] * (self._named - len(cells)))
+        elif extra := trim(" ".join(cells[len(self._header) :])):
+            message = (
+                f"The row has {len(cells)} cells, but the header has {len(self._header)}: {quote(extra)} is left over. "
+                "Put quotes around any value that holds the separator, or name the extra column."
+            )
+            self._faults.append(Fault(RAGGED_ROW, message, self._request.table, number))
+            if len(self._faults) >= MAX_FAULTS:
+                raise InvalidInput(self._faults)
+        elif trim("".join(cells[self._named :])):
+            self._unnamed.append(number)
+
+    def table(self, notices: list[Notice], header_row: int | None) -> Table:
+        if self._faults and self._positions:
+            raise InvalidInput(self._faults)
+        for code, rows, what in (
+            (SHORT_ROWS, self._short, "have fewer cells than the header; the rest were read as empty"),
+            (UNNAMED_COLUMN, self._unnamed, "have values past the last named column, which were not read"),
+        ):
+            if rows:
+                notices.append(self._request.notice(code, f"{len(rows):,} row(s), from row {rows[0]}, {what}."))
+        columns = {}
+        for name, distinct in self._distinct.items():
+            raw = Column(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
+            columns[name] = raw.rewritten(list(map(trim, raw.texts)))
+        numbers = np.array(self._numbers, dtype=np.int64)
+        return Table(tuple(self._header), columns, numbers, notices=tuple(notices), details={"header_row": header_row})

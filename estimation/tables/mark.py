@@ -1,0 +1,111 @@
+"""MARK's `.inp` files: a history, a frequency for each group, any covariates, and a semicolon."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+from estimation import codes
+from estimation.tables import limits
+from estimation.tables.grid import EMPTY_TABLE, Line, gather
+from estimation.tables.sources import refusal
+from estimation.tables.table import Request, Table, quote
+
+INVALID_INP = codes.fault("invalid_inp", "A record of a MARK .inp file is malformed, or its groups are unclear.")
+
+_TOKEN = re.compile(r"/\*|;|(?:[^\s;/]|/(?!\*))++")
+_FREQUENCY = re.compile(r"[-+]?[0-9]{1,12}")
+_START = re.compile(r"\s*(/\*|[01.]+[ \t]+-?[0-9]+([ \t]+[-0-9.]+)*[ \t]*;)")
+
+
+@dataclass(frozen=True, slots=True)
+class _Record:
+    line: int
+    history: str
+    numbers: list[str]
+
+
+def looks_like_inp(filename: str, start: str) -> bool:
+    """Whether a file is in MARK's format, by its name or else by how it begins."""
+    suffix = PurePath(filename).suffix.lower()
+    return suffix == ".inp" or (suffix != ".csv" and bool(_START.match(start)))
+
+
+def read_inp(request: Request, text: str) -> Table:
+    """One row for each history and group, with the columns `group`, `history`, `count` and `removed`.
+
+    A negative frequency is MARK's loss on capture. Covariates are `covariate1` and so on, unless `header` names them.
+    """
+    records = list(_records(request, text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")))
+    if not records:
+        raise refusal(request.table, "The file has no capture histories.", code=EMPTY_TABLE)
+    width = len(records[0].numbers)
+    for record in records:
+        if len(record.numbers) != width or not width:
+            message = (
+                f"The history is followed by {len(record.numbers)} number(s), where {width or 'a frequency'} should be. "
+                "Check for a missing semicolon or frequency."
+            )
+            raise refusal(request.table, message, record.line, INVALID_INP)
+    named = request.options.header
+    groups = request.options.groups or [str(n + 1) for n in range(_group_count(request, records, width))]
+    covariates = [f"covariate{n + 1}" for n in range(width - len(groups))] if named is None else named
+    if len(groups) + len(covariates) != width:
+        message = f"Each history has {width} number(s), but {len(groups) + len(covariates)} are named in the options."
+        raise refusal(request.table, message, records[0].line, INVALID_INP)
+    options = replace(request.options, header=["group", "history", "count", "removed", *covariates])
+    table = gather(replace(request, options=options), _rows(request, records, list(groups)))
+    return replace(table, details={"format": "inp"})
+
+
+def _records(request: Request, text: str) -> Iterator[_Record]:
+    words: list[str] = []
+    position = counted = found = cells = 0
+    line = first_line = 1
+    while token := _TOKEN.search(text, position):
+        line += text.count("\n", counted, token.start())
+        position, counted = token.end(), token.start()
+        if token[0] == "/*":
+            position = text.find("*/", position) + 2
+            if position == 1:
+                raise refusal(request.table, "This comment is never closed. End it with */.", line, INVALID_INP)
+        elif token[0] != ";":
+            first_line = first_line if words else line
+            words.append(token[0])
+            limits.check(request.table, len(words), limits.MAX_COLUMNS, "values in a record", "End each with ';'.")
+        elif words:
+            found, cells = found + 1, cells + len(words)
+            limits.check_shape(request.table, found, 0)
+            limits.check(request.table, cells, limits.MAX_SHEET_CELLS, "values")
+            yield _Record(first_line, words[0], words[1:])
+            words = []
+    if words:
+        raise refusal(
+            request.table, "The last record has no semicolon. Is the file cut short?", first_line, INVALID_INP
+        )
+
+
+def _group_count(request: Request, records: list[_Record], width: int) -> int:
+    """MARK is told the number of groups. The file shows it only if each record belongs to one, or there is one."""
+    if request.options.header is not None:
+        return max(width - len(request.options.header), 1)
+    whole = 0
+    while whole < width and all(_FREQUENCY.fullmatch(record.numbers[whole]) for record in records):
+        whole += 1
+    if whole <= 1:
+        return 1
+    if all(sum(int(number) != 0 for number in record.numbers[:whole]) == 1 for record in records):
+        return whole
+    message = f"The {width} numbers after each history could be groups or covariates. Name the table's `groups`."
+    raise refusal(request.table, message, records[0].line, INVALID_INP)
+
+
+def _rows(request: Request, records: list[_Record], groups: list[str]) -> Iterator[Line]:
+    for record in records:
+        for group, frequency in zip(groups, record.numbers, strict=False):
+            if not _FREQUENCY.fullmatch(frequency):
+                message = f"The frequency {quote(frequency)} is not a whole number. Check the table's `groups`."
+                raise refusal(request.table, message, record.line, INVALID_INP)
+            if count := int(frequency):
+                cells = [group, record.history, str(abs(count)), str(int(count < 0)), *record.numbers[len(groups) :]]
+                yield record.line, cells

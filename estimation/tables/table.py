@@ -1,0 +1,112 @@
+"""A table of text cells, and the options that say how to read one."""
+
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from estimation.arrays import Ints
+from estimation.problems import Notice
+
+MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "--", "\u2013", "\u2014", "\\n"})
+_PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+
+
+def trim(text: str) -> str:
+    """A cell without the spaces, visible or not, around it."""
+    return text.strip(_PADDING)
+
+
+def fold(text: str) -> str:
+    """What two spellings of one name have in common: no case, single spaces, and one form of each accent."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\u2019", "'")
+    return " ".join(text.casefold().split())
+
+
+def quote(text: str) -> str:
+    """A cell as a message shows it."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the analysis says about one file. `estimation.survey.schema` describes each field."""
+
+    header: Sequence[str] | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    groups: Sequence[str] | None = None
+    missing: Sequence[str] | None = None
+    rename: Mapping[str, str] = field(default_factory=dict)
+    fill: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Style:
+    """How one file writes its values. `decimal` was stated; `likely_decimal` is what the file as a whole suggests."""
+
+    decimal: str | None = None
+    likely_decimal: str | None = "."
+    points_are_decimal: bool = True
+    """Set where the format has real numbers, or separates cells by commas, so that `1.145` is never a thousand."""
+    date_order: str | None = None
+    missing: frozenset[str] = MISSING_WORDS
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells as positions in a list of the distinct texts, so that each text is interpreted only once."""
+
+    codes: Ints
+    texts: list[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "Column":
+        positions: dict[str, int] = {}
+        codes = [positions.setdefault(cell, len(positions)) for cell in cells]
+        return cls(np.array(codes, dtype=np.int64), list(positions))
+
+    def rewritten(self, texts: list[str]) -> "Column":
+        """The column with each distinct text replaced, and those that became equal merged."""
+        if texts == self.texts:
+            return self
+        merged = Column.of(texts)
+        return Column(merged.codes[self.codes], merged.texts)
+
+    def take(self, rows: Ints) -> "Column":
+        """Only these rows, and only the texts that they use."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Column(codes, [self.texts[code] for code in used.tolist()])
+
+
+@dataclass(frozen=True)
+class Table:
+    """One file, sheet or list of rows. `columns` holds only those asked for, under the names that were asked."""
+
+    header: tuple[str, ...]
+    """Every column's name, after renaming."""
+    columns: Mapping[str, Column]
+    rows: Ints
+    """The number by which a person would find each row."""
+    style: Style = Style()
+    notices: tuple[Notice, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The format, file name, encoding and so on, for the description."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which table is being read, how, and for which columns (all of them if `wanted` is None)."""
+
+    table: str
+    options: Options = Options()
+    wanted: Collection[str] | None = None
+    file: str | None = None
+
+    def notice(self, code: str, message: str) -> Notice:
+        return Notice(code, message, {"table": self.table} | ({"file": self.file} if self.file else {}))

@@ -1,0 +1,112 @@
+"""Tables that are already in memory: lists of row objects, and DataFrames."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimation.tables import limits
+from estimation.tables.cells import cell_text
+from estimation.tables.header import locate, renamed
+from estimation.tables.margins import FOOT_ROWS, keep_rows, without_margins
+from estimation.tables.sources import refusal
+from estimation.tables.table import Column, Request, Table, fold, trim
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_objects(request: Request, rows: Sequence[Any]) -> Table:
+    """Rows as mappings from column name to value. A name that a row lacks is an empty cell."""
+    limits.check_shape(request.table, len(rows), 0)
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, dict | Mapping):
+            raise refusal(request.table, 'A row must be an object, such as {"site": "A", "pass1": 12}.', number)
+    keys = list(dict.fromkeys(chain.from_iterable(rows)))
+    limits.check_shape(request.table, len(rows), len(keys))
+
+    def column(position: int) -> Column:
+        key = keys[position]
+        return Column.of([cell_text(row.get(key)) for row in rows])
+
+    def cells(position: int) -> list[str]:
+        return [cell_text(rows[position].get(key)) for key in keys]
+
+    return _table(request, "json", list(map(str, keys)), len(rows), column, cells)
+
+
+def read_frame(request: Request, frame: "pd.DataFrame") -> Table:
+    """A DataFrame. A named index counts as columns."""
+    limits.check_shape(request.table, *frame.shape)
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if levels:
+        frame = frame.reset_index(levels)
+    arrays = [series.array for _, series in frame.items()]
+
+    def column(position: int) -> Column:
+        array = arrays[position]
+        if array.dtype.name == "object":
+            return Column.of(map(cell_text, array))
+        codes, distinct = array.factorize(use_na_sentinel=False)
+        # A float32 is written as itself, not as the double that it widens to.
+        values = distinct if array.dtype.name.lower() == "float32" else distinct.tolist()
+        texts = Column.of(map(cell_text, values))
+        return Column(texts.codes[codes], texts.texts)
+
+    def cells(position: int) -> list[str]:
+        return [cell_text(array[position]) for array in arrays]
+
+    return _table(request, "dataframe", list(map(cell_text, frame.columns)), len(frame), column, cells)
+
+
+def _table(
+    request: Request,
+    kind: str,
+    names: list[str],
+    size: int,
+    column: Callable[[int], Column],
+    cells: Callable[[int], list[str]],
+) -> Table:
+    if request.options.header is not None:
+        raise refusal(request.table, "These rows name their own columns, so `header` does not apply. Use `rename`.")
+    header = renamed(request, names)
+
+    def trimmed(position: int) -> Column:
+        raw = column(position)
+        return raw.rewritten(list(map(trim, raw.texts)))
+
+    merged = _merge_spellings(header, trimmed)
+    columns = {name: merged.get(at) or trimmed(at) for name, at in locate(request, header, None).items()}
+    table = Table(tuple(header), columns, np.arange(1, size + 1), details={"format": kind})
+    blank = np.full(size, bool(columns))
+    for found in columns.values():
+        blank &= _empty(found)
+    for position in range(len(names)):
+        if blank.any():
+            blank &= _empty(trimmed(position))
+    kept = np.flatnonzero(~blank)
+    if blank.any():
+        table = keep_rows(table, kept)
+    return without_margins(request, table, [cells(row) for row in kept[-FOOT_ROWS:].tolist()], names)
+
+
+def _empty(column: Column) -> np.ndarray:
+    return column.codes == (column.texts.index("") if "" in column.texts else -1)
+
+
+def _merge_spellings(header: list[str], column: Callable[[int], Column]) -> dict[int, Column]:
+    """Make one column of `Pass3` and `pass3` where no row fills both, and blank the later name in `header`."""
+    alike = defaultdict(list)
+    for position, name in enumerate(header):
+        alike[fold(name)].append(position)
+    merged: dict[int, Column] = {}
+    for first, *others in alike.values():
+        for other in others:
+            left, right = merged.get(first) or column(first), column(other)
+            if (_empty(left) | _empty(right)).all():
+                texts = Column.of(left.texts + right.texts)
+                codes = np.where(_empty(left), right.codes + len(left.texts), left.codes)
+                merged[first], header[other] = Column(texts.codes[codes], texts.texts), ""
+    return merged
