@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 MAX_FAULTS = 200
 
@@ -37,6 +38,9 @@ class Notice:
     code: str
     message: str
     where: Mapping[str, str | None] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"code": self.code, "message": self.message, "where": dict(self.where)}
 
 
 class InvalidInput(ValueError):

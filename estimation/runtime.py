@@ -1,7 +1,8 @@
 """How an analysis talks to whatever runs it: progress out, cancellation in, and work that can be shared."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from hashlib import sha256
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -38,18 +39,23 @@ class Runtime:
         """The outcome of every part, in order. A part's `compute` may itself gather."""
         return [part.compute() for part in parts]
 
-    def within(self, start: float, end: float) -> "Runtime":
-        """A runtime for a step that takes the analysis from `start` to `end`, and reports from 0 to 1."""
-        return _Step(self, start, end)
+    def within(self, start: float, end: float, key: str = "") -> "Runtime":
+        """A runtime for a step that takes the analysis from `start` to `end`, and reports from 0 to 1.
+
+        With a `key`, the step's own parts need keys that are distinct only within the step.
+        """
+        return _Step(self, start, end, key)
 
 
 class _Step(Runtime):
-    def __init__(self, whole: Runtime, start: float, end: float) -> None:
-        self._whole, self._start, self._end = whole, start, end
+    def __init__(self, whole: Runtime, start: float, end: float, key: str) -> None:
+        self._whole, self._start, self._end, self._key = whole, start, end, key
         self.threads = whole.threads
 
     def progress(self, fraction: float, message: str) -> None:
         self._whole.progress(self._start + fraction * (self._end - self._start), message)
 
     def gather(self, parts: Sequence[Part[T]]) -> list[T]:
+        if self._key:
+            parts = [replace(part, key=sha256(f"{self._key} {part.key}".encode()).hexdigest()) for part in parts]
         return self._whole.gather(parts)

@@ -1,0 +1,1 @@
+"""Formula text to design matrices, with the scaling and levels that prediction needs."""

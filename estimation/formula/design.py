@@ -1,0 +1,208 @@
+"""Design matrices: a formula's columns, less those that the data cannot tell apart."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimation import codes, limits
+from estimation.arrays import Bools, Floats, Ints
+from estimation.formula.encoding import Encoding, EncodingError
+from estimation.formula.parser import parse
+from estimation.formula.rows import Rows
+from estimation.formula.syntax import Expression, Formula, Grouping, Term
+
+INTERCEPT = "Intercept"
+_REDUNDANT = 1e-9
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class DesignColumn:
+    name: str
+    term: Term | None
+    """None for the intercept."""
+    levels: tuple[int | None, ...] = ()
+    """For each part of the term, the level that the column marks, or None for a number."""
+
+
+def columns_of(formula: Formula, encoding: Encoding) -> list[DesignColumn]:
+    """A factor loses its first level only where the rest of its term is in the model too, as in R."""
+    columns = [DesignColumn(INTERCEPT, None)] if formula.intercept else []
+    present = {term.members for term in formula.terms}
+    if formula.intercept:
+        present.add(frozenset())
+    for term in formula.terms:
+        choices: list[list[tuple[str, int | None]]] = []
+        for part in term.parts:
+            name = encoding.factor_name(part)
+            if name is None:
+                choices.append([(str(part), None)])
+                continue
+            marks = [(f"{part}[{label}]", level) for level, label in enumerate(encoding.levels[name])]
+            choices.append(list(marks[1:] if term.members - {part} in present else marks))
+            if len(term.parts) == 1:
+                present.add(frozenset())
+        if len(columns) + math.prod(map(len, choices)) > limits.PARAMETERS:
+            message = f"With {term}, the formula has more than {limits.PARAMETERS:,} coefficients."
+            raise EncodingError(codes.LIMIT_EXCEEDED, message, term.variables[0])
+        for chosen in itertools.product(*choices):
+            columns.append(DesignColumn(":".join(text for text, _ in chosen), term, tuple(at for _, at in chosen)))
+    return columns
+
+
+def fill(
+    columns: list[DesignColumn],
+    encoding: Encoding,
+    rows: Rows,
+    adjust: Callable[[Expression, Floats], Floats] | None = None,
+) -> Floats:
+    """The matrix of these columns. `adjust` may transform each number before it is multiplied in."""
+    if rows.size * len(columns) > limits.DESIGN_CELLS:
+        message = f"{rows.size:,} rows by {len(columns)} coefficients is more than {limits.DESIGN_CELLS:,} cells."
+        raise EncodingError(codes.LIMIT_EXCEEDED, message, columns[-1].name)
+    evaluated: dict[Expression, Any] = {}
+    matrix = np.ones((len(columns), rows.size))
+    for values, column in zip(matrix, columns, strict=True):
+        for part, level in zip(column.term.parts if column.term else (), column.levels, strict=True):
+            if part not in evaluated:
+                name = encoding.factor_name(part)
+                evaluated[part] = encoding.positions(name, rows) if name else encoding.finite_numbers(part, rows)
+                if adjust and not name:
+                    evaluated[part] = adjust(part, evaluated[part])
+            values *= evaluated[part] if level is None else evaluated[part] == level
+    return matrix.T
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A formula as it was fitted, ready to be applied to other rows."""
+
+    formula: Formula
+    encoding: Encoding
+    kept: Bools
+    aliases: Floats
+    """(kept, dropped): each dropped column as a combination of the kept ones."""
+
+    @cached_property
+    def all_columns(self) -> list[DesignColumn]:
+        return columns_of(self.formula, self.encoding)
+
+    @cached_property
+    def columns(self) -> list[DesignColumn]:
+        return list(itertools.compress(self.all_columns, self.kept))
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def dropped(self) -> list[str]:
+        return [column.name for column in itertools.compress(self.all_columns, ~self.kept)]
+
+    def matrix(self, rows: Rows) -> Floats:
+        """A row is NaN if it depends on a dropped column in a way that the fitted rows did not."""
+        full = fill(self.all_columns, self.encoding, rows)
+        if self.kept.all():
+            return full
+        matrix, dropped = full[:, self.kept], full[:, ~self.kept]
+        slack = 1e-6 * (1 + np.abs(matrix) @ np.abs(self.aliases))
+        matrix[(np.abs(matrix @ self.aliases - dropped) > slack).any(axis=1)] = np.nan
+        return matrix
+
+    def offset(self, rows: Rows) -> Floats:
+        return sum((self.encoding.finite_numbers(each, rows) for each in self.formula.offsets), np.zeros(rows.size))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"formula": str(self.formula), "kept": self.kept.tolist(), "aliases": self.aliases.tolist()}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any], encoding: Encoding) -> "Design":
+        kept = np.array(stored["kept"], dtype=bool)
+        aliases = np.array(stored["aliases"], dtype=float).reshape(kept.sum(), (~kept).sum())
+        design = cls(parse(stored["formula"]), encoding, kept, aliases)
+        if len(kept) != len(design.all_columns):
+            raise ValueError("the stored columns do not match the formula")
+        return design
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A design on the rows that it is fitted to.
+
+    Fitting uses `basis`, whose columns span the design's, are orthogonal and have a mean square of 1. That is why
+    covariates in raw units converge like scaled ones. `to_coefficients` turns weights on it into coefficients.
+    """
+
+    design: Design
+    rows: Rows
+    basis: Floats
+    """(columns, rows)."""
+    to_coefficients: Floats
+    offset: Floats
+
+    @classmethod
+    def build(cls, formula: Formula, encoding: Encoding, rows: Rows) -> "Predictor":
+        matrix = fill(columns_of(formula, encoding), encoding, rows)
+        triangle = _triangle(matrix)
+        kept = _independent(triangle)
+        aliases = np.zeros((kept.sum(), 0))
+        if not kept.all():
+            aliases = np.linalg.lstsq(triangle[:, kept], triangle[:, ~kept], rcond=0)[0]
+            triangle = np.linalg.qr(triangle[:, kept], mode="r")
+        count = int(kept.sum())
+        to_coefficients = np.linalg.inv(triangle) * math.sqrt(rows.size)
+        basis = matrix.T
+        for start in range(0, rows.size, _ROWS_AT_ONCE):
+            block = slice(start, start + _ROWS_AT_ONCE)
+            basis[:count, block] = to_coefficients.T @ basis[kept, block]
+        design = Design(formula, encoding, kept, aliases)
+        return cls(design, rows, basis[:count], to_coefficients, design.offset(rows))
+
+    @property
+    def size(self) -> int:
+        return len(self.basis)
+
+    def nearest(self, values: Floats | float) -> Floats:
+        """The weights whose linear predictor is closest to `values`."""
+        return self.basis @ (values - self.offset) / max(self.rows.size, 1)
+
+
+def group_labels(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:
+    """Each row's group (-1 if a variable is missing) and the groups' labels."""
+    factors = [rows.values(name).labels() for name in grouping]
+    positions = np.column_stack([positions for positions, _ in factors])
+    known = (positions >= 0).all(axis=1)
+    distinct, inverse = np.unique(positions[known], axis=0, return_inverse=True)
+    groups = np.full(rows.size, -1)
+    groups[known] = inverse.ravel()
+    labels = [":".join(levels[at] for at, (_, levels) in zip(row, factors, strict=True)) for row in distinct]
+    return groups, labels
+
+
+def _triangle(matrix: Floats) -> Floats:
+    """R of the QR decomposition, a block of rows at a time so that the work stays in cache."""
+    triangle = np.zeros((matrix.shape[1], matrix.shape[1]))
+    for start in range(0, len(matrix), _ROWS_AT_ONCE):
+        triangle = np.linalg.qr(np.vstack([triangle, matrix[start : start + _ROWS_AT_ONCE]]), mode="r")
+    return triangle
+
+
+def _independent(triangle: Floats) -> Bools:
+    """Which columns add something to those before them."""
+    sizes = np.linalg.norm(triangle, axis=0)
+    kept = np.abs(np.diag(triangle)) > _REDUNDANT * sizes
+    if kept.all():
+        return kept
+    span = np.zeros_like(triangle)
+    for at, column in enumerate(triangle.T):
+        rest = column - span @ (span.T @ column)
+        rest -= span @ (span.T @ rest)
+        kept[at] = np.linalg.norm(rest) > _REDUNDANT * sizes[at]
+        if kept[at]:
+            span[:, at] = rest / np.linalg.norm(rest)
+    return kept

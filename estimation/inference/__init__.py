@@ -1,0 +1,1 @@
+"""What every model shares: fitting, ranking, intervals, the bootstrap and the sampler."""

@@ -1,0 +1,113 @@
+"""Candidate models, and the sets of them that a selection strategy tries."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from estimation import codes, limits
+from estimation.documents import analysis_fault
+from estimation.formula.syntax import Formula, Term
+from estimation.problems import InvalidInput
+
+POISSON = "poisson"
+NEGATIVE_BINOMIAL = "negative_binomial"
+ZERO_INFLATED = "zero_inflated_poisson"
+
+STAGES = ("detection", "presence", "reach_share", "abundance")
+"""The formulas that strategies reduce, in the order in which `staged` takes them."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    formulas: Mapping[str, Formula]
+    """By parameter. One with no formula of the user's, such as `dispersion`, has an intercept alone."""
+    mixture: str | None = None
+
+    @property
+    def structure(self) -> tuple[object, ...]:
+        """Equal for candidates that differ only in name or in the order of their terms."""
+        parts = (
+            (name, each.intercept, frozenset(each.terms), each.offsets, each.groupings)
+            for name, each in self.formulas.items()
+        )
+        return (self.mixture, *parts)
+
+    def as_poisson(self) -> "Candidate":
+        formulas = {name: each for name, each in self.formulas.items() if name not in ("dispersion", "presence")}
+        return Candidate(self.name, formulas, POISSON)
+
+    def with_formulas(self, formulas: Mapping[str, Formula]) -> "Candidate":
+        changed = replace(self, formulas={**self.formulas, **formulas})
+        return self if changed.structure == self.structure else changed.self_named()
+
+    def self_named(self) -> "Candidate":
+        shown = [name for name in (*STAGES[::-1], "length") if name in self.formulas]
+        parts = [f"{name} {self.formulas[name]}" for name in shown if name != "length" or self.formulas[name].terms]
+        return replace(self, name="; ".join([*parts, self.mixture] if self.mixture else parts))
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """A term is named by itself, or by a bare variable that stands for that variable's main effects."""
+
+    keep: tuple[Term, ...] = ()
+    never_together: tuple[tuple[Term, Term], ...] = ()
+
+    def allows(self, terms: Sequence[Term]) -> bool:
+        return not any(all(any(uses(term, name) for term in terms) for name in pair) for pair in self.never_together)
+
+    def allows_all(self, candidate: Candidate) -> bool:
+        return all(self.allows(formula.terms) for formula in candidate.formulas.values())
+
+    def kept(self, terms: Sequence[Term]) -> set[Term]:
+        named = set()
+        for name in self.keep:
+            named.update([name] if name in terms else [term for term in terms if is_named(term, name)][:1])
+        return named | {term for term in terms if any(term.is_parent_of(other) for other in named)}
+
+
+def is_named(term: Term, name: Term) -> bool:
+    return term == name or (len(term.parts) == 1 and term.variables == (str(name).strip("`"),))
+
+
+def uses(term: Term, name: Term) -> bool:
+    return name.members <= term.members or str(name).strip("`") in term.variables
+
+
+def reductions(formula: Formula, constraints: Constraints) -> list[Formula]:
+    """Every formula within this one that holds each interaction's parents and meets the constraints."""
+    ordered = sorted(formula.terms, key=lambda term: sum(other.is_parent_of(term) for other in formula.terms))
+    kept = constraints.kept(formula.terms)
+    subsets = [kept] if constraints.allows(list(kept)) else []
+    for term in (term for term in ordered if term not in kept):
+        parents = {other for other in ordered if other.is_parent_of(term)}
+        subsets += [each | {term} for each in subsets if parents <= each and constraints.allows([*each, term])]
+        within_cap(len(subsets))
+    found = [replace(formula, terms=tuple(term for term in formula.terms if term in each)) for each in subsets]
+    return [each for each in found if each.terms or each.intercept or not formula.terms]
+
+
+def all_subsets(full: Sequence[Candidate], constraints: Constraints) -> list[Candidate]:
+    found: dict[object, Candidate] = {}
+    for candidate in full:
+        for each in _subsets(candidate, constraints):
+            found.setdefault(each.structure, each)
+            within_cap(len(found))
+    return list(found.values())
+
+
+def _subsets(candidate: Candidate, constraints: Constraints) -> Iterator[Candidate]:
+    names = [name for name in STAGES if name in candidate.formulas]
+    for formulas in itertools.product(*(reductions(candidate.formulas[name], constraints) for name in names)):
+        yield candidate.with_formulas(dict(zip(names, formulas, strict=True)))
+
+
+def within_cap(count: int) -> int:
+    if count > limits.CANDIDATE_MODELS:
+        message = (
+            f"This gives more than {limits.CANDIDATE_MODELS:,} candidate models. "
+            "Use fewer terms, `keep`, `never_together`, or the strategy `staged`."
+        )
+        raise InvalidInput([analysis_fault("selection.strategy", message, codes.LIMIT_EXCEEDED)])
+    return count

@@ -1,0 +1,128 @@
+"""The shape that fitting, profiling, ranking, bootstrapping and sampling are written against.
+
+A family turns linear predictors into a log-likelihood and its gradient, and simulates data. Every array has a
+leading batch axis, so one call serves a whole Hessian, a set of profile limits or a thousand bootstrap replicates.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from estimation.arrays import Columns, Floats, Ints
+from estimation.formula.design import Predictor
+from estimation.formula.rows import Rows
+
+Linear = Mapping[str, Floats]
+"""Each parameter's linear predictor, (batch, rows)."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Counts to set against their expected values, (batch, cells), sorted by unit.
+
+    A unit's counts have covariance `diag(variance) + shared * expected expected'`, since they rise and fall
+    together with its abundance.
+    """
+
+    unit: Ints
+    labels: Columns
+    observed: Floats
+    expected: Floats
+    variance: Floats
+    shared: Floats | None = None
+    """(batch, units)."""
+
+
+class Missed(Protocol):
+    """The number of fish present beyond those known, given the parameters and the data. Arrays are (batch, stocks)."""
+
+    @property
+    def mean(self) -> Floats: ...
+
+    @property
+    def variance(self) -> Floats: ...
+
+    @property
+    def present(self) -> Floats | float:
+        """The chance that the unit can hold fish."""
+
+    def draw(self, random: np.random.Generator) -> Floats: ...
+
+    def quantile(self, probability: float) -> Floats: ...
+
+
+class Family(ABC):
+    observed: np.ndarray
+    """The data in the family's own arrangement, with a batch of one. `simulate` gives more of the same."""
+    rows: Mapping[str, Rows]
+    """The rows of each parameter's linear predictor."""
+    constant: float = 0.0
+    """What the observed data add to the log-likelihood whatever the parameters are."""
+    exact_information: ClassVar[bool] = False
+
+    @abstractmethod
+    def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        """The log-likelihood in independent pieces (batch, pieces), and its gradient in each linear predictor.
+
+        `data` has either the same batch as `linear`, or a batch of one.
+        """
+
+    @abstractmethod
+    def starts(self) -> list[Mapping[str, Floats | float]]:
+        """Rough values of the linear predictors. The later ones are tried if the first leads to no sound fit."""
+
+    @abstractmethod
+    def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
+        """One data set for each row of the batch."""
+
+    @abstractmethod
+    def cells(self, linear: Linear, data: np.ndarray) -> Cells: ...
+
+    @abstractmethod
+    def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
+        """Twice the log-likelihood's distance below the saturated model's, (batch,)."""
+
+    @abstractmethod
+    def missed_mean(self, linear: Linear) -> Floats:
+        """The expected number of fish in each unit beyond those known, (batch, units)."""
+
+    def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
+        """Minus the Hessian in the predictors' weights, where `exact_information` says that it is known."""
+        raise NotImplementedError
+
+    def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
+        """Why these predictors can never be estimated from this design, if that is so."""
+        return None
+
+    def coefficient_label(self, parameter: str, term: str) -> tuple[str, str, bool]:
+        """The parameter and term that a coefficient is reported as, and whether it is exponentiated first."""
+        return parameter, term, False
+
+    def to_dict(self) -> dict[str, Any]:
+        """What prediction needs besides the coefficients."""
+        return {}
+
+
+class CountFamily(Family):
+    """A family that gives the distribution of the missed fish in each stock: a unit, or a size class within one."""
+
+    stock_unit: Ints
+    """The unit of each stock, in order."""
+
+    @abstractmethod
+    def missed(self, linear: Linear) -> Missed: ...
+
+    @abstractmethod
+    def detection(self, linear: Linear) -> Floats:
+        """The chance that a fish is caught or seen at least once, (batch, units)."""
+
+    def missed_mean(self, linear: Linear) -> Floats:
+        return sum_runs(self.missed(linear).mean, self.stock_unit)
+
+
+def sum_runs(values: Floats, owner: Ints) -> Floats:
+    """Add up the columns that have the same owner. Owners are in order."""
+    return np.add.reduceat(values, np.flatnonzero(np.diff(owner, prepend=-1)), axis=-1)

@@ -1,0 +1,169 @@
+"""One candidate's maximum-likelihood fit, and the diagnosis of fits that cannot be trusted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Floats
+from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, Candidate
+from estimation.inference.model import Builder, Model
+from estimation.inference.optimiser import Summit, maximise
+from estimation.problems import Notice
+
+BOUNDARY = codes.status(
+    "boundary",
+    "A coefficient runs away to infinity, as when a probability is estimated at 0 or 1. Intervals are too narrow.",
+)
+NOT_IDENTIFIABLE = codes.status("not_identifiable", "The data cannot tell some of the model's parameters apart.")
+NOT_CONVERGED = codes.status("not_converged", "The optimiser or the sampler did not converge.")
+REDUCED_TO_POISSON = codes.status(
+    "reduced_to_poisson", "The data show no overdispersion or no excess of zeros, so the model's fit is the Poisson's."
+)
+DROPPED_COLUMNS = codes.warning("dropped_columns", "The data cannot tell these design columns from the others.")
+
+_FLAT_ERROR = 30.0
+"""A direction is flat if it gives some linear predictor a standard error above this."""
+_EXTREME_PREDICTOR = 8.0
+_INVOLVED = 0.02
+_CHEAP_INFORMATION = 4_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    candidate: Candidate
+    fitted: Candidate
+    """The candidate itself, or the Poisson model that it reduces to."""
+    parameters: int
+    status: str
+    log_likelihood: float
+    weights: Floats
+    root: Floats
+    """Times its transpose, the weights' covariance. Flat directions have none."""
+    flat: Floats
+    """(directions, weights), each scaled to move some linear predictor by 1."""
+    undetermined: Bools
+    """Which coefficients lie along a flat direction."""
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def sound(self) -> bool:
+        return self.status in (codes.OK, REDUCED_TO_POISSON)
+
+    @property
+    def usable(self) -> bool:
+        """Whether the optimum was reached, even if it is not a single point."""
+        return bool(np.isfinite(self.log_likelihood)) and self.status != NOT_CONVERGED
+
+
+def fit_candidate(build: Builder, candidate: Candidate) -> Fit:
+    fit = _fit(build(candidate))
+    if fit.sound or candidate.mixture in (None, POISSON):
+        return fit
+    poisson = _fit(build(candidate.as_poisson()))
+    if not poisson.usable or poisson.log_likelihood < fit.log_likelihood - 0.01:
+        return fit
+    lacking = "overdispersion" if candidate.mixture == NEGATIVE_BINOMIAL else "excess of zeros"
+    notice = Notice(
+        REDUCED_TO_POISSON,
+        f"The data show no {lacking}, so this model's fit is that of the Poisson model.",
+        {"model": candidate.name},
+    )
+    status = REDUCED_TO_POISSON if poisson.sound else poisson.status
+    notices = (*poisson.notices, notice)
+    return replace(poisson, candidate=candidate, parameters=fit.parameters, status=status, notices=notices)
+
+
+def dropped_columns(model: Model) -> Iterator[Notice]:
+    for parameter, design in model.designs.items():
+        if design.dropped:
+            message = (
+                f"The data cannot tell {listed(design.dropped)} from the other columns of the {parameter} formula. "
+                "They were dropped, and do not count as parameters."
+            )
+            yield Notice(DROPPED_COLUMNS, message, {"model": model.candidate.name, "parameter": parameter})
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _fit(model: Model) -> Fit:
+    defect = model.family.defect(model.predictors)
+    if defect:
+        return _failure(model, NOT_IDENTIFIABLE, defect)
+    cheap = model.family.exact_information or model.size * model.row_count < _CHEAP_INFORMATION
+    fits = []
+    for start in model.starts():
+        summit = maximise(model.evaluate, model.information, start, 0 if cheap else 10 + 2 * model.size)
+        fits.append(_diagnose(model, summit))
+        if fits[0].sound:
+            break
+    return max(fits, key=lambda fit: (fit.usable, np.nan_to_num(fit.log_likelihood) + 1e-3 * fit.sound))
+
+
+def _failure(model: Model, status: str, message: str) -> Fit:
+    size, candidate = model.size, model.candidate
+    notices = (*dropped_columns(model), Notice(status, message, {"model": candidate.name}))
+    unknown, none = np.full(size, np.nan), np.zeros((0, size))
+    return Fit(candidate, candidate, size, status, np.nan, unknown, none.T, none, np.ones(size, bool), notices)
+
+
+def _diagnose(model: Model, summit: Summit) -> Fit:
+    if not summit.converged:
+        return _failure(model, NOT_CONVERGED, "The optimiser found no maximum of this model's likelihood.")
+    reach = np.ones(model.size)
+    for at in np.flatnonzero(summit.curvatures < model.row_count * model.size / _FLAT_ERROR**2):
+        reach[at] = max(np.abs(shift).max(initial=0) for shift in model.shifts(summit.axes.T[at : at + 1]).values())
+    is_flat = summit.curvatures < (reach / _FLAT_ERROR) ** 2
+    flat = summit.axes.T[is_flat] / reach[is_flat, None]
+    root = summit.axes[:, ~is_flat] / np.sqrt(summit.curvatures[~is_flat])
+
+    status, notices = codes.OK, list(dropped_columns(model))
+    undetermined = np.zeros(model.size, dtype=bool)
+    if is_flat.any():
+        column_sizes = np.linalg.norm(np.linalg.inv(model.to_coefficients), axis=0)
+        moves = np.abs(flat @ model.to_coefficients.T) * column_sizes
+        undetermined = (moves > _INVOLVED * moves.max(axis=1, keepdims=True)).any(axis=0)
+        notices.append(_flat_notice(model, summit.point, flat, undetermined))
+        status = notices[-1].code
+    candidate, value = model.candidate, summit.value + model.family.constant
+    return Fit(candidate, candidate, model.size, status, value, summit.point, root, flat, undetermined, tuple(notices))
+
+
+def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bools) -> Notice:
+    terms = [model.terms[at] for at in np.flatnonzero(undetermined)]
+    names = listed([f"{term} ({parameter})" for parameter, term in terms])
+    where = {"model": model.candidate.name, "parameter": terms[-1][0], "term": terms[-1][1]}
+    linear, moved = model.linear(weights[None]), moved_rows(model, flat)
+    if any((np.abs(linear[name][0, moved[name]]) > _EXTREME_PREDICTOR).any() for name in linear):
+        message = f"The likelihood keeps rising as these coefficients run away: {names}. Simplify or pool them."
+        return Notice(BOUNDARY, message, where)
+    message = f"The likelihood is flat along a combination of {names}, so the data cannot tell them apart."
+    return Notice(NOT_IDENTIFIABLE, message, where)
+
+
+def moved_rows(model: Model, flat: Floats) -> dict[str, Bools]:
+    """The rows of each predictor that the flat directions change."""
+    moved = {name: np.zeros(predictor.rows.size, dtype=bool) for name, predictor in model.predictors.items()}
+    for batch in model.batches(len(flat)):
+        for name, shifts in model.shifts(flat[batch]).items():
+            moved[name] |= (np.abs(shifts) > _INVOLVED).any(axis=0)
+    return moved
+
+
+def unit_statuses(model: Model, fit: Fit, caught: Floats) -> np.ndarray:
+    """`not_identifiable` where abundance changes along a flat direction, and `boundary` where only its parts do."""
+    statuses = np.full(len(caught), codes.OK, dtype=object)
+    if not len(fit.flat):
+        return statuses
+    for name, moved in moved_rows(model, fit.flat).items():
+        rows = model.predictors[name].rows
+        statuses[rows.unit[moved] if rows.size > 1 else np.full(len(caught), moved.any())] = BOUNDARY
+    at_optimum = model.family.missed_mean(model.linear(fit.weights[None]))[0]
+    for direction in fit.flat:
+        nearby = model.family.missed_mean(model.linear(fit.weights + np.outer([-2, 2], direction)))
+        steady = np.abs(nearby - at_optimum) <= 0.01 * (1 + caught + at_optimum)
+        statuses[~steady.all(axis=0)] = NOT_IDENTIFIABLE
+    return statuses

@@ -1,0 +1,152 @@
+"""Goodness of fit by parametric bootstrap, and residuals.
+
+A unit's counts rise and fall together with its abundance, so the statistics are standardised by the model's own
+covariance. For a Poisson model they are the classical ones. For the others, the classical ones mostly measure the
+fitted dispersion, and their bootstrap tests almost never reject.
+"""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Columns, Floats
+from estimation.inference.family import Cells, Family, Linear, sum_runs
+from estimation.inference.fitting import Fit
+from estimation.inference.model import Model
+from estimation.inference.optimiser import climb
+from estimation.problems import Notice
+from estimation.runtime import Part, Runtime
+
+STATISTICS = ("chi_square", "freeman_tukey", "deviance")
+REPLICATES_PER_PART = 500
+
+POOR_FIT = codes.warning("poor_fit", "The data depart from the model by more than chance, so intervals are too narrow.")
+FAILED_REFITS = codes.warning("failed_refits", "Some bootstrap replicates could not be refitted, and were left out.")
+
+_LEAST_VARIANCE = 1e-9
+_MATRIX_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    model: str
+    statistic: str
+    observed: float
+    simulated: Floats
+    """The statistic of each replicate that was refitted."""
+    failures: Counter[str]
+
+    @property
+    def ratio(self) -> float:
+        return self.observed / self.simulated.mean() if self.simulated.any() else np.nan
+
+    @property
+    def c_hat(self) -> float:
+        return float(np.maximum(self.ratio, 1.0))
+
+    @property
+    def p_value(self) -> float:
+        if not self.simulated.size:
+            return np.nan
+        return (1 + np.count_nonzero(self.simulated >= self.observed - 1e-9)) / (1 + self.simulated.size)
+
+    def row(self, purpose: str) -> Columns:
+        return {
+            "model": self.model,
+            "purpose": purpose,
+            "statistic": self.statistic,
+            "observed": self.observed,
+            "expected": self.observed / self.ratio,
+            "c_hat": self.c_hat,
+            "p_value": self.p_value,
+            "replicates": self.simulated.size + self.failures.total(),
+            "failed": self.failures.total(),
+        }
+
+    def failure_notices(self) -> list[Notice]:
+        if not self.failures:
+            return []
+        causes = "; ".join(f"in {count}, {cause}" for cause, count in self.failures.most_common())
+        message = f"{self.failures.total()} bootstrap replicates were left out: {causes}."
+        return [Notice(FAILED_REFITS, message, {"model": self.model})]
+
+
+def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str) -> Floats:
+    """One value for each row of the batch."""
+    if statistic == "deviance":
+        return family.deviance(linear, data)
+    cells = family.cells(linear, data)
+    expected, variance = cells.expected, np.maximum(cells.variance, _LEAST_VARIANCE)
+    if statistic == "chi_square":
+        residual = cells.observed - expected
+    else:
+        residual = np.sqrt(cells.observed * expected) - expected
+    total = (residual**2 / variance).sum(axis=1)
+    if cells.shared is None:
+        return total
+    together = sum_runs(residual * expected / variance, cells.unit)
+    weight = cells.shared / (1 + cells.shared * sum_runs(expected**2 / variance, cells.unit))
+    return total - (weight * together**2).sum(axis=1)
+
+
+def bootstrap(model: Model, fit: Fit, statistic: str, replicates: int, seed: int, runtime: Runtime) -> Bootstrap:
+    """Simulate from the fit and refit. Each part has its own stream, so who computes it makes no difference."""
+
+    def compute(first: int) -> tuple[list[float], list[str]]:
+        random = np.random.default_rng([seed, 1, first])
+        count = min(REPLICATES_PER_PART, replicates - first)
+        at_once = max(1, min(next(model.batches(count)).stop, _MATRIX_CELLS // max(model.size, 1) ** 2))
+        values, causes = [], []
+        for done in range(0, count, at_once):
+            runtime.progress((first + done) / replicates, f"Bootstrap replicate {first + done + 1} of {replicates}")
+            found, failed = _refit(model, fit, statistic, min(at_once, count - done), random)
+            values += found.tolist()
+            causes += failed
+        return values, causes
+
+    parts = [
+        Part(
+            f"bootstrap {fit.candidate.name} {statistic} {replicates} {first}",
+            partial(compute, first),
+            _dump,
+            json.loads,
+        )
+        for first in range(0, replicates, REPLICATES_PER_PART)
+    ]
+    outcomes = runtime.gather(parts)
+    observed = discrepancy(model.family, model.linear(fit.weights[None]), model.family.observed, statistic)[0]
+    simulated = np.concatenate([values for values, _ in outcomes])
+    failures = Counter(cause for _, causes in outcomes for cause in causes)
+    return Bootstrap(fit.candidate.name, statistic, float(observed), simulated, failures)
+
+
+def _dump(outcome: tuple[list[float], list[str]]) -> bytes:
+    return json.dumps(outcome).encode()
+
+
+def _refit(model: Model, fit: Fit, statistic: str, count: int, random: np.random.Generator) -> tuple[Floats, list[str]]:
+    starts = np.tile(fit.weights, (count, 1))
+    data = model.family.simulate(model.linear(starts), random)
+    inverse = fit.root @ fit.root.T + fit.flat.T @ fit.flat
+    found = climb(lambda at, which: model.evaluate(at, data[which]), starts, inverse, 1e-6, 400)
+    values = discrepancy(model.family, model.linear(found.points), data, statistic)
+    empty = ~data.reshape(count, -1).any(axis=1)
+    causes = np.select(
+        [empty, ~found.converged, ~np.isfinite(values)],
+        ["no fish were caught", "the optimiser did not converge", "the statistic was not finite"],
+        "",
+    )
+    return values[causes == ""], causes[causes != ""].tolist()
+
+
+def residual_columns(cells: Cells) -> Columns:
+    """Pearson residuals of the observed data, each against its count's whole variance."""
+    expected, variance = cells.expected[0], cells.variance[0]
+    if cells.shared is not None:
+        variance = variance + cells.shared[0, cells.unit] * expected**2
+    residual = (cells.observed[0] - expected) / np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+    return {**cells.labels, "observed": cells.observed[0], "expected": expected, "residual": residual}

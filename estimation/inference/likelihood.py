@@ -1,0 +1,182 @@
+"""Maximum-likelihood inference on one group: rank the candidates, test the fit, and describe the coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Columns, Floats, Ints
+from estimation.inference.candidates import Candidate
+from estimation.inference.fitting import NOT_IDENTIFIABLE, Fit, unit_statuses
+from estimation.inference.goodness import POOR_FIT, Bootstrap, bootstrap
+from estimation.inference.inferred import Inferred, Member
+from estimation.inference.model import Builder, Model
+from estimation.inference.prediction import critical_value
+from estimation.inference.profile import profile_limits
+from estimation.inference.ranking import candidate_columns, coefficient_labels, importance
+from estimation.inference.selection import TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
+from estimation.inference.stored import StoredModel
+from estimation.problems import Notice
+from estimation.results import stack
+from estimation.runtime import Runtime
+
+BETTER_UNRANKED = codes.warning(
+    "better_model_unranked",
+    "A model that could not be ranked fits much better than the one that the estimates rest on.",
+)
+C_HAT_UNKNOWN = codes.warning("c_hat_unknown", "The bootstrap gave no c-hat, so 1 was used.")
+
+_NEGLIGIBLE_WEIGHT = 1e-4
+_MUCH_BETTER = 10.0
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The choices of a maximum-likelihood analysis."""
+
+    level: float
+    seed: int
+    selection: Selection = field(default_factory=Selection)
+    profile: bool = False
+    test_fit: bool = False
+    replicates: int = 1_000
+    statistic: str = "chi_square"
+
+    @property
+    def bootstraps(self) -> int:
+        return self.test_fit + (self.selection.quasi and self.selection.c_hat is None)
+
+    def infer(
+        self, build: Builder, candidates: Sequence[Candidate], caught: Ints, sample_size: int, runtime: Runtime
+    ) -> Inferred:
+        """There are no members if no candidate could be fitted."""
+        search = Search(build, candidates, self.selection)
+        tests: dict[str, Bootstrap] = {}
+        notices: list[Notice] = []
+        c_hat = self._c_hat(build, search, tests, notices, runtime.within(0.0, 0.3))
+        ranking = search.run(Criterion(self.selection.criterion, sample_size, c_hat), runtime.within(0.3, 0.55))
+        notices += [notice for fit in ranking.fits for notice in fit.notices]
+        notices += self._ranking_notices(ranking)
+        weights = np.where(np.isnan(ranking.deltas), np.nan, ranking.weights)
+        tables = {
+            "models": _models(ranking, weights),
+            "coefficients": self._coefficients(build, ranking.fits, c_hat, runtime.within(0.55, 0.65)),
+            "importance": importance([fit.candidate for fit in ranking.fits], weights),
+        }
+        top = ranking.fits[0]
+        if not ranking.weights.any():
+            return Inferred([], np.full(len(caught), top.status, dtype=object), tables, notices)
+
+        if self.test_fit:
+            earlier = tests.get("c_hat")
+            same = earlier if earlier and earlier.model == top.candidate.name else None
+            tests = {"test": same or self._bootstrap(build, top, notices, runtime.within(0.65, 1.0)), **tests}
+            notices += _poor_fit(tests["test"], c_hat)
+        tables["goodness_of_fit"] = stack([test.row(purpose) for purpose, test in tests.items()])
+
+        count = np.count_nonzero(ranking.weights > _NEGLIGIBLE_WEIGHT) if self.selection.average and top.sound else 1
+        shares = ranking.weights[:count] / ranking.weights[:count].sum()
+        members = [_member(build, fit, share, c_hat) for fit, share in zip(ranking.fits, shares, strict=False)]
+        statuses = unit_statuses(build(top.fitted), top, caught.astype(float))
+        return Inferred(members, statuses, tables, notices, c_hat)
+
+    def _c_hat(
+        self, build: Builder, search: Search, tests: dict[str, Bootstrap], notices: list[Notice], runtime: Runtime
+    ) -> float:
+        if not self.selection.quasi:
+            return 1.0
+        if self.selection.c_hat is not None:
+            return max(self.selection.c_hat, 1.0)
+        fullest = search.fullest(runtime.within(0.0, 0.2))
+        if fullest is not None:
+            tests["c_hat"] = self._bootstrap(build, fullest, notices, runtime.within(0.2, 1.0))
+            if np.isfinite(tests["c_hat"].c_hat):
+                return tests["c_hat"].c_hat
+        notices.append(Notice(C_HAT_UNKNOWN, "The fullest model could not be bootstrapped, so c-hat was taken as 1."))
+        return 1.0
+
+    def _bootstrap(self, build: Builder, fit: Fit, notices: list[Notice], runtime: Runtime) -> Bootstrap:
+        test = bootstrap(build(fit.fitted), fit, self.statistic, self.replicates, self.seed, runtime)
+        notices += test.failure_notices()
+        return test
+
+    def _ranking_notices(self, ranking: Ranking) -> list[Notice]:
+        notices, criterion = [], ranking.criterion
+        if criterion.name != self.selection.criterion:
+            message = f"The sample is too small for {self.selection.criterion}, so {criterion.name} ranks the models."
+            notices.append(Notice(TOO_FEW_UNITS, message))
+        plain = criterion.uncorrected()
+        allowed = self.selection.constraints.allows_all
+        unranked = [fit for fit, delta in zip(ranking.fits, ranking.deltas, strict=True) if np.isnan(delta)]
+        best = min((fit for fit in unranked if fit.usable and allowed(fit.candidate)), key=plain, default=None)
+        if best and plain(best) < plain(ranking.fits[0]) - _MUCH_BETTER:
+            message = (
+                f"This model's {plain.name} is {plain(ranking.fits[0]) - plain(best):.0f} below the top model's, but "
+                f"it is not ranked ({ranking.statuses[ranking.fits.index(best)]}). The top model misses something."
+            )
+            notices.append(Notice(BETTER_UNRANKED, message, {"model": best.candidate.name}))
+        return notices
+
+    def _coefficients(self, build: Builder, fits: Sequence[Fit], c_hat: float, runtime: Runtime) -> Columns:
+        tables = []
+        critical = critical_value(self.level)
+        for at, fit in enumerate(fits):
+            if not fit.usable:
+                continue
+            runtime.progress(at / len(fits), "Finding the coefficients' intervals")
+            model = build(fit.fitted)
+            estimate = np.where(fit.undetermined, np.nan, model.to_coefficients @ fit.weights)
+            se = np.where(fit.undetermined, np.nan, np.linalg.norm(model.to_coefficients @ fit.root, axis=1))
+            se *= np.sqrt(c_hat)
+            limits = estimate[:, None] + critical * np.outer(se, [-1, 1])
+            if self.profile:
+                limits = profile_limits(model, fit, critical * np.sqrt(c_hat))
+            labels, raised = coefficient_labels(model)
+            estimate[raised], limits[raised] = np.exp(estimate[raised]), np.exp(limits[raised])
+            se[raised] *= estimate[raised]
+            tables.append({**labels, "estimate": estimate, "se": se, "lower": limits[:, 0], "upper": limits[:, 1]})
+        return stack(tables)
+
+
+def _models(ranking: Ranking, weights: Floats) -> Columns:
+    aicc = Criterion("aicc", ranking.criterion.sample_size)
+    return {
+        **candidate_columns([fit.candidate for fit in ranking.fits]),
+        "parameters": [fit.parameters for fit in ranking.fits],
+        "log_likelihood": [fit.log_likelihood for fit in ranking.fits],
+        "aicc": [aicc(fit) for fit in ranking.fits],
+        "criterion": ranking.criterion.name,
+        "criterion_value": ranking.values,
+        "delta": ranking.deltas,
+        "weight": ranking.weights,
+        "status": ranking.statuses,
+    }
+
+
+def _poor_fit(test: Bootstrap, c_hat: float) -> list[Notice]:
+    if not test.p_value < 0.05:
+        return []
+    remedy = (
+        f"Intervals were widened for a c-hat of {c_hat:.2f}."
+        if c_hat > 1
+        else "Intervals are too narrow: try another mixture, more covariates, or the criterion `qaicc`."
+    )
+    message = f"The top model fits poorly (p = {test.p_value:.3f}, c-hat {test.c_hat:.2f}). {remedy}"
+    return [Notice(POOR_FIT, message, {"model": test.model})]
+
+
+def _member(build: Builder, fit: Fit, weight: float, c_hat: float) -> Member:
+    model: Model = build(fit.fitted)
+    root = fit.root * np.sqrt(c_hat)
+    stored = StoredModel(
+        fit.candidate.name,
+        codes.OK if fit.sound else NOT_IDENTIFIABLE,
+        float(weight),
+        fit.fitted.mixture,
+        model.designs,
+        model.to_coefficients @ fit.weights,
+        root=model.to_coefficients @ root,
+        family=model.family.to_dict(),
+    )
+    return Member(build, fit.fitted, float(weight), fit.weights, stored, root=root)

@@ -1,0 +1,152 @@
+"""A candidate bound to a survey: its family and design matrices, as a function of one vector of weights."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.formula.design import Design, Predictor, group_labels
+from estimation.formula.encoding import Encoding
+from estimation.formula.rows import Rows
+from estimation.formula.syntax import Formula, Grouping
+from estimation.inference.candidates import Candidate
+from estimation.inference.family import Family, Linear
+
+_VALUES_AT_ONCE = 250_000
+_CACHED_BYTES = 64 * 2**20
+_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class RandomTerm:
+    """A random intercept. `group` is each predictor row's position in `labels`."""
+
+    parameter: str
+    grouping: Grouping
+    group: Ints
+    labels: list[str]
+    place: slice
+    """Where its effects stand in the model's vector."""
+    local: bool
+    """Whether no two units share a group."""
+
+    @property
+    def name(self) -> str:
+        return f"sd({':'.join(self.grouping)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The vector holds each predictor's weights in turn, and then the effects of any random terms."""
+
+    candidate: Candidate
+    family: Family
+    predictors: Mapping[str, Predictor]
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        ends = np.cumsum([0, *(predictor.size for predictor in self.predictors.values())]).tolist()
+        return {name: slice(ends[at], ends[at + 1]) for at, name in enumerate(self.predictors)}
+
+    @cached_property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return sum(predictor.size for predictor in self.predictors.values())
+
+    @cached_property
+    def row_count(self) -> int:
+        return sum(predictor.rows.size for predictor in self.predictors.values())
+
+    @property
+    def designs(self) -> dict[str, Design]:
+        return {name: predictor.design for name, predictor in self.predictors.items()}
+
+    @cached_property
+    def terms(self) -> list[tuple[str, str]]:
+        """Each coefficient's parameter and name."""
+        return [(parameter, name) for parameter, design in self.designs.items() for name in design.names]
+
+    @cached_property
+    def to_coefficients(self) -> Floats:
+        matrix = np.zeros((self.size, self.size))
+        for name, place in self.places.items():
+            matrix[place, place] = self.predictors[name].to_coefficients
+        return matrix
+
+    @cached_property
+    def random_terms(self) -> list[RandomTerm]:
+        terms, start = [], self.size
+        for parameter, predictor in self.predictors.items():
+            for grouping in predictor.design.formula.groupings:
+                group, labels = group_labels(grouping, predictor.rows)
+                local = len(np.unique(predictor.rows.unit * len(labels) + group)) == len(labels)
+                terms.append(RandomTerm(parameter, grouping, group, labels, slice(start, start + len(labels)), local))
+                start += len(labels)
+        return terms
+
+    def batches(self, count: int) -> Iterator[slice]:
+        """Slices of a batch that are small enough to stay in cache."""
+        size = max(1, _VALUES_AT_ONCE // self.row_count)
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+    def shifts(self, vectors: Floats) -> dict[str, Floats]:
+        """The linear predictors without their offsets."""
+        shifts = {name: vectors[:, self.places[name]] @ each.basis for name, each in self.predictors.items()}
+        for term in self.random_terms if vectors.shape[1] > self.size else ():
+            shifts[term.parameter] += vectors[:, term.place][:, term.group]
+        return shifts
+
+    def linear(self, vectors: Floats) -> Linear:
+        linear = self.shifts(vectors)
+        for name, predictor in self.predictors.items():
+            if predictor.design.formula.offsets:
+                linear[name] += predictor.offset
+        return linear
+
+    def evaluate(self, weights: Floats, data: np.ndarray | None = None) -> tuple[Floats, Floats]:
+        """The log-likelihood, less the family's constant, and its gradient, for each row of `weights`."""
+        values, gradients = np.empty(len(weights)), np.empty_like(weights)
+        for batch in self.batches(len(weights)):
+            chosen = self.family.observed if data is None else data[batch]
+            pieces, slopes = self.family.evaluate(self.linear(weights[batch]), chosen)
+            values[batch] = pieces.sum(axis=1)
+            for name, predictor in self.predictors.items():
+                gradients[batch, self.places[name]] = slopes[name] @ predictor.basis.T
+        return values, gradients
+
+    def information(self, weights: Floats) -> Floats:
+        """Minus the Hessian: the family's own, or central differences of the analytic gradient."""
+        if self.family.exact_information:
+            return self.family.information(self.linear(weights[None]), self.predictors)
+        steps = _STEP * np.eye(self.size)
+        gradients = self.evaluate(np.vstack([weights - steps, weights + steps]))[1]
+        differences = gradients[: self.size] - gradients[self.size :]
+        return (differences + differences.T) / (4 * _STEP)
+
+    def starts(self) -> Iterator[Floats]:
+        for start in self.family.starts():
+            yield np.concatenate([predictor.nearest(start[name]) for name, predictor in self.predictors.items()])
+
+
+class Builder:
+    """Makes the models of one survey. Candidates that share a formula share its matrix."""
+
+    def __init__(self, encoding: Encoding, family: Callable[[Candidate], Family]) -> None:
+        self._encoding = encoding
+        self._family = family
+        self._predictors: dict[tuple[str, Rows], Predictor] = {}
+
+    def __call__(self, candidate: Candidate) -> Model:
+        family = self._family(candidate)
+        formulas = candidate.formulas
+        return Model(candidate, family, {name: self._predictor(formulas[name], family.rows[name]) for name in formulas})
+
+    def _predictor(self, formula: Formula, rows: Rows) -> Predictor:
+        key = (str(formula), rows)
+        if key not in self._predictors:
+            if sum(each.basis.nbytes for each in self._predictors.values()) > _CACHED_BYTES:
+                self._predictors.clear()
+            self._predictors[key] = Predictor.build(formula, self._encoding, rows)
+        return self._predictors[key]

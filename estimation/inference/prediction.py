@@ -1,0 +1,125 @@
+"""Response curves and predictions from stored models."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from estimation import codes
+from estimation.arrays import Bools, Columns, Floats
+from estimation.formula.rows import Rows, Values
+from estimation.inference.abundance import Interval
+from estimation.inference.stored import StoredModel
+from estimation.inference.uncertainty import allot
+from estimation.problems import Notice
+from estimation.results import stack
+
+EXTRAPOLATED = codes.status("extrapolated", "A covariate lies outside the range that the model was fitted to.")
+NOT_PREDICTABLE = codes.status("not_predictable", "The fitted data held no such combination of covariates.")
+
+_CURVE_POINTS = 41
+_DRAWS = 2_000
+_ROWS_AT_ONCE = 1_000
+_LINKS = {"abundance": np.exp, "detection": expit, "presence": expit, "reach_share": expit}
+
+
+def critical_value(level: float) -> float:
+    return float(ndtri((1 + level) / 2))
+
+
+def summarise(draws: Floats, level: float) -> Interval:
+    """The mean, standard deviation and equal-tailed interval of each column."""
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return Interval(draws.mean(axis=0), draws.std(axis=0), lower, upper)
+
+
+def response(model: StoredModel, parameter: str, rows: Rows, level: float) -> Interval:
+    """A parameter on its natural scale in an average group: Wald limits on the link scale, or the posterior's."""
+    inverse = _LINKS[parameter]
+    if model.root is None:
+        return summarise(inverse(model.fixed(parameter, rows, model.sample(_DRAWS, np.random.default_rng(0)))), level)
+    design, place = model.designs[parameter], model.places[parameter]
+    matrix = design.matrix(rows)
+    linear = matrix @ model.estimates[place] + design.offset(rows)
+    error = np.linalg.norm(matrix @ model.root[place], axis=1)
+    if model.status != codes.OK:
+        error = error * np.nan
+    estimate, margin = inverse(linear), critical_value(level) * error
+    slope = estimate if inverse is np.exp else estimate * (1 - estimate)
+    return Interval(estimate, slope * error, inverse(linear - margin), inverse(linear + margin))
+
+
+def effects(model: StoredModel, level: float) -> Columns:
+    curves = []
+    for parameter in (name for name in model.designs if name in _LINKS):
+        formula = model.designs[parameter].formula
+        for name in dict.fromkeys(name for term in formula.terms for name in term.variables):
+            values, columns = _range_of(model, name)
+            rows = model.encoding.typical(formula.fixed_variables, len(values.numbers)).having(name, values)
+            curve = response(model, parameter, rows, level).columns()
+            curves.append({"model": model.name, "parameter": parameter, "covariate": name, **columns, **curve})
+    return stack(curves)
+
+
+def _range_of(model: StoredModel, name: str) -> tuple[Values, Columns]:
+    levels, spread = model.encoding.levels.get(name), model.encoding.spreads.get(name)
+    if levels is not None and spread is not None:
+        numbers = np.array(levels, dtype=float)
+        return Values(numbers), {"value": numbers, "level": list(levels)}
+    if levels is not None:
+        return Values(np.arange(len(levels), dtype=float), levels), {"level": list(levels)}
+    assert spread is not None
+    numbers = np.unique(np.linspace(spread.least, spread.most, 2 if spread.binary else _CURVE_POINTS))
+    return Values(numbers), {"value": numbers}
+
+
+def shared_draws(models: Sequence[StoredModel], count: int, seed: int) -> list[tuple[StoredModel, Floats]]:
+    """Draws of the parameters, shared among the models by weight."""
+    random = np.random.default_rng([seed, 3])
+    counts = allot([model.weight for model in models], count)
+    return [(model, model.sample(share, random)) for model, share in zip(models, counts, strict=True) if share]
+
+
+def predict(
+    models: Sequence[StoredModel],
+    rows: Rows,
+    quantities: Callable[[StoredModel, Rows, Floats], dict[str, Floats]],
+    level: float,
+    seed: int,
+) -> dict[str, Interval]:
+    """Summaries of functions of the parameters. Under maximum likelihood the estimate is the plug-in one."""
+    draws = shared_draws(models, _DRAWS, seed)
+    pieces: dict[str, list[Columns]] = {}
+    for chosen in _blocks(rows):
+        drawn = [quantities(model, chosen, values) for model, values in draws]
+        central = [quantities(model, chosen, model.estimates[None]) for model in models if model.draws is None]
+        for name in drawn[0]:
+            columns = summarise(np.concatenate([each[name] for each in drawn]), level).columns()
+            if central:
+                columns["estimate"] = sum(m.weight * each[name][0] for m, each in zip(models, central, strict=True))
+            pieces.setdefault(name, []).append(columns)
+    return {name: Interval(**stack(parts)) for name, parts in pieces.items()}
+
+
+def _blocks(rows: Rows) -> Iterator[Rows]:
+    return (rows.take(slice(start, start + _ROWS_AT_ONCE)) for start in range(0, rows.size, _ROWS_AT_ONCE))
+
+
+def outside_range(models: Sequence[StoredModel], parameters: Sequence[str], rows: Rows) -> tuple[Bools, list[Notice]]:
+    """The rows that go beyond the fitted covariates, and a warning for each covariate concerned."""
+    formulas = [model.designs[name].formula for model in models for name in parameters if name in model.designs]
+    outside, notices = np.zeros(rows.size, dtype=bool), []
+    for name in dict.fromkeys(name for formula in formulas for term in formula.terms for name in term.variables):
+        spread = models[0].encoding.spreads.get(name)
+        if spread is None or not rows.has(name):
+            continue
+        numbers = rows.values(name).numbers
+        beyond = (numbers < spread.least) | (numbers > spread.most)
+        if beyond.any():
+            outside |= beyond
+            message = (
+                f"{name} lies outside its fitted range, {spread.least:g} to {spread.most:g}, in "
+                f"{len(np.unique(rows.unit[beyond]))} of the units (for one, {numbers[beyond][0]:g})."
+            )
+            notices.append(Notice(EXTRAPOLATED, message, {"covariate": name}))
+    return outside, notices

@@ -1,0 +1,60 @@
+"""Profile-likelihood limits for every coefficient of a model at once."""
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.inference.fitting import Fit
+from estimation.inference.model import Model
+from estimation.inference.optimiser import climb
+
+_FARTHEST = 40.0
+"""How far on the link scale a limit is sought before it is taken not to exist."""
+_MATRIX_CELLS = 20_000_000
+
+
+def profile_limits(model: Model, fit: Fit, critical: float) -> Floats:
+    """(coefficients, 2): where the signed root of the deviance reaches `critical`, or NaN if it never does."""
+    limits = np.full((model.size, 2), np.nan)
+    wanted = np.flatnonzero(~fit.undetermined)
+    at_once = max(1, _MATRIX_CELLS // (2 * model.size**2))
+    for start in range(0, len(wanted), at_once):
+        chosen = wanted[start : start + at_once]
+        contrasts = np.vstack([-model.to_coefficients[chosen], model.to_coefficients[chosen]])
+        distances = _distances(model, fit, contrasts, critical).reshape(2, -1).T
+        limits[chosen] = (model.to_coefficients[chosen] @ fit.weights)[:, None] + distances * [-1, 1]
+    return limits
+
+
+def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Floats:
+    """How far each contrast can rise: Newton's method on the root deviance, kept within a bracket."""
+    covariance = fit.root @ fit.root.T
+    leaning = contrasts @ covariance
+    variance = np.einsum("bi,bi->b", leaning, contrasts)
+    path = leaning / variance[:, None]
+    held = covariance - path[:, :, None] * leaning[:, None, :]
+    farthest = np.maximum(_FARTHEST * np.linalg.norm(contrasts, axis=1), 2 * critical * np.sqrt(variance))
+    best = fit.log_likelihood - model.family.constant
+
+    count = len(contrasts)
+    points, inside, outside = np.tile(fit.weights, (count, 1)), np.zeros(count), np.full(count, np.inf)
+    distance = np.minimum(critical * np.sqrt(variance), 2 / np.abs(path).max(axis=1))
+    answer, live = np.full(count, np.nan), np.arange(count)
+    for _ in range(60):
+        starts = points[live] + (distance - inside)[live, None] * path[live]
+        found = climb(lambda at, _: model.evaluate(at), starts, held[live], 1e-8, 300)
+        root = np.sqrt(2 * np.maximum(best - found.values, 1e-12))
+        slope = -np.einsum("bi,bi->b", found.gradients, path[live]) / root
+        here, below = distance[live], root < critical
+        moved = live[below]
+        points[moved], inside[moved] = found.points[below], here[below]
+        outside[live[~below]] = here[~below]
+
+        guess = here + (critical - root) / slope
+        bracketed = (guess > inside[live]) & (guess < outside[live]) & (guess < 2 * here)
+        close = (np.abs(root - critical) < 1e-3) & found.converged
+        answer[live[close]] = np.where(np.abs(guess - here) < 0.05 * here, guess, here)[close]
+        distance[live] = np.where(bracketed, guess, np.minimum((inside + outside)[live] / 2, 2 * here))
+        live = live[~close & (inside < farthest)[live]]
+        if not live.size:
+            break
+    return answer

@@ -1,0 +1,156 @@
+"""Fitting a set of candidates and ranking them by an information criterion."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Floats
+from estimation.inference.candidates import STAGES, Candidate, Constraints, all_subsets, reductions, within_cap
+from estimation.inference.fitting import Fit, fit_candidate
+from estimation.inference.model import Builder
+from estimation.runtime import Runtime
+
+CRITERIA = ("aicc", "aic", "bic", "qaic", "qaicc")
+STRATEGIES = ("listed", "all_subsets", "staged")
+
+TOO_FEW_UNITS = codes.status("too_few_units", "The sample is too small for AICc with this many parameters.")
+INTERMEDIATE = codes.status("intermediate", "A step of staged selection that holds terms which may not be together.")
+
+
+@dataclass(frozen=True)
+class Selection:
+    criterion: str = "aicc"
+    c_hat: float | None = 1.0
+    """None asks for the bootstrap's."""
+    strategy: str = "listed"
+    constraints: Constraints = field(default_factory=Constraints)
+    average: bool = False
+
+    @property
+    def quasi(self) -> bool:
+        return self.criterion.startswith("q")
+
+    def count(self, listed: Sequence[Candidate]) -> int:
+        """How many models will be fitted. Raises `InvalidInput` past the cap."""
+        if self.strategy == "all_subsets":
+            return len(all_subsets(listed, self.constraints))
+        if self.strategy == "listed":
+            return len(listed)
+        formulas = [each.formulas[name] for each in listed for name in STAGES if name in each.formulas]
+        return within_cap(sum(len(reductions(formula, self.constraints)) for formula in formulas))
+
+
+@dataclass(frozen=True)
+class Criterion:
+    name: str
+    sample_size: int
+    c_hat: float = 1.0
+
+    def __call__(self, fit: Fit) -> float:
+        """NaN where the small-sample correction does not exist."""
+        quasi = self.name.startswith("q")
+        count = fit.parameters + quasi
+        misfit = -2 * fit.log_likelihood / (self.c_hat if quasi else 1.0)
+        if self.name == "bic":
+            return misfit + count * math.log(self.sample_size)
+        if self.name.endswith("aic"):
+            return misfit + 2 * count
+        spare = self.sample_size - count - 1
+        return misfit + 2 * count * self.sample_size / spare if spare > 0 else math.nan
+
+    def uncorrected(self) -> "Criterion":
+        return Criterion(self.name.replace("aicc", "aic"), self.sample_size, self.c_hat)
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Best first. A fit that cannot be ranked comes last, with NaN for its delta and no weight."""
+
+    criterion: Criterion
+    fits: list[Fit]
+    statuses: list[str]
+    values: Floats
+    deltas: Floats
+    weights: Floats
+
+
+def rank(fits: Sequence[Fit], criterion: Criterion, constraints: Constraints) -> Ranking:
+    """Only sound fits compete. If there is none, those that reached an optimum do."""
+    allowed = np.array([constraints.allows_all(fit.candidate) for fit in fits])
+    eligible = allowed & [fit.sound for fit in fits]
+    if not eligible.any():
+        eligible = allowed & [fit.usable for fit in fits]
+    if eligible.any() and all(math.isnan(criterion(fit)) for fit, able in zip(fits, eligible, strict=True) if able):
+        criterion = criterion.uncorrected()
+    values = np.array([criterion(fit) for fit in fits])
+    ranked = eligible & ~np.isnan(values)
+    deltas = np.where(ranked, values - values[ranked].min(initial=np.inf), np.nan)
+    statuses = [
+        fit.status if counted or not fit.sound else TOO_FEW_UNITS if permitted else INTERMEDIATE
+        for fit, counted, permitted in zip(fits, ranked, allowed, strict=True)
+    ]
+    order = np.lexsort((values, ~ranked))
+    deltas = deltas[order]
+    return Ranking(
+        criterion,
+        [fits[at] for at in order],
+        [statuses[at] for at in order],
+        values[order],
+        deltas,
+        akaike_weights(deltas),
+    )
+
+
+def akaike_weights(deltas: Floats) -> Floats:
+    support = np.nan_to_num(np.exp(-deltas / 2))
+    return support / (support.sum() or 1.0)
+
+
+class Search:
+    """Fits the candidates of a strategy, each only once."""
+
+    def __init__(self, build: Builder, listed: Sequence[Candidate], selection: Selection) -> None:
+        self._build, self._listed, self._selection = build, listed, selection
+        self._fits: dict[object, Fit] = {}
+
+    def fullest(self, runtime: Runtime) -> Fit | None:
+        """The usable listed model with most parameters, from which c-hat is estimated."""
+        usable = [fit for fit in self._fit_all(self._listed, runtime) if fit.usable]
+        return max(usable, key=lambda fit: (fit.parameters, fit.log_likelihood), default=None)
+
+    def run(self, criterion: Criterion, runtime: Runtime) -> Ranking:
+        constraints = self._selection.constraints
+        if self._selection.strategy == "staged":
+            fits = self._staged(criterion, runtime)
+        elif self._selection.strategy == "all_subsets":
+            fits = self._fit_all(all_subsets(self._listed, constraints), runtime)
+        else:
+            fits = self._fit_all(self._listed, runtime)
+        return rank(fits, criterion, constraints)
+
+    def _staged(self, criterion: Criterion, runtime: Runtime) -> list[Fit]:
+        tried: list[Fit] = []
+        steps = len(self._listed) * len(STAGES)
+        for number, current in enumerate(self._listed):
+            for step, name in enumerate(STAGES, number * len(STAGES)):
+                if name not in current.formulas:
+                    continue
+                formulas = reductions(current.formulas[name], self._selection.constraints)
+                candidates = [current.with_formulas({name: formula}) for formula in formulas]
+                fits = self._fit_all(candidates, runtime.within(step / steps, (step + 1) / steps))
+                tried += fits
+                current = rank(fits, criterion, Constraints()).fits[0].candidate
+        return list(dict.fromkeys(tried))
+
+    def _fit_all(self, candidates: Sequence[Candidate], runtime: Runtime) -> list[Fit]:
+        fits = []
+        for at, candidate in enumerate(candidates):
+            key = candidate.name if self._selection.strategy == "listed" else candidate.structure
+            if key not in self._fits:
+                runtime.progress(at / len(candidates), f"Fitting model {at + 1} of {len(candidates)}")
+                self._fits[key] = fit_candidate(self._build, candidate)
+            fits.append(self._fits[key])
+        return fits

@@ -1,0 +1,191 @@
+"""A fitted model apart from its data: all that prediction needs, and the `fit` block of a result."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.formula.design import Design, group_labels
+from estimation.formula.encoding import Encoding
+from estimation.formula.rows import Rows
+from estimation.formula.syntax import Grouping
+
+Groups = Literal["known", "average", "new"]
+"""Which random effect a place gets: its group's own if that was fitted (else a new one), none, or a new one."""
+
+_STORED_VALUES = 400_000
+_FEWEST_STORED_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class StoredTerm:
+    """A random intercept. Effects that belong to a single unit are not kept, so it then has no `labels`."""
+
+    parameter: str
+    grouping: Grouping
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredModel:
+    name: str
+    status: str
+    weight: float
+    mixture: str | None
+    designs: Mapping[str, Design]
+    estimates: Floats
+    """The coefficients, or their posterior means."""
+    root: Floats | None = None
+    """Times its transpose, the coefficients' covariance."""
+    draws: Floats | None = None
+    """(chains, draws, values): the coefficients, then each random term's SD, then each term's effects."""
+    random_terms: tuple[StoredTerm, ...] = ()
+    family: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        ends = np.cumsum([0, *(len(design.columns) for design in self.designs.values())]).tolist()
+        return {name: slice(ends[at], ends[at + 1]) for at, name in enumerate(self.designs)}
+
+    @property
+    def encoding(self) -> Encoding:
+        return next(iter(self.designs.values())).encoding
+
+    def sample(self, count: int, random: np.random.Generator) -> Floats:
+        """`count` draws, repeating a posterior's if it has fewer."""
+        if self.draws is not None:
+            pooled = self.draws.reshape(-1, self.draws.shape[2])
+            return pooled[np.arange(count) * len(pooled) // max(count, 1)].astype(float)
+        assert self.root is not None
+        return normal_draws(self.estimates, self.root, random.standard_normal((count, self.root.shape[1])), self.places)
+
+    def fixed(self, parameter: str, rows: Rows, values: Floats) -> Floats:
+        """The linear predictor without random effects, (draws, rows)."""
+        design = self.designs[parameter]
+        return values[:, self.places[parameter]] @ design.matrix(rows).T + design.offset(rows)
+
+    def linear(self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int) -> Floats:
+        """The linear predictor with random effects. Rows of one new group share its effect, in any call."""
+        linear = self.fixed(parameter, rows, values)
+        start = len(self.estimates) + len(self.random_terms)
+        for at, term in enumerate(self.random_terms):
+            effects = values[:, start : start + len(term.labels)]
+            start += len(term.labels)
+            if term.parameter != parameter or groups == "average":
+                continue
+            group, labels = _groups(term.grouping, rows)
+            fitted = {label: place for place, label in enumerate(term.labels)} if groups == "known" else {}
+            drawn = np.empty((len(labels), len(values)))
+            for row, label in zip(drawn, labels, strict=True):
+                if label in fitted:
+                    row[:] = effects[:, fitted[label]]
+                else:
+                    random = np.random.default_rng([seed, at, *label.encode(errors="replace")])
+                    row[:] = values[:, len(self.estimates) + at] * random.standard_normal(len(values))
+            linear += drawn[group].T
+        return linear
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "status": self.status,
+            "weight": self.weight,
+            "mixture": self.mixture,
+            "designs": [{"parameter": name, **design.to_dict()} for name, design in self.designs.items()],
+            "estimates": self.estimates.tolist(),
+            "covariance_root": None if self.root is None else self.root.tolist(),
+            "draws": None if self.draws is None else _pack(self.draws),
+            "random_terms": [
+                {"parameter": term.parameter, "grouping": list(term.grouping), "labels": list(term.labels)}
+                for term in self.random_terms
+            ],
+            "family": dict(self.family),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any], encoding: Encoding) -> "StoredModel":
+        """Raises ValueError, KeyError or TypeError if the block is damaged."""
+        estimates = np.array(stored["estimates"], dtype=float)
+        root = stored["covariance_root"]
+        model = cls(
+            str(stored["name"]),
+            str(stored["status"]),
+            float(stored["weight"]),
+            stored["mixture"],
+            {str(each["parameter"]): Design.from_dict(each, encoding) for each in stored["designs"]},
+            estimates,
+            None if root is None else np.array(root, dtype=float).reshape(len(estimates), -1),
+            None if root is not None else _unpack(stored["draws"]),
+            tuple(
+                StoredTerm(str(each["parameter"]), tuple(map(str, each["grouping"])), tuple(map(str, each["labels"])))
+                for each in stored["random_terms"]
+            ),
+            dict(stored["family"]),
+        )
+        values = model.sample(1, np.random.default_rng(0))
+        coefficients = sum(len(design.columns) for design in model.designs.values())
+        expected = coefficients + sum(1 + len(term.labels) for term in model.random_terms)
+        if estimates.shape != (coefficients,) or values.shape != (1, expected) or not 0 < model.weight <= 1:
+            raise ValueError("the stored estimates do not match the formulas")
+        return model
+
+
+def fit_block(models: list[StoredModel]) -> dict[str, Any]:
+    """One group's entry in a result's `fit`."""
+    return {"encoding": models[0].encoding.to_dict(), "models": [model.to_dict() for model in models]}
+
+
+def stored_models(block: Mapping[str, Any]) -> list[StoredModel]:
+    encoding = Encoding.from_dict(block["encoding"])
+    return [StoredModel.from_dict(each, encoding) for each in block["models"]]
+
+
+def thinned(draws: Floats) -> Floats:
+    """Few enough of (chains, draws, values) to store, as the single-precision numbers that they are stored as."""
+    chains, count, width = draws.shape
+    kept = max(_STORED_VALUES // (chains * width), _FEWEST_STORED_DRAWS)
+    return draws[:, evenly(count, kept)].astype(np.float32)
+
+
+def evenly(available: int, wanted: int) -> Ints:
+    wanted = min(wanted, available)
+    return np.arange(wanted) * available // max(wanted, 1)
+
+
+def normal_draws(estimates: Floats, root: Floats, deviates: Floats, places: Mapping[str, slice]) -> Floats:
+    """Coefficients from their normal sampling distribution.
+
+    Near the Poisson limit the error of log theta is huge, though the data rule out strong overdispersion; there
+    1 / theta is what is near normal. So beyond a fall of 1, log theta falls as a normal 1 / theta would make it.
+    """
+    shifts = deviates @ root.T
+    if "dispersion" in places:
+        shift = shifts[:, places["dispersion"]]
+        shift[:] = np.where(shift < -1, -1 - np.log(np.maximum(-shift, 1)), shift)
+    return estimates + shifts
+
+
+def _groups(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:
+    """A place that names no group is a new group of its own."""
+    known = all(rows.has(name) for name in grouping)
+    group, labels = group_labels(grouping, rows) if known else (np.full(rows.size, -1), [])
+    unnamed = np.flatnonzero(group < 0)
+    group[unnamed] = len(labels) + np.arange(len(unnamed))
+    occasion = np.zeros_like(rows.unit) if rows.occasion is None else rows.occasion
+    return group, labels + [f"\0{rows.unit[row]} {occasion[row]}" for row in unnamed]
+
+
+def _pack(draws: Floats) -> dict[str, Any]:
+    return {"shape": list(draws.shape), "float32": base64.b64encode(draws.astype("<f4").tobytes()).decode()}
+
+
+def _unpack(packed: Mapping[str, Any]) -> Floats:
+    chains, count, width = packed["shape"]
+    draws = np.frombuffer(base64.b64decode(packed["float32"], validate=True), "<f4").reshape(chains, count, width)
+    if not draws.size or not np.isfinite(draws).all():
+        raise ValueError("the stored draws are empty or not finite")
+    return draws

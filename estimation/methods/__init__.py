@@ -1,0 +1,16 @@
+"""The methods. Each has a room of its own, and one line here."""
+
+from estimation.methods.base import Method
+from estimation.methods.depletion import Depletion
+from estimation.methods.mark_recapture import MarkRecapture
+from estimation.methods.multinomial import MultinomialNMixture
+from estimation.methods.removal import Removal
+
+_ALL: tuple[type[Method], ...] = (
+    Removal,
+    Depletion,
+    MarkRecapture,
+    MultinomialNMixture,
+)
+
+METHODS = {method.name: method for method in _ALL}

@@ -1,0 +1,93 @@
+"""The shape that every method has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from marshmallow import fields, validate
+
+from estimation.arrays import Ints
+from estimation.documents import Real, Whole, about
+from estimation.problems import Fault
+from estimation.results import Column, Findings, TableSpec
+from estimation.runtime import Runtime
+from estimation.survey import SurveySchema
+from estimation.survey.model import Needs, Survey
+
+EXCLUDED = TableSpec(
+    "excluded",
+    "The faults that left units out under `on_invalid: skip`.",
+    (
+        Column("table", "text", "The table that holds the fault."),
+        Column("row", "integer", "Its row."),
+        Column("column", "text", "Its column."),
+        Column("code", "text", "The fault's code."),
+        Column("message", "text", "The cause."),
+    ),
+    keyed="unit",
+)
+
+
+def choice(choices: Sequence[str], description: str, default: str | None = None) -> fields.String:
+    """A field that takes one of some words."""
+    options: dict[str, Any] = {} if default is None else {"load_default": default}
+    return fields.String(validate=validate.OneOf(choices), metadata=about(description), **options)
+
+
+class AnalysisSchema(SurveySchema):
+    """The fields that every analysis has."""
+
+    method = fields.String(required=True, metadata=about("The method's name."))
+    level = Real(
+        load_default=0.95,
+        validate=validate.Range(0.5, 0.999),
+        metadata=about("The coverage of every interval."),
+    )
+    seed = Whole(
+        load_default=1,
+        validate=validate.Range(0, 2**53),
+        metadata=about("Fixes every random draw, so the same input gives the same result."),
+    )
+
+
+class Method(ABC):
+    """One analysis, bound to its loaded document. The constructor raises `InvalidInput` if fields conflict."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    citation: ClassVar[str]
+    schema: ClassVar[type[AnalysisSchema]]
+    tables: ClassVar[tuple[TableSpec, ...]]
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self.level: float = document["level"]
+        self.seed: int = document["seed"]
+
+    @abstractmethod
+    def needs(self) -> Needs:
+        """What the tables must hold."""
+
+    def check(self, survey: Survey) -> list[Fault]:
+        """Faults that only the method can see. This runs at submission, so it fits nothing."""
+        return []
+
+    @abstractmethod
+    def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        """Analyse one group. Raises `CannotEstimate` if its data support no estimate."""
+
+    def caught(self, survey: Survey) -> Ints:
+        """The least number of fish known to be in each unit."""
+        fresh = survey.counts if survey.recaptured is None else survey.counts - survey.recaptured
+        return fresh.sum(axis=1)
+
+    def seconds(self, survey: Survey) -> float:
+        """A rough guess at the time that a group takes, good enough to choose a queue."""
+        return 0.002 + 2e-5 * survey.size
+
+    def parts(self) -> int:
+        """How many parts one group's work can be shared as."""
+        return 1
+
+    def provenance(self, document: Mapping[str, Any]) -> dict[str, Any]:
+        """The analysis as the result records it."""
+        return dict(document)

@@ -1,0 +1,168 @@
+"""What the two N-mixture methods share: a Poisson, negative binomial or zero-inflated abundance in each unit."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, gammaln, xlogy
+
+from estimation.arrays import Columns, Floats, Ints
+from estimation.formula.rows import Rows
+from estimation.inference.abundance import Sum, abundance_tables, flag_imprecise, status_notices, stratifications
+from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, ZERO_INFLATED
+from estimation.inference.counts import NegativeBinomial
+from estimation.inference.family import CountFamily, Linear, sum_runs
+from estimation.inference.fitting import NOT_IDENTIFIABLE
+from estimation.inference.inferred import Inferred
+from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, TOTALS, number
+from estimation.inference.uncertainty import count_family, mean_detection, missed_intervals
+from estimation.methods.base import EXCLUDED
+from estimation.methods.modelled import ModelledMethod
+from estimation.methods.options import LikelihoodSchema, MixtureFields, MixtureModelSchema, model_list
+from estimation.methods.places import PREDICTIONS
+from estimation.results import Findings, TableSpec
+from estimation.runtime import Runtime
+from estimation.survey.model import Survey
+
+PLAIN, OVERDISPERSED, INFLATED = 0, 1, 2
+"""The mixtures, as kernels know them."""
+_KINDS = {POISSON: PLAIN, NEGATIVE_BINOMIAL: OVERDISPERSED, ZERO_INFLATED: INFLATED}
+_EXTRA = {OVERDISPERSED: "dispersion", INFLATED: "presence"}
+
+
+@dataclass(frozen=True)
+class Visits:
+    """A survey's units and the occasions made at them. A unit's occasions are `bounds[unit]:bounds[unit + 1]`."""
+
+    units: Rows
+    occasions: Rows
+    whole: Rows
+    """A single row, for a parameter that all units share."""
+    bounds: Ints
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Visits":
+        bounds = np.concatenate([[0], np.cumsum(survey.made.sum(axis=1))])
+        return cls(Rows.of_units(survey), Rows.of_occasions(survey), Rows(np.zeros(1, dtype=np.int64)), bounds)
+
+    def occasion_labels(self, chosen: Ints | slice = slice(None)) -> np.ndarray:
+        assert self.occasions.occasion is not None
+        return np.array(self.occasions.occasions, dtype=object)[self.occasions.occasion[chosen]]
+
+
+class MixtureFamily(CountFamily):
+    def __init__(self, visits: Visits, mixture: str | None, detection_rows: Rows) -> None:
+        self.visits = visits
+        self.kind = _KINDS[mixture or POISSON]
+        self.stock_unit = visits.units.unit
+        self.rows = {
+            "abundance": visits.units,
+            "presence": visits.units,
+            "dispersion": visits.whole,
+            "detection": detection_rows,
+        }
+
+    @abstractmethod
+    def run(
+        self, abundance: Floats, detection: Floats, extra: Floats, data: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The kernel: each unit's log-likelihood, and the gradient in each of the three predictors."""
+
+    @abstractmethod
+    def rough_abundance(self, chance: float) -> Floats:
+        """Each unit's abundance if detection on one occasion were `chance`."""
+
+    def extra(self, linear: Linear) -> Floats:
+        """The mixture's own predictor: dispersion, presence, or a stand-in that kernels ignore."""
+        return linear[_EXTRA.get(self.kind, "abundance")]
+
+    def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        pieces, abundance, detection, extra = self.run(
+            linear["abundance"], linear["detection"], self.extra(linear), data
+        )
+        return pieces, {_EXTRA.get(self.kind, "abundance"): extra, "abundance": abundance, "detection": detection}
+
+    def starts(self) -> list[Mapping[str, Floats | float]]:
+        return [
+            {
+                "abundance": np.log(self.rough_abundance(float(expit(logit))) + 0.5),
+                "detection": logit,
+                "dispersion": 0.5,
+                "presence": 1.0,
+            }
+            for logit in (0.0, 2.0, -2.0)
+        ]
+
+    def population(self, linear: Linear) -> NegativeBinomial:
+        """Abundance before any fishing."""
+        excess = np.exp(-linear["dispersion"]) if self.kind == OVERDISPERSED else 0.0
+        present = expit(linear["presence"]) if self.kind == INFLATED else 1.0
+        return NegativeBinomial(np.exp(linear["abundance"]), excess, present)
+
+    def log_unseen(self, linear: Linear) -> Floats:
+        """The log of the chance that a fish is missed on every occasion."""
+        first = linear["detection"][:, : self.visits.occasions.size]
+        return -sum_runs(np.logaddexp(0, first), self.visits.occasions.unit)
+
+    def detection(self, linear: Linear) -> Floats:
+        return -np.expm1(self.log_unseen(linear))
+
+    def log_saturated(self, linear: Linear, totals: Floats) -> Floats:
+        """The log chance of each unit's total if its mean were that total, at the same dispersion."""
+        if self.kind != OVERDISPERSED:
+            return xlogy(totals, totals) - totals - gammaln(totals + 1)
+        return log_count(totals, NegativeBinomial(totals, np.exp(-linear["dispersion"])))
+
+
+def log_count(count: Floats, of: NegativeBinomial) -> Floats:
+    """The log probability of a count."""
+    if np.any(of.excess):
+        size = 1 / np.maximum(of.excess, 1e-8)
+        shape = gammaln(size + count) - gammaln(size) - count * np.log(size) - (size + count) * np.log1p(of.rate / size)
+    else:
+        shape = -of.rate
+    logs = shape + xlogy(count, of.rate) - gammaln(count + 1) + np.log(of.present)
+    return np.where(count == 0, np.logaddexp(logs, np.log1p(-np.asarray(of.present))), logs)
+
+
+class MixtureSchema(LikelihoodSchema, MixtureFields):
+    models = model_list(MixtureModelSchema)
+
+
+class MixtureMethod(ModelledMethod):
+    tables: tuple[TableSpec, ...] = (  # type: ignore[misc]
+        ABUNDANCE.plus(
+            MEDIAN,
+            number("plugin_lower", "The empirical Bayes lower limit with the parameters held fixed; too narrow."),
+            number("plugin_upper", "The matching upper limit."),
+        ),
+        TOTALS,
+        *RANKING_TABLES,
+        PREDICTIONS,
+        EXCLUDED,
+    )
+
+    def parameters(self) -> Sequence[str]:
+        return ("abundance", "detection", "presence")
+
+    def default_models(self) -> Sequence[Mapping[str, str]]:
+        return [{"name": mixture, "mixture": mixture} for mixture in (POISSON, NEGATIVE_BINOMIAL)]
+
+    def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
+        caught, members = self.caught(survey), inferred.members
+        estimable = inferred.statuses != NOT_IDENTIFIABLE
+        sums = [Sum(np.arange(survey.size), survey.size), *(each.sum for each in stratifications(survey, estimable))]
+        missed, *totals = missed_intervals(members, sums, self.level, inferred.c_hat, self.seed, runtime)
+        units = missed.plus(caught).only(estimable)
+        more: Columns = {"detection": mean_detection(members)}
+        if len(members) == 1 and members[0].draws is None:
+            plug_in = count_family(members[0]).missed(members[0].linear)
+            more["plugin_lower"] = caught + plug_in.quantile((1 - self.level) / 2)[0]
+            more["plugin_upper"] = caught + plug_in.quantile((1 + self.level) / 2)[0]
+        more = {name: np.where(estimable, values, np.nan) for name, values in more.items()}
+        statuses = flag_imprecise(inferred.statuses, units)
+        tables = abundance_tables(
+            survey, caught, units, statuses, lambda at, of: totals[at].plus(of.of(caught)), **more
+        )
+        return Findings(tables, status_notices(survey, statuses))

@@ -1,0 +1,155 @@
+"""The base of every method that fits formulas: candidates in, a ranking and estimates out."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from estimation import codes
+from estimation.formula.encoding import Encoding
+from estimation.formula.needs import with_formulas
+from estimation.formula.syntax import BUILT_IN, RECAPTURE, Formula
+from estimation.inference.abundance import unestimated
+from estimation.inference.candidates import Candidate
+from estimation.inference.correlation import correlated
+from estimation.inference.family import Family
+from estimation.inference.goodness import REPLICATES_PER_PART, residual_columns
+from estimation.inference.inferred import Inferred
+from estimation.inference.likelihood import Likelihood
+from estimation.inference.model import Builder
+from estimation.inference.prediction import effects
+from estimation.inference.stored import fit_block
+from estimation.methods.base import Method
+from estimation.methods.checks import formula_faults
+from estimation.methods.options import read_candidates, read_selection, refusal
+from estimation.methods.places import predictions
+from estimation.problems import CannotEstimate, Fault, Notice
+from estimation.results import Findings
+from estimation.runtime import Runtime
+from estimation.survey.model import Needs, Survey
+
+C_HAT_UNUSED = codes.warning("c_hat_unused", "`c_hat` has no effect unless the criterion is `qaic` or `qaicc`.")
+
+_OF_OCCASIONS = "detection"
+
+
+class ModelledMethod(Method):
+    staged_criterion: ClassVar[str] = "aicc"
+    has_recaptures = False
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(document)
+        listed = read_candidates(document, self.parameters(), self.default_models())
+        for path, candidate in listed.items():
+            for parameter, formula in candidate.formulas.items():
+                self.check_formula(path + parameter, parameter, formula)
+        self.candidates = list(listed.values())
+        self.formulas = list(dict.fromkeys(each for one in self.candidates for each in one.formulas.values()))
+        self.predict_for = document.get("predict_for", "known")
+
+        given = document.get("selection", {})
+        self.selection = read_selection(given, self.candidates, self.staged_criterion)
+        self.model_count = self.selection.count(self.candidates)
+        self._unused_c_hat = "c_hat" in given and not self.selection.quasi
+        goodness = document.get("goodness_of_fit", {})
+        usual_statistic = "deviance" if self.selection.strategy == "staged" else "chi_square"
+        self.inference = Likelihood(
+            self.level,
+            self.seed,
+            self.selection,
+            profile=document["intervals"] == "profile",
+            test_fit="goodness_of_fit" in document,
+            replicates=goodness.get("replicates", Likelihood.replicates),
+            statistic=goodness.get("statistic", usual_statistic),
+        )
+
+    @abstractmethod
+    def parameters(self) -> Sequence[str]:
+        """The parameters that take a formula."""
+
+    @abstractmethod
+    def default_models(self) -> Sequence[Mapping[str, str]]:
+        """What is compared when the document gives no formula."""
+
+    @abstractmethod
+    def table_needs(self) -> Needs:
+        """What the tables must hold, apart from the formulas' columns."""
+
+    @abstractmethod
+    def families(self, survey: Survey) -> Callable[[Candidate], Family]:
+        """Arrange the survey once, and give each candidate its family."""
+
+    @abstractmethod
+    def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
+        """The `abundance` and `totals` tables, and the method's own."""
+
+    def sample_size(self, survey: Survey) -> int:
+        """For AICc and BIC."""
+        return survey.size
+
+    def design_rows(self, survey: Survey) -> int:
+        return int(survey.made.sum())
+
+    def check_formula(self, path: str, parameter: str, formula: Formula) -> None:
+        built_in = BUILT_IN.intersection(formula.variables)
+        if built_in and parameter != _OF_OCCASIONS:
+            raise refusal(path, f"{min(built_in)} changes between occasions, so it can only affect detection.")
+        if RECAPTURE in built_in and not self.has_recaptures:
+            raise refusal(path, "`recapture` needs a design in which fish are released and caught again.")
+        if formula.groupings:
+            raise refusal(path, 'A random effect needs `"inference": "bayesian"`, or use the group as a factor.')
+
+    def needs(self) -> Needs:
+        needs = with_formulas(self.table_needs(), self.formulas)
+        per_unit = {
+            name
+            for candidate in self.candidates
+            for parameter, formula in candidate.formulas.items()
+            if parameter != _OF_OCCASIONS
+            for name in formula.fixed_variables
+        }
+        return replace(needs, per_unit=needs.per_unit | per_unit)
+
+    def check(self, survey: Survey) -> list[Fault]:
+        return formula_faults(survey, self.formulas, self.design_rows(survey))
+
+    def seconds(self, survey: Survey) -> float:
+        fits = self.model_count * (10 if self.inference.profile else 1)
+        refits = self.inference.bootstraps * self.inference.replicates
+        return 0.01 + fits * 0.003 + self.design_rows(survey) * (fits * 1e-5 + refits * 2e-6)
+
+    def parts(self) -> int:
+        return max(1, self.inference.bootstraps * self.inference.replicates // REPLICATES_PER_PART)
+
+    def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        caught = self.caught(survey)
+        if not caught.any():
+            raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
+        encoding = Encoding.learn(survey, self.formulas)
+        build = Builder(encoding, self.families(survey))
+        inferred = self.inference.infer(
+            build, self.candidates, caught, self.sample_size(survey), runtime.within(0, 0.9)
+        )
+        notices = [*correlated(survey, encoding, self.formulas, self.selection.constraints), *inferred.notices]
+        if self._unused_c_hat:
+            notices.append(Notice(C_HAT_UNUSED, f"The criterion is {self.selection.criterion}, so c_hat was not used."))
+        if not inferred.members:
+            notices.append(Notice(codes.NOT_ESTIMATED, "None of the candidate models could be fitted."))
+            return Findings({**inferred.tables, **unestimated(survey, caught, inferred.statuses[0])}, notices)
+
+        own = self.abundance(survey, inferred, runtime.within(0.9, 1))
+        top, stored = inferred.members[0], [member.stored for member in inferred.members]
+        family = top.model.family
+        cells = family.cells(top.linear, family.observed)
+        tables = {
+            **inferred.tables,
+            "residuals": {**survey.key_columns(cells.unit), **residual_columns(cells)},
+            "effects": effects(top.stored, self.level),
+            **own.tables,
+        }
+        if survey.new_units:
+            tables["predictions"], warned = predictions(
+                stored, survey.new_units, self.predict_for, self.level, self.seed
+            )
+            notices += warned
+        return Findings(tables, [*notices, *own.notices], fit_block(stored))

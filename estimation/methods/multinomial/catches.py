@@ -1,0 +1,72 @@
+"""A survey arranged for the multinomial likelihood."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from estimation.arrays import Floats, Ints
+from estimation.formula.rows import Rows, Values
+from estimation.formula.syntax import RECAPTURE
+from estimation.methods.mixtures import Visits
+from estimation.survey.model import Survey
+
+
+class Catches:
+    """`observed` holds the first captures of each occasion made.
+
+    With marks it goes on with each occasion's recaptures, then its marked fish at large, and last the cells: the
+    fish by the occasions of their first and last capture. For two occasions those are the three capture histories,
+    and for many they stay few enough to test the fit on.
+    """
+
+    def __init__(self, survey: Survey, marks: bool) -> None:
+        self.visits = Visits.of(survey)
+        self.marks = marks
+        self.size = self.visits.occasions.size
+        self.unit = self.visits.occasions.unit
+        counts = survey.counts[survey.made].astype(float)
+        if not marks:
+            self.first = self.last = np.arange(self.size)
+            self.observed = counts[None]
+            self.losses = np.ones(self.size)
+            self.constant = -float(gammaln(counts + 1).sum())
+            return
+
+        assert survey.recaptured is not None
+        assert survey.at_large is not None
+        again, at_large = survey.recaptured[survey.made].astype(float), survey.at_large[survey.made].astype(float)
+        later = self.visits.bounds[self.unit + 1] - np.arange(self.size)
+        cell_start = np.cumsum(later) - later
+        self.first = np.repeat(np.arange(self.size), later)
+        self.last = self.first + np.arange(later.sum()) - cell_start[self.first]
+        cells, histories = self._cells(survey, cell_start, counts - again, again)
+        self.observed = np.concatenate([counts - again, again, at_large, cells])[None]
+        lost = at_large + counts - again - np.roll(at_large, -1)
+        self.losses = np.where(later > 1, np.clip(lost / np.maximum(counts, 1), 0, 1), 0.0)
+        self.constant = -float(gammaln(histories + 1).sum())
+
+    @cached_property
+    def later_occasions(self) -> Ints:
+        """Those on which a fish can be recaptured."""
+        return np.setdiff1d(np.arange(self.size), self.visits.bounds)
+
+    @cached_property
+    def rows_with_recaptures(self) -> Rows:
+        """Every occasion for first captures, and then the later ones again for recaptures."""
+        rows = self.visits.occasions.take(np.concatenate([np.arange(self.size), self.later_occasions]))
+        return rows.having(RECAPTURE, Values((np.arange(rows.size) >= self.size).astype(float)))
+
+    def _cells(self, survey: Survey, cell_start: Ints, fresh: Floats, again: Floats) -> tuple[Floats, Floats]:
+        """The count of each cell, and of each distinct capture history."""
+        if survey.records is None:
+            cells = np.where(self.first == self.last, (fresh - np.roll(again, -1))[self.first], again[self.last])
+            return cells, cells
+        records = survey.records
+        position = (np.cumsum(survey.made) - 1).reshape(survey.made.shape)
+        first = position[records.unit, records.history.argmax(axis=1)]
+        last = position[records.unit, -1 - records.history[:, ::-1].argmax(axis=1)]
+        cells = np.bincount(cell_start[first] + last - first, records.count, len(self.first))
+        patterns = np.hstack([records.unit[:, None].copy().view(np.uint8), np.packbits(records.history, axis=1)])
+        _, alike = np.unique(np.ascontiguousarray(patterns).view(f"V{patterns.shape[1]}"), return_inverse=True)
+        return cells.astype(float), np.bincount(alike.ravel(), records.count).astype(float)

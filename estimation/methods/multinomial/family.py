@@ -1,0 +1,121 @@
+"""The multinomial N-mixture as a model family."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from estimation.arrays import Floats, Ints
+from estimation.inference.counts import NegativeBinomial
+from estimation.inference.family import Cells, Linear, sum_runs
+from estimation.methods.mixtures import INFLATED, OVERDISPERSED, MixtureFamily, log_count
+from estimation.methods.multinomial import kernels
+from estimation.methods.multinomial.catches import Catches
+
+
+class Multinomial(MixtureFamily):
+    def __init__(self, catches: Catches, mixture: str | None, trap_response: bool) -> None:
+        visits = catches.visits
+        super().__init__(visits, mixture, catches.rows_with_recaptures if trap_response else visits.occasions)
+        self.catches = catches
+        self.observed, self.constant = catches.observed, catches.constant
+        self.recapture_row = np.arange(catches.size if catches.marks else 0)
+        if trap_response:
+            self.recapture_row[catches.later_occasions] = catches.size + np.arange(len(catches.later_occasions))
+
+    def run(
+        self, abundance: Floats, detection: Floats, extra: Floats, data: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        return kernels.log_likelihood(
+            self.kind, abundance, detection, extra, data, self.visits.bounds, self.recapture_row
+        )
+
+    def rough_abundance(self, chance: float) -> Floats:
+        return self._caught(self.observed)[0] / (1 - (1 - chance) ** np.diff(self.visits.bounds))
+
+    def missed(self, linear: Linear) -> NegativeBinomial:
+        """Poisson(lambda (1 - p*)), or negative binomial with size theta + n."""
+        caught, rate, log_unseen = self._caught(self.observed), np.exp(linear["abundance"]), self.log_unseen(linear)
+        unseen, expected = rate * np.exp(log_unseen), -rate * np.expm1(log_unseen)
+        if self.kind == OVERDISPERSED:
+            size = np.exp(linear["dispersion"])
+            return NegativeBinomial(unseen * (size + caught) / (size + expected), 1 / (size + caught))
+        if self.kind == INFLATED:
+            return NegativeBinomial(unseen, present=np.where(caught > 0, 1.0, expit(linear["presence"] - expected)))
+        return NegativeBinomial(unseen)
+
+    def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
+        catches, chance = self.catches, expit(linear["detection"])
+        unmarked = self.population(linear).draw(random).astype(np.int64)
+        fresh, again, at_large = np.zeros((3, len(unmarked), catches.size), dtype=np.int64)
+        loose, lost = np.zeros((2, len(unmarked), len(catches.first) if catches.marks else 0), dtype=np.int64)
+        cell_start = np.searchsorted(catches.first, np.arange(catches.size))
+        for step, now in enumerate(self._steps()):
+            units = catches.unit[now]
+            fresh[:, now] = random.binomial(unmarked[:, units], chance[:, now])
+            unmarked[:, units] -= fresh[:, now]
+            if not catches.marks:
+                continue
+            for since in range(step + 1):
+                cell = cell_start[now - since]
+                taken = np.zeros_like(fresh[:, now]) if since else fresh[:, now]
+                for earlier in range(since):
+                    at_large[:, now] += loose[:, cell + earlier]
+                    retaken = random.binomial(loose[:, cell + earlier], chance[:, self.recapture_row[now]])
+                    loose[:, cell + earlier] -= retaken
+                    again[:, now] += retaken
+                    taken += retaken
+                if catches.losses[now].any():
+                    lost[:, cell + since] = random.binomial(taken, catches.losses[now])
+                loose[:, cell + since] = taken - lost[:, cell + since]
+        return np.hstack([fresh, again, at_large, loose + lost] if catches.marks else [fresh], dtype=float)
+
+    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+        catches, population = self.catches, self.population(linear)
+        unit = catches.unit[catches.first]
+        expected = population.mean[:, unit] * self._cell_chances(linear)
+        labels = {"occasion": self.visits.occasion_labels(catches.first)}
+        if catches.marks:
+            labels["cell"] = "last caught on " + self.visits.occasion_labels(catches.last)
+        return Cells(unit, labels, data[:, -len(unit) :], expected, expected, population.heterogeneity)
+
+    def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
+        unit, population = self.catches.unit[self.catches.first], self.population(linear)
+        cells, caught, seen = data[:, -len(unit) :], self._caught(data), self.detection(linear)
+        within = xlogy(cells, cells) - xlogy(cells, (caught / seen)[:, unit] * self._cell_chances(linear))
+        thinned = NegativeBinomial(population.rate * seen, population.excess, population.present)
+        between = self.log_saturated(linear, caught) - log_count(caught, thinned)
+        return 2 * (within.sum(axis=1) + between.sum(axis=1))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"first_occasion": self.visits.occasions.occasions[0]}
+
+    def _caught(self, data: np.ndarray) -> Floats:
+        return sum_runs(data[:, : self.catches.size], self.catches.unit)
+
+    def _steps(self) -> list[Ints]:
+        """Every unit's first occasion, then every second one, and so on."""
+        starts, made = self.visits.bounds[:-1], np.diff(self.visits.bounds)
+        return [starts[made > step] + step for step in range(made.max())]
+
+    def _cell_chances(self, linear: Linear) -> Floats:
+        catches, steps = self.catches, self._steps()
+        chance = expit(linear["detection"])
+        waiting = np.ones((len(chance), catches.size))
+        for now in steps[1:]:
+            waiting[:, now] = waiting[:, now - 1] * (1 - chance[:, now - 1])
+        first = waiting * chance[:, : catches.size]
+        if not catches.marks:
+            return first
+
+        again, losses = chance[:, self.recapture_row], catches.losses
+        never_again = np.ones_like(first)
+        for now in steps[:0:-1]:
+            never_again[:, now - 1] = never_again[:, now] * (1 - again[:, now])
+        caught_last, alive = first[:, catches.first], (first * (1 - losses))[:, catches.first]
+        for gap in range(1, len(steps)):
+            cell = np.flatnonzero(catches.last - catches.first == gap)
+            now = catches.last[cell]
+            caught_last[:, cell] = alive[:, cell - 1] * again[:, now]
+            alive[:, cell] = alive[:, cell - 1] - caught_last[:, cell] * losses[now]
+        return caught_last * (losses + (1 - losses) * never_again)[:, catches.last]

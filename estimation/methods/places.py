@@ -1,0 +1,84 @@
+"""The `predictions` table: what fitted models say about the places of `new_units`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from estimation import codes
+from estimation.arrays import Columns, Floats
+from estimation.formula.rows import Rows, Values
+from estimation.formula.syntax import OCCASION
+from estimation.inference.abundance import Interval
+from estimation.inference.family import Linear
+from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outside_range, predict
+from estimation.inference.stored import Groups, StoredModel
+from estimation.inference.tables import DENSITY, STATUS, estimated, limited, whole
+from estimation.methods.checks import complete_rows
+from estimation.problems import Notice
+from estimation.results import TableSpec
+from estimation.survey.model import Places
+
+SUITABILITY = limited("suitability", "The chance that the place holds at least one fish.")
+
+DETECTION_PREDICTIONS = TableSpec(
+    "predictions",
+    "Predictions for the rows of `new_units`.",
+    (
+        whole("row", "The row of `new_units`."),
+        *limited("detection", "The chance of catching a fish on a first occasion, where its covariates are given."),
+        STATUS,
+    ),
+    keyed="unit",
+)
+PREDICTIONS = DETECTION_PREDICTIONS.plus(
+    *estimated("The expected abundance. The interval is for that expectation, not for one day's fish."),
+    *DENSITY,
+    *SUITABILITY,
+)
+
+
+def log_empty(linear: Linear) -> Floats:
+    """The log of the chance that a unit holds no fish."""
+    rate = np.exp(linear["abundance"])
+    if "dispersion" in linear:
+        size = np.exp(linear["dispersion"])
+        return -size * np.log1p(rate / size)
+    if "presence" in linear:
+        return np.logaddexp(log_expit(-linear["presence"]), log_expit(linear["presence"]) - rate)
+    return -rate
+
+
+def predictions(
+    models: Sequence[StoredModel], places: Places, groups: Groups, level: float, seed: int
+) -> tuple[Columns, list[Notice]]:
+    def abundance(model: StoredModel, rows: Rows, values: Floats) -> dict[str, Floats]:
+        linear = {name: model.linear(name, rows, values, groups, seed) for name in model.designs if name != "detection"}
+        present = expit(linear["presence"]) if "presence" in linear else 1.0
+        return {"abundance": present * np.exp(linear["abundance"]), "suitability": -np.expm1(log_empty(linear))}
+
+    def detection(model: StoredModel, rows: Rows, values: Floats) -> dict[str, Floats]:
+        return {"detection": expit(model.linear("detection", rows, values, groups, seed))}
+
+    rows = Rows.of_places(places)
+    rows = rows.having(OCCASION, Values(np.zeros(rows.size), models[0].encoding.levels.get(OCCASION, ("1",))))
+    columns: Columns = {**places.keys, "row": places.rows}
+
+    needed = [name for model in models for name in model.designs["detection"].formula.fixed_variables]
+    complete = complete_rows(rows, needed)
+    chance = np.full((4, rows.size), np.nan)
+    if complete.size:
+        found = predict(models, rows.take(complete), detection, level, seed)["detection"]
+        chance[:, complete] = found.estimate, found.se, found.lower, found.upper
+    columns |= Interval(*chance).named("detection")
+    main = chance[0]
+    if "abundance" in models[0].designs and rows.size:
+        both = predict(models, rows, abundance, level, seed)
+        columns |= both["abundance"].columns(places.area) | both["suitability"].named("suitability")
+        main = both["abundance"].estimate
+
+    outside, notices = outside_range(models, ("abundance", "presence", "detection"), rows)
+    status = np.select([np.isnan(main), outside], [NOT_PREDICTABLE, EXTRAPOLATED], codes.OK).astype(object)
+    if models[0].status != codes.OK:
+        status[:] = models[0].status
+    return {**columns, "status": status}, notices

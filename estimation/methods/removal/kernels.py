@@ -1,0 +1,122 @@
+"""The removal likelihood of one unit, and the searches over N that the estimators need.
+
+A unit is its number of passes k, its total catch T, X = sum((k - i) c_i), and its first catch.
+"""
+
+import math
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.compiled import kernel
+from estimation.inference.special import log_rising
+
+CARLE_STRUB, ZIPPIN, CONSTANT, SCHNUTE = range(4)
+
+Unit = tuple[float, float, float, float]
+
+_TIE = 1e-14
+_FAR = 1e7
+"""A search that passes this many times the catch has no finite answer."""
+
+
+@kernel
+def _binomial(caught: float, exposures: float) -> tuple[float, float]:
+    """The log-likelihood of so many captures in so many fish-passes at its best p, and log(1 - p)."""
+    if caught == 0:
+        return 0.0, 0.0
+    if exposures <= caught:
+        return 0.0, -np.inf
+    log_miss = math.log1p(-caught / exposures)
+    return caught * math.log(caught / exposures) + (exposures - caught) * log_miss, log_miss
+
+
+@kernel
+def profile(model: int, fish: float, unit: Unit) -> tuple[float, float]:
+    """log N!/(N-T)! + T log p + (kN - X - T) log(1 - p) at p = T / (kN - X) (Moran 1951), and its slope in N.
+
+    Schnute's (1983) model gives the first pass a p of its own.
+    """
+    passes, total, weighted, first = unit
+    value, slope = log_rising(fish - total + 1, total)
+    exposures = passes * fish - weighted
+    if model == SCHNUTE:
+        alone, log_miss = _binomial(first, fish)
+        value, slope = value + alone, slope + log_miss
+        passes, total, exposures = passes - 1, total - first, exposures - fish
+    rest, log_miss = _binomial(total, exposures)
+    return value + rest, slope + passes * log_miss
+
+
+@kernel
+def _falls(rule: int, fish: float, unit: Unit) -> bool:
+    """Whether the estimator's criterion has turned by this N."""
+    passes, total, weighted, _ = unit
+    exposures = passes * fish - weighted
+    if rule == CARLE_STRUB:
+        gain, loss = math.log1p(total / (fish - total + 1)), 0.0
+        for left in range(int(passes)):
+            loss -= math.log1p(-(total + 1) / (exposures + 2 + left))
+    elif rule == ZIPPIN:
+        gain, loss = math.log1p(total / (fish - total + 0.5)), -passes * _binomial(total, exposures)[1]
+    else:
+        return profile(rule, fish, unit)[1] < 0
+    return gain < loss * (1 - _TIE)
+
+
+@kernel
+def _turning_point(rule: int, unit: Unit) -> float:
+    """The least N at which the criterion has turned: whole for Carle-Strub and Zippin, real otherwise."""
+    total = unit[1]
+    if _falls(rule, total, unit):
+        return total
+    low, high = total, 2 * total + 1
+    while not _falls(rule, high, unit):
+        low, high = high, 2 * high
+        if high > _FAR * (total + 1):
+            return np.nan
+    whole = rule in (CARLE_STRUB, ZIPPIN)
+    while high - low > (1 if whole else 1e-10 * high):
+        middle = np.floor((low + high) / 2) if whole else (low + high) / 2
+        low, high = (low, middle) if _falls(rule, middle, unit) else (middle, high)
+    return high
+
+
+@kernel
+def _crossing(model: int, unit: Unit, height: float, inside: float, outside: float) -> float:
+    while abs(outside - inside) > 1e-7 * inside:
+        middle = math.sqrt(inside * outside)
+        inside, outside = (middle, outside) if profile(model, middle, unit)[0] > height else (inside, middle)
+    return inside
+
+
+@kernel
+def turning_points(rule: int, units: Floats) -> Floats:
+    found = np.empty(len(units))
+    for at in range(len(units)):
+        found[at] = _turning_point(rule, (units[at, 0], units[at, 1], units[at, 2], units[at, 3]))
+    return found
+
+
+@kernel
+def likelihood_estimates(model: int, units: Floats, drop: float) -> Floats:
+    """(4, units): the best real N, the best whole N, and the limits where the log-likelihood is `drop` lower."""
+    found = np.full((4, len(units)), np.nan)
+    for at in range(len(units)):
+        unit = (units[at, 0], units[at, 1], units[at, 2], units[at, 3])
+        total, far = unit[1], _FAR * unit[1]
+        if total == 0:
+            found[2, at] = 0.0
+            continue
+        best, at_far = _turning_point(model, unit), profile(model, far, unit)[0]
+        if best < far / 10 and profile(model, best, unit)[0] > at_far:
+            below = np.floor(best)
+            higher = profile(model, below + 1, unit)[0] > profile(model, below, unit)[0] + 1e-11
+            found[0, at], found[1, at] = best, below + higher
+        else:
+            best = far
+        height = profile(model, best, unit)[0] - drop
+        found[2, at] = total if profile(model, total, unit)[0] > height else _crossing(model, unit, height, best, total)
+        if at_far < height:
+            found[3, at] = _crossing(model, unit, height, best, far)
+    return found

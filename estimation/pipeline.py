@@ -1,0 +1,222 @@
+"""From an analysis document and its tables to a result: validate, analyse each group, and assemble."""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from hashlib import sha256
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from estimation import codes, documents
+from estimation.inference.abundance import unestimated
+from estimation.methods import METHODS
+from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
+from estimation.problems import MAX_FAULTS, CannotEstimate, Fault, InvalidInput, Notice, suggestion
+from estimation.results import Findings, Kind, Result, Table
+from estimation.runtime import Part, Runtime
+from estimation.survey import Group, Reading, read_survey
+
+VERSION = version("fishcount")
+SLOW_SECONDS = 3.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What was read, and every fault in it."""
+
+    faults: list[Fault]
+    fault_count: int
+    warnings: list[Notice]
+    description: Mapping[str, Any]
+
+    @property
+    def valid(self) -> bool:
+        return not self.faults
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "valid": self.valid,
+            "errors": [dataclasses.asdict(fault) for fault in self.faults],
+            "error_count": self.fault_count,
+            "warnings": [notice.to_dict() for notice in self.warnings],
+            **self.description,
+        }
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """One group's findings, in the shape of the result."""
+
+    tables: Mapping[str, Table]
+    notices: list[Notice]
+    fit: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A valid analysis with its data read, ready to run."""
+
+    document: Mapping[str, Any]
+    method: Method
+    reading: Reading
+
+    @property
+    def slow(self) -> bool:
+        return sum(self.method.seconds(group.survey) for group in self.reading.groups) > SLOW_SECONDS
+
+    @property
+    def parts(self) -> int:
+        return len(self.reading.groups) * self.method.parts()
+
+    def run(self, runtime: Runtime | None = None) -> Result:
+        runtime = runtime or Runtime()
+        groups = self.reading.groups
+        analysis = json.dumps([VERSION, self.document], sort_keys=True).encode()
+        settings = sha256(analysis)
+        parts = []
+        for at, group in enumerate(groups):
+            digest = settings.copy()
+            _feed(digest.update, group)
+            step = runtime.within(at / len(groups), (at + 1) / len(groups), digest.hexdigest())
+            parts.append(Part(digest.hexdigest(), partial(self._analyse, group, step), _dump, self._load))
+        outcomes = runtime.gather(parts)
+
+        tables = {
+            name: Table.joined([Table.conform(kinds, {}), *(outcome.tables[name] for outcome in outcomes)])
+            for name, kinds in self._kinds.items()
+        }
+        tables[EXCLUDED.name] = Table.conform(self._kinds[EXCLUDED.name], self.reading.excluded)
+        notices = [*self.reading.notices, *(notice for outcome in outcomes for notice in outcome.notices)]
+        fits = [{"key": dict(group.key), **each.fit} for group, each in zip(groups, outcomes, strict=True) if each.fit]
+        provenance = {
+            "version": VERSION,
+            "data_sha256": self.reading.data_sha256,
+            "analysis": self.method.provenance(self.document),
+            "seed": self.method.seed,
+        }
+        return Result(self.method.name, tables, notices, {"groups": fits}, provenance)
+
+    @cached_property
+    def _kinds(self) -> dict[str, dict[str, Kind]]:
+        by = self.document.get("by") or []
+        keys = {"unit": self.document["columns"]["unit"], "stratum": self.document.get("totals_by") or [], None: []}
+        return {
+            spec.name: dict.fromkeys([*by, *keys[spec.keyed]], "text") | {each.name: each.kind for each in spec.columns}
+            for spec in self.method.tables
+        }
+
+    def _analyse(self, group: Group, runtime: Runtime) -> _Outcome:
+        runtime.progress(0.0, " ".join(["Analysing", *map(str, group.key.values())]))
+        findings = self._findings(group, runtime)
+        tables = {}
+        for name, kinds in self._kinds.items():
+            columns = findings.tables.get(name)
+            tables[name] = Table.conform(kinds, {**columns, **group.key} if columns else {})
+        notices = [replace(notice, where={**group.key, **notice.where}) for notice in findings.notices]
+        return _Outcome(tables, notices, findings.fit)
+
+    def _findings(self, group: Group, runtime: Runtime) -> Findings:
+        survey = group.survey
+        try:
+            if not survey.size:
+                raise CannotEstimate(codes.NOT_ESTIMATED, "Every unit was excluded.")
+            with np.errstate(all="ignore"):
+                return self.method.estimate(survey, runtime)
+        except CannotEstimate as failure:
+            notice = Notice(failure.code, str(failure))
+        except (ArithmeticError, LookupError, ValueError) as error:
+            if not group.key:
+                raise
+            _log.exception("A group could not be analysed")
+            notice = Notice(codes.NOT_ESTIMATED, f"The computation failed ({type(error).__name__}). Please report it.")
+        return Findings(unestimated(survey, self.method.caught(survey), notice.code), [notice])
+
+    def _load(self, content: bytes) -> _Outcome:
+        stored = json.loads(content)
+        tables = {name: Table.conform(kinds, stored["tables"][name]) for name, kinds in self._kinds.items()}
+        return _Outcome(tables, [Notice(**notice) for notice in stored["notices"]], stored["fit"])
+
+
+def analyse(analysis: Mapping[str, Any], tables: Mapping[str, Any], *, runtime: Runtime | None = None) -> Result:
+    """Run an analysis document on its tables: DataFrames, paths or lists of rows, by name.
+
+    Raises `InvalidInput`, with every fault found, if the document or the data are refused.
+    """
+    return prepare(analysis, tables).run(runtime)
+
+
+def validate(analysis: Mapping[str, Any], tables: Mapping[str, Any]) -> Validation:
+    """Read and check everything that `analyse` would, and fit nothing."""
+    try:
+        reading = _read(analysis, tables).reading
+    except InvalidInput as refusal:
+        return Validation(refusal.faults, refusal.total, [], {})
+    return Validation(reading.faults, reading.fault_count, reading.notices, reading.description)
+
+
+def prepare(analysis: Mapping[str, Any], tables: Mapping[str, Any]) -> Plan:
+    plan = _read(analysis, tables)
+    if plan.reading.faults:
+        raise InvalidInput(plan.reading.faults, plan.reading.fault_count)
+    return plan
+
+
+def check_analysis(analysis: Any) -> tuple[dict[str, Any], Method]:
+    """The document with its defaults, and its method. Raises `InvalidInput`."""
+    if not isinstance(analysis, Mapping):
+        raise InvalidInput([documents.analysis_fault("", "The analysis must be a JSON object.")])
+    name = analysis.get("method")
+    if not isinstance(name, str) or name not in METHODS:
+        cause = "The method is missing." if name is None else "Unknown method."
+        raise InvalidInput([documents.analysis_fault("method", f"{cause} {suggestion(str(name or ''), METHODS)}")])
+    document = documents.load(_schema(name), analysis)
+    return document, METHODS[name](document)
+
+
+@cache
+def _schema(method: str) -> AnalysisSchema:
+    return METHODS[method].schema()
+
+
+def _read(analysis: Any, tables: Mapping[str, Any]) -> Plan:
+    document, method = check_analysis(analysis)
+    reserved = frozenset(column.name for spec in method.tables for column in spec.columns)
+    reading = read_survey(document, tables, replace(method.needs(), result_columns=reserved))
+    with np.errstate(all="ignore"):
+        found = (fault for group in reading.groups if group.survey.size for fault in method.check(group.survey))
+        faults = list(dict.fromkeys(found))
+    if any(group.survey.new_units for group in reading.groups) and "predictions" not in (t.name for t in method.tables):
+        faults.append(Fault(codes.INVALID_ANALYSIS, f"The method {method.name!r} makes no predictions.", "new_units"))
+    if faults:
+        reading = replace(reading, faults=faults[:MAX_FAULTS], fault_count=len(faults))
+    return Plan(document, method, reading)
+
+
+def _dump(outcome: _Outcome) -> bytes:
+    tables = {name: table.lists() for name, table in outcome.tables.items()}
+    notices = [notice.to_dict() for notice in outcome.notices]
+    return json.dumps({"tables": tables, "notices": notices, "fit": outcome.fit}, allow_nan=False).encode()
+
+
+def _feed(update: Callable[[bytes], None], value: Any) -> None:
+    """Give a digest the whole content of a group."""
+    if isinstance(value, np.ndarray):
+        update(f"{value.dtype}{value.shape}".encode())
+        update(ascii(value.tolist()).encode() if value.dtype == object else value.tobytes())
+    elif dataclasses.is_dataclass(value):
+        _feed(update, [getattr(value, each.name) for each in dataclasses.fields(value)])
+    elif isinstance(value, Mapping):
+        _feed(update, sorted(value.items()))
+    elif isinstance(value, list | tuple):
+        update(f"[{len(value)}".encode())
+        for item in value:
+            _feed(update, item)
+    else:
+        update(f"{value!a},".encode())
