@@ -7,7 +7,6 @@ import numpy as np
 
 from estimation import codes
 from estimation.arrays import Bools, Floats, Ints
-from estimation.documents import analysis_fault
 from estimation.survey import limits
 from estimation.survey.entries import TOO_MANY_RECAPTURES, Entries
 from estimation.survey.grid import Grid
@@ -157,10 +156,7 @@ def _flagged(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Captu
     ledger.flag_where(excess, catch, plan.roles["recaptured"], grid.row, grid.unit, explain)
     if grid.width == 2:
         taken = grid.total(grid.count * removed)[:, 0]
-        return _two_samples(grid, change[:, 0], taken, counts[:, 1], recaptured[:, 1])
-    if plan.needs.histories:
-        message = "Flags give capture histories only for two occasions, and this method needs them. Name a `tag`."
-        ledger.refuse([analysis_fault("columns.recaptured", message)])
+        return _two_samples(grid, counts[:, 0] - taken, taken, counts[:, 1], recaptured[:, 1])
     return Captures(counts, recaptured=recaptured, at_large=at_large)
 
 
@@ -204,7 +200,10 @@ def _tagged(plan: Plan, roster: Roster, grid: Grid, days: Floats | None, read: I
     def twice(position: int) -> Problem:
         other = row[earliest[capture[position]]]
         where = "in this row's count" if other == row[position] else f"here and in {catch.place(other)}"
-        return DUPLICATE_TAG, f"One tag is caught more than once on this occasion, {where}. Keep one capture."
+        return DUPLICATE_TAG, (
+            f"The tag {quote(catch.text(column or '', other))} is caught more than once on this occasion, {where}. "
+            "Keep one capture; or if this means no tag, list it in the table's `missing`."
+        )
 
     repeated = (earliest[capture] != np.arange(len(at))) | ((tag >= 0) & (grid.count[at] > 1))
     ledger.flag_where(repeated, catch, column, row, unit, twice)

@@ -9,7 +9,7 @@ from estimation.survey.captures import Captures, read_captures
 from estimation.survey.covariates import Variables, read_covariates
 from estimation.survey.entries import check_own, read_entries, whole
 from estimation.survey.grid import make_grid
-from estimation.survey.indexing import add_up
+from estimation.survey.indexing import add_up, any_in_row
 from estimation.survey.interpreter import Interpreter
 from estimation.survey.model import Covariate, Records, Survey
 from estimation.survey.placing import Placer
@@ -32,7 +32,7 @@ class Census:
 def take_census(plan: Plan, roster: Roster, uncovered: Bools, read: Interpreter) -> Census:
     entries = read_entries(plan, roster, read)
     grid = make_grid(plan, roster, entries, uncovered, read.ledger)
-    sampled = grid.made.any(axis=1)
+    sampled = any_in_row(grid.made)
     index_counts = None
     if plan.needs.index_count:
         index_counts, counted = _index_counts(plan, roster, sampled, read)

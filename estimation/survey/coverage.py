@@ -90,9 +90,16 @@ def _warn_of_unjoined(roster: Roster, ledger: Ledger) -> None:
 
 
 def _warn_of_unfilled(plan: Plan, selection: Selection, roster: Roster, ledger: Ledger) -> None:
-    """A `by` column of unknown meaning is taken to tell visits apart, which matters if the grid has holes."""
+    """A column of unknown meaning is taken to tell visits apart, which matters if the grid has holes."""
     if "zero_fill" in plan.document or plan.needs.index_count:
         return
+    for column in selection.narrowed_by if selection.emptied else ():
+        if column not in (*plan.keys, plan.occasion) and not _OF_VISITS.search(fold(column)):
+            message = (
+                f"Units and passes that have no rows with the {column} that `where` asks for were left out. "
+                f"If {column} tells fish apart, as species does, list it in `zero_fill` to make them zeros."
+            )
+            ledger.warn(ZEROS_NOT_FILLED, message, column=column)
     for column in plan.by:
         known = column in selection.fish_columns or column in plan.roles["unit"] or _OF_VISITS.search(fold(column))
         if known or any(column in frame for frame in roster.frames.lists):

@@ -100,7 +100,13 @@ def describe_tables(plan: Plan, loaded: Loaded) -> list[dict[str, Any]]:
     described = []
     for name, frame in loaded.frames.items():
         known = set(map(fold, frame.columns))
-        unused = {"used_for": None, "read_as": "unused", "distinct": None, "missing": None, "examples": []}
+        unused: dict[str, Any] = {
+            "used_for": None,
+            "read_as": "unused",
+            "distinct": None,
+            "missing": None,
+            "examples": [],
+        }
         columns = [_column(frame, column, uses.get(column)) for column in frame.columns]
         columns += [{"name": column, **unused} for column in frame.header if fold(column) not in known]
         files = [_file(file, table) for file, table in zip(frame.files, loaded.files[name], strict=True)]

@@ -26,7 +26,10 @@ TOO_MANY_RECAPTURES = codes.fault(
     "too_many_recaptures", "There are more recaptures than marked fish, or than captures."
 )
 
-_BETWEEN_COUNTS = re.compile(r"\s*[,;/|]\s*|\s+|(?<=[0-9])-(?=[0-9])")
+_ONE_COUNT = re.compile(r"[0-9]{1,3}(,[0-9]{3})+|[^0-9]*|[0-9]+")
+_WIDE_GAP = re.compile(r"\s*[;|]\s*|\s*[,/]\s+|\s+[,/]?")
+_NARROW_GAP = re.compile(r",|(?<=[0-9])[-/](?=[0-9])")
+_MADE_A_DATE = re.compile(r"(19|20)[0-9]{2}-[01][0-9]-[0-3][0-9]|[0-9]{1,2}[-/][0-9]{1,2}[-/](19|20)[0-9]{2}")
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,8 @@ def _occasion_of_rows(plan: Plan, roster: Roster, read: Interpreter) -> tuple[Oc
     if plan.occasion is None:
         return Occasions.counted(1), np.zeros(len(catch), dtype=np.int64)
     frames = [frame for frame in (roster.frames.occasions, catch) if frame is not None]
-    implied = len(frames) == 1 and (plan.layout == "fish" or (plan.layout == "long" and plan.needs.in_sequence))
+    in_sequence = plan.layout == "fish" or (plan.layout == "long" and plan.needs.in_sequence)
+    implied = in_sequence and len(frames) == 1 and plan.occasion not in plan.where
     occasions = read_occasions(plan.occasion, frames, read, implied)
     check_own(read.ledger, roster, occasions.cells["catch"])
     return occasions, occasions.of_rows["catch"]
@@ -119,13 +123,10 @@ def _wide(plan: Plan, roster: Roster, read: Interpreter) -> tuple[Ints, Bools]:
 def _packed(catch: Frame, column: str, roster: Roster, read: Interpreter) -> tuple[Ints, Bools]:
     """All passes in one cell, as in `34, 13, 9`."""
     cells = catch.columns[column]
-    width = 1
-    lists = []
-    for text in cells.texts:
-        lists.append(
-            [""] if text.casefold() == "n/a" else _BETWEEN_COUNTS.split(text.strip("[]() "), limits.MAX_OCCASIONS)
-        )
-        width = max(width, len(lists[-1]))
+    # A column of single counts may have thousands separators, which must not be taken for a list.
+    single = all(_ONE_COUNT.fullmatch(text) for text in cells.texts) and any(text.isdigit() for text in cells.texts)
+    lists = [[text] if single else _split_counts(text) for text in cells.texts]
+    width = max(map(len, lists), default=1)
     check("catch", width, limits.MAX_OCCASIONS, "counts in one cell")
     check("catch", max(len(catch), len(lists)) * width, limits.MAX_UNIT_OCCASIONS, "counts")
     items = [item for parts in lists for item in (*parts, *[""] * (width - len(parts)))]
@@ -137,6 +138,14 @@ def _packed(catch: Frame, column: str, roster: Roster, read: Interpreter) -> tup
     catch.read_as[column] = "count"
     values = parsed.values.reshape(len(lists), width)
     return whole(values)[cells.codes], (np.isnan(values) & (faulty == 0)[:, None])[cells.codes]
+
+
+def _split_counts(text: str) -> list[str]:
+    """A list that a spreadsheet has made into a date stays whole, and so is refused."""
+    text = " ".join(text.strip("[]()").split())
+    if _MADE_A_DATE.fullmatch(text):
+        return [text]
+    return (_WIDE_GAP if _WIDE_GAP.search(text) else _NARROW_GAP).split(text, limits.MAX_OCCASIONS)
 
 
 def _summary(plan: Plan, roster: Roster, read: Interpreter) -> Entries:

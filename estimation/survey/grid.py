@@ -9,7 +9,7 @@ from estimation.arrays import Bools, Ints
 from estimation.survey import limits
 from estimation.survey.coverage import ZEROS_ASSUMED
 from estimation.survey.entries import Entries
-from estimation.survey.indexing import add_up, number_rows, present
+from estimation.survey.indexing import add_up, any_in_row, number_rows, present
 from estimation.survey.joins import UNMATCHED_KEY
 from estimation.survey.ledger import MISSING_VALUE, Ledger
 from estimation.survey.plan import Plan
@@ -74,7 +74,7 @@ def make_grid(plan: Plan, roster: Roster, entries: Entries, uncovered: Bools, le
     if not plan.row_per_occasion:
         made[roster.has_rows] = own[roster.has_rows]
     _warn_of_zeros(roster, made, "occasions" in roster.links, ledger)
-    _warn_of_blanks(roster, denied & ~own & roster.each_kind(seen) & made.any(axis=1)[:, None], ledger)
+    _warn_of_blanks(roster, denied & ~own & roster.each_kind(seen) & any_in_row(made)[:, None], ledger)
 
     row, unit, occasion, count = (each[counted] for each in (entries.row, unit, entries.occasion, entries.count))
     counts = add_up(unit * width + occasion, count, made.size).reshape(made.shape)
@@ -117,7 +117,7 @@ def _listed(plan: Plan, roster: Roster, entries: Entries, ledger: Ledger) -> Boo
             f"{roster.name(unit[at], roster.visit_keys)}. Add it there, or correct this row."
         )
 
-    unlisted = (unit >= 0) & ~entries.blank & ~listed[visit, entries.occasion] & listed.any(axis=1)[visit]
+    unlisted = (unit >= 0) & ~entries.blank & ~listed[visit, entries.occasion] & any_in_row(listed)[visit]
     column = plan.occasion if plan.row_per_occasion else None
     ledger.flag_where(unlisted, roster.frames.catch, column, entries.row, unit, explain)
     return listed
@@ -128,19 +128,20 @@ def _implied(plan: Plan, roster: Roster, entries: Entries, seen: Bools, mentione
     implied = np.zeros_like(seen)
     if plan.layout not in ("long", "fish"):
         return implied
-    in_sequence = plan.layout == "fish" or plan.needs.in_sequence
-    if in_sequence and entries.occasions.numbered:
-        implied = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1] & ~mentioned
+    # A table that writes out its zeros does not leave them to be implied.
+    writes_zeros = plan.layout == "long" and ((entries.count == 0) & ~entries.blank).any()
+    skipped = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1] & ~mentioned
+    occasions = entries.occasions
+    if occasions.numbered and (plan.layout == "fish" or (plan.needs.in_sequence and not writes_zeros)):
+        implied = skipped & ~roster.trimmed[:, None] & (np.array(occasions.labels) != "0")
     if len(gaps := np.flatnonzero(implied.any(axis=1))):
         message = (
             f"{len(gaps):,} unit(s) have no rows for a pass before their last, which was taken to have caught nothing: "
             f"{roster.visit_names(gaps)}. If it was not made, list the passes in an occasions table."
         )
         ledger.warn(ZEROS_ASSUMED, message)
-    # A table that writes out its zeros leaves no doubt about the rows that it lacks.
-    writes_zeros = ((entries.count == 0) & ~entries.blank).any()
-    doubtful = np.flatnonzero(seen.any(axis=1) & ~(mentioned | implied).all(axis=1))
-    if len(doubtful) and not writes_zeros:
+    absent = skipped if writes_zeros else ~mentioned
+    if len(doubtful := np.flatnonzero(any_in_row(seen) & any_in_row(absent & ~implied))):
         message = (
             f"{len(doubtful):,} unit(s) have no rows for an occasion that others have, which was taken as not made: "
             f"{roster.visit_names(doubtful)}. If it was made and caught nothing, list it in an occasions table."

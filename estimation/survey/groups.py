@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from estimation.arrays import Bools, Floats, Ints
 from estimation.survey import limits
 from estimation.survey.census import Census
 from estimation.survey.covariates import sorted_covariate
-from estimation.survey.indexing import add_up, first_of, number_rows, ranks, spans
+from estimation.survey.indexing import add_up, any_in_row, first_of, number_rows, ranks, spans
 from estimation.survey.labels import natural_order
 from estimation.survey.model import Covariate, Group, Records, Survey
 from estimation.survey.plan import Plan
@@ -61,8 +61,8 @@ class _ByUnit:
         return self._order[spans(self._starts[units], counts)], np.repeat(np.arange(len(units)), counts)
 
 
-def _at(values: Array | None, index: object) -> Array | None:
-    return None if values is None else values[index]  # type: ignore[call-overload]
+def _at(values: Array | None, index: Any) -> Array | None:
+    return None if values is None else values[index]
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,11 @@ class _Cutter:
 
     def survey(self, units: Ints, excluded: Ints) -> Survey:
         whole = self.census.survey
-        occasions = self._occasions(whole.made[units].any(axis=0))
+        occasions = self._occasions(any_in_row(whole.made[units].T))
         cells = units[:, None], occasions
         made = whole.made[cells]
         chosen, unit = self._records.items(units) if whole.records is not None else (units[:0], units[:0])
-        places = {"unit": units, "occasion": cells, "record": chosen}
+        places: dict[str, Any] = {"unit": units, "occasion": cells, "record": chosen}
         covariates = {}
         for name, covariate in whole.covariates.items():
             scope, values = covariate.scope, covariate.values[places[covariate.scope]]

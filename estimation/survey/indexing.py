@@ -48,6 +48,11 @@ def present(cells: Ints, size: int) -> Bools:
     return found
 
 
+def any_in_row(marks: Bools) -> Bools:
+    """Whether each row of a matrix has anything set."""
+    return np.asarray(marks.any(axis=1))
+
+
 def spans(starts: Ints, lengths: Ints) -> Ints:
     """The runs `start, start + 1, ...` of these lengths, end to end."""
     ends = np.cumsum(lengths)

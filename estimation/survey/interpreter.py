@@ -90,7 +90,7 @@ class Interpreter:
         return self.parse(frame, column, "flag", partial(_parse_flags, ticks=ticks))
 
     def dates(self, frame: Frame, column: str) -> Values:
-        return self.parse(frame, column, "date", parse_dates)
+        return self.parse(frame, column, "date", partial(parse_dates, serials=True))
 
     def labels(self, frame: Frame, column: str, name: str | None = None, key: bool = False) -> Values:
         """A factor, whose values are positions in the vocabulary of `name`. In a `key`, `NA` is a label."""
@@ -132,7 +132,8 @@ def kind_of(frame: Frame, columns: Sequence[str]) -> str:
         numeric = ~np.isnan(parsed.values)
         numeric[list(parsed.problems)] = True
         numeric[words] = False
-        number_rows, number_texts = number_rows + used[numeric].sum(), number_texts + np.count_nonzero(used[numeric])
+        number_rows += int(used[numeric].sum())
+        number_texts += int(np.count_nonzero(used[numeric]))
         word_rows, word_texts = word_rows + used[words].sum(), word_texts + len(words)
     if word_texts and all_flags:
         return "flag"

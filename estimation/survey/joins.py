@@ -10,7 +10,7 @@ from estimation.arrays import Bools, Ints
 from estimation.documents import analysis_fault
 from estimation.problems import Fault, suggestion
 from estimation.survey.frame import Cells, Frame, Frames
-from estimation.survey.indexing import first_of, match_counts, number_together, present
+from estimation.survey.indexing import first_of, match_counts, number_rows, number_together, present
 from estimation.survey.interpreter import Interpreter
 from estimation.survey.ledger import MISSING_VALUE, listing
 from estimation.survey.loading import UNKNOWN_COLUMN
@@ -36,6 +36,10 @@ class Selection:
     fish_columns: list[str]
     narrowed_by: list[str]
     """Columns of `where` that the lists lack, so that a listed unit with no catch cannot be shown to qualify."""
+    trimmed: Bools
+    """The catch rows of visits that lost other rows to `where`, whose missing passes may not be zeros."""
+    emptied: bool
+    """Whether `where` took every catch row of some visit or occasion."""
 
 
 def describe_row(frame: Frame, columns: Sequence[str], row: int) -> str:
@@ -93,7 +97,16 @@ def select(plan: Plan, frames: Frames, read: Interpreter) -> Selection:
         for name in of_visits
         if not any(name in frame for frame in chosen.lists) and not _matches(plan, frames.catch, [name], read).all()
     ]
-    return Selection(chosen, wanted, fish, narrowed)
+    return Selection(chosen, wanted, fish, narrowed, *_losses(plan, tables["catch"], kept["catch"], fish, read))
+
+
+def _losses(plan: Plan, catch: Frame, keep: Bools, fish: list[str], read: Interpreter) -> tuple[Bools, bool]:
+    if keep.all():
+        return ~keep, False
+    visit, _ = number_rows(read.keys(catch, [name for name in plan.keys if name not in fish]), len(catch))
+    occasion = read.keys(catch, [name for name in as_list(plan.occasion) if name in catch])
+    cell, cells = number_rows([visit, *occasion], len(catch))
+    return present(visit[~keep], len(catch))[visit[keep]], not present(cell[keep], len(cells)).all()
 
 
 def _allowed(plan: Plan, column: str, read: Interpreter) -> dict[str, int | None]:

@@ -2,40 +2,42 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from estimation import codes
 from estimation.arrays import Ints, Texts
+from estimation.problems import Fault
 from estimation.survey.frame import Cells, Frame
 from estimation.survey.ledger import Ledger, listing
-from estimation.tables.dates import iso_date, looks_like_date, parse_dates, time_of_day
+from estimation.tables.dates import AMBIGUOUS_DATE, iso_date, looks_like_date, parse_dates, time_of_day
 from estimation.tables.numbers import read_number
 from estimation.tables.table import Style, fold, quote
 
 SPELLINGS_MERGED = codes.warning("spellings_merged", "Labels that differ only in case, spacing or form were made one.")
+SIMILAR_LABELS = codes.warning("similar_labels", "Keys or tags that differ only in leading zeros were kept apart.")
 
-_WHOLE = re.compile(r"(-?[0-9]+)[.,]00?")
+_NEEDLESS_END = re.compile(r"(-?[0-9]+)[.,]00?|(.*[^\W\d])\.")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 
 
 def identity(text: str) -> str:
     """What the spellings of one label share. `007` is not `7`, but `7.0` is."""
     folded = fold(text)
-    whole = _WHOLE.fullmatch(folded) if folded.endswith((".0", ",0", ".00", ",00")) else None
-    return whole[1] if whole else folded
+    match = _NEEDLESS_END.fullmatch(folded) if folded.endswith((".", ".0", ",0", ".00", ",00")) else None
+    return match[1] or match[2] if match else folded
 
 
-def identities(texts: list[str], style: Style) -> list[str]:
-    """The identity of each text of one column. In a column of dates it is the day, however that is spelt."""
-    found = list(map(identity, texts))
-    if any(map(looks_like_date, texts[:3])):
-        dates = parse_dates(texts, style)
-        # Codes such as 1-2-15 look like dates, but seldom all of a column do.
-        if not dates.problems:
-            for at in np.flatnonzero(~np.isnan(dates.values)).tolist():
-                found[at] = f"{iso_date(dates.values[at])} {time_of_day(texts[at])}".rstrip()
-    return found
+def _days(texts: list[str], style: Style) -> tuple[dict[int, str], list[int]]:
+    """In a column of dates, one spelling for each that is clear, and the positions of those that are not."""
+    if not any(map(looks_like_date, texts[:3])):
+        return {}, []
+    dates = parse_dates(texts, style)
+    known = np.flatnonzero(~np.isnan(dates.values)).tolist()
+    unclear = [at for at, (code, _) in dates.problems.items() if code == AMBIGUOUS_DATE]
+    return {at: f"{iso_date(dates.values[at])} {time_of_day(texts[at])}".rstrip() for at in known}, unclear
 
 
 def natural_order(label: str) -> list[str | int]:
@@ -46,7 +48,7 @@ def natural_order(label: str) -> list[str | int]:
 def level_order(labels: Sequence[str]) -> Ints:
     """The order of a factor's levels: by value if all are numbers, and otherwise alphabetical in any case."""
     numbers = [read_number(label, ".") for label in labels]
-    keys: Sequence = [label.casefold() for label in labels] if None in numbers else numbers
+    keys: Sequence[Any] = [label.casefold() for label in labels] if None in numbers else numbers
     return np.array(sorted(range(len(labels)), key=lambda at: (keys[at], labels[at])), dtype=np.int64)
 
 
@@ -57,22 +59,22 @@ class Vocabulary:
         self._column, self._ledger = column, ledger
         self._numbers: dict[str, int] = {}
         self._seen: dict[int, tuple[list[str], Ints]] = {}
+        self._dates_as_typed: dict[str, int] = {}
         self.labels: list[str] = []
+        self.identities: list[str] = []
 
     @property
     def texts(self) -> Texts:
         """The labels, then None, so that the number -1 finds no label."""
         return np.array([*self.labels, None], dtype=object)
 
-    @property
-    def identities(self) -> list[str]:
-        return list(self._numbers)
-
     def find(self, text: str) -> int | None:
         """The number of a label that the analysis spells out, if any table has it."""
         if not text:
             return -1
-        return self._numbers.get(identity(text), self._numbers.get(identities([text], Style())[0]))
+        name = identity(text)
+        day = _days([text], Style())[0].get(0, name)
+        return self._numbers.get(name, self._dates_as_typed.get(name, self._numbers.get(day)))
 
     def of_texts(self, cells: Cells) -> Ints:
         """The number of each of the column's texts, or -1 for the empty one."""
@@ -92,15 +94,23 @@ class Vocabulary:
 
     def _learn(self, texts: list[str], style: Style, uses: Ints) -> Ints:
         known, labels = self._numbers, self.labels
+        names = list(map(identity, texts))
+        days, unclear = _days(texts, style)
+        self._link_dates(names, days, unclear)
         numbers, variants = [], []
         earlier = len(labels)
-        for at, (text, name) in enumerate(zip(texts, identities(texts, style), strict=True)):
+        for at, (text, typed) in enumerate(zip(texts, names, strict=True)):
+            name = days.get(at, typed)
             number = known.setdefault(name, len(labels)) if name else -1
             if number == len(labels):
                 labels.append(text)
+                self.identities.append(name)
             elif name and labels[number] != text:
                 variants.append(at)
             numbers.append(number)
+        self._dates_as_typed.update((names[at], numbers[at]) for at in days)
+        self._refuse_double_dates([texts[at] for at in unclear], set(days.values()), style)
+        self._warn_of_lost_zeros()
         if variants:
             pairs = (f"{quote(texts[at])} and {quote(labels[numbers[at]])}" for at in variants)
             message = f"In {self._column}, these were read as one: {listing(pairs, len(variants))}."
@@ -111,3 +121,33 @@ class Vocabulary:
                 if numbers[at] >= earlier and use[texts[at]] > use[labels[numbers[at]]]:
                     labels[numbers[at]] = texts[at]
         return np.array(numbers, dtype=np.int64)
+
+    def _link_dates(self, names: list[str], days: dict[int, str], unclear: list[int]) -> None:
+        """A date whose order of day and month shows in only one table is the same date where it is typed alike."""
+        for at in unclear:
+            if names[at] in self._dates_as_typed:
+                self._numbers.setdefault(names[at], self._dates_as_typed[names[at]])
+        for at, day in days.items():
+            if names[at] in self._numbers:
+                self._numbers.setdefault(day, self._numbers[names[at]])
+
+    def _refuse_double_dates(self, unclear: list[str], clear: set[str], style: Style) -> None:
+        """One visit must not become two because some of its rows spell the date another way."""
+        for order in ("dmy", "mdy") if unclear and clear else ():
+            for at, day in _days(unclear, replace(style, date_order=order))[0].items():
+                if day in clear:
+                    message = (
+                        f"{quote(unclear[at])} may be {day}, which this column also has in another spelling. "
+                        "Write the dates alike, or set the table's `date_order` to dmy or mdy."
+                    )
+                    self._ledger.refuse([Fault(AMBIGUOUS_DATE, message, None, None, self._column)])
+                    return
+
+    def _warn_of_lost_zeros(self) -> None:
+        padded = [
+            name for name in self._numbers if name[0] == "0" and name.isdigit() and name.lstrip("0") in self._numbers
+        ]
+        if padded:
+            pairs = listing((f"{quote(name)} and {quote(name.lstrip('0'))}" for name in padded), len(padded))
+            message = f"In {self._column}, these were kept apart: {pairs}. Has a spreadsheet dropped leading zeros?"
+            self._ledger.warn(SIMILAR_LABELS, message, column=self._column)

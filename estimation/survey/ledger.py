@@ -35,6 +35,9 @@ class Ledger:
         if notice not in self.notices:
             self.notices.append(notice)
 
+    def withdraw(self, code: str, **where: str) -> None:
+        self.notices[:] = [notice for notice in self.notices if (notice.code, notice.where) != (code, where)]
+
     def refuse(self, faults: Iterable[Fault], total: int = 0) -> None:
         found = list(faults)
         self.faults.extend(found)

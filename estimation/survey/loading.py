@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from hashlib import sha256
 from typing import Any
@@ -26,6 +27,7 @@ MISSING_TABLE = codes.fault("missing_table", "The catch table, or another that t
 UNKNOWN_COLUMN = codes.fault("unknown_column", "A table lacks a column that the analysis names.")
 NO_HEADER = codes.fault("no_header", "A file begins with data, and the analysis does not name its columns.")
 DUPLICATE_FILE = codes.fault("duplicate_file", "One file is given twice, which would double its catch.")
+SHEET_NOT_READ = codes.warning("sheet_not_read", "A sheet that seems to be one of the tables was not read.")
 
 WHEN_COLUMNS = ("date", "year")
 """Read whenever units are listed, to see whether the catch table covers the list."""
@@ -65,6 +67,7 @@ def load_tables(plan: Plan, sources: Mapping[str, Source], loaded: Loaded, ledge
         except InvalidInput as refusal:
             ledger.refuse(refusal.faults, refusal.total)
     ledger.stop_if_refused()
+    _warn_of_unread_sheets(loaded, ledger)
     faults = list(_column_faults(plan, loaded))
     headless = {fault.table: fault for fault in faults if fault.code == NO_HEADER}
     ledger.refuse([*headless.values(), *(fault for fault in dict.fromkeys(faults) if fault.table not in headless)])
@@ -84,6 +87,19 @@ def _by_table(plan: Plan, sources: Mapping[str, Source], ledger: Ledger) -> Mapp
         message = "Every analysis needs a catch table. In a workbook, call its sheet 'catch' or name it as `sheet`."
         ledger.refuse([Fault(MISSING_TABLE, message, "catch")])
     return sources
+
+
+def _warn_of_unread_sheets(loaded: Loaded, ledger: Ledger) -> None:
+    """A sheet of units that is passed over would quietly lose its zeros."""
+    details = [table.details for tables in loaded.files.values() for table in tables]
+    read = {each.get("sheet") for each in details}
+    absent = [name for name in TABLE_NAMES if name not in loaded.files]
+    for sheet in dict.fromkeys(sheet for each in details for sheet in each.get("sheets", ()) if sheet not in read):
+        for name in get_close_matches(fold(sheet), absent, n=1, cutoff=0.8):
+            message = (
+                f"The sheet {quote(sheet)} was not read. To use it, call it {name!r} and give the file as `workbook`."
+            )
+            ledger.warn(SHEET_NOT_READ, message, table=name)
 
 
 def _wanted(plan: Plan, table: str, listed: bool) -> list[str]:

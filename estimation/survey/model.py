@@ -32,11 +32,9 @@ class Needs:
     """Variables that may differ between the fish of one occasion. Any other may differ only between occasions."""
     marks: bool = False
     """Fish are released and can be caught again, so `Survey.recaptured` and `Survey.at_large` are needed."""
-    histories: bool = False
-    """With `marks`: each fish's history is needed, so totals for more than two occasions (Schnabel's) are refused."""
     in_sequence: bool = False
-    """Passes follow one another, so in long counts a row for pass 3 shows that a pass 2 with no row caught nothing.
-    Without this such a gap is an occasion not made. With one row per fish it is always a zero."""
+    """Passes follow one another (removal, not repeated counts). So in long counts that never write a zero, a row for
+    pass 3 shows that a pass 2 with no row caught nothing. Otherwise such a gap is an occasion not made."""
     lengths_may_be_missing: bool = False
     index_count: bool = False
     """`count` is one count per unit (`Survey.index_counts`), beside a summary or wide counts that may be empty."""

@@ -11,7 +11,7 @@ from estimation.arrays import Ints
 from estimation.survey import limits
 from estimation.survey.frame import Frame, Values
 from estimation.survey.interpreter import Interpreter
-from estimation.survey.labels import SPELLINGS_MERGED, natural_order
+from estimation.survey.labels import SIMILAR_LABELS, SPELLINGS_MERGED, natural_order
 from estimation.survey.ledger import listing
 from estimation.survey.roster import refuse_totals
 from estimation.tables.dates import looks_like_date
@@ -71,8 +71,9 @@ def read_occasions(
         order = list(range(1, fixed + 1)) or _run(sorted(set(numbers.values())), complete)
         for at, number in numbers.items():
             positions[at] = order.index(number) if number in order else -1
-        labels, numbered = tuple(map(str, order)), bool(order) and order[0] <= 1 + _MOST_SKIPPED
+        labels, numbered = tuple(map(str, order)), bool(order) and order[0] <= 1
         if len(set(numbers.values())) < len(numbers):
+            read.ledger.withdraw(SIMILAR_LABELS, column=column)
             message = f"In {column}, labels with the same number, such as '2' and 'Pass 2', were read as one."
             read.ledger.warn(SPELLINGS_MERGED, message, column=column)
     else:
@@ -96,7 +97,7 @@ def _numbers(names: dict[int, str]) -> dict[int, int]:
 
 
 def _run(numbers: list[int], complete: bool) -> list[int]:
-    if not complete or not numbers:
+    if not complete or not numbers or numbers[0] > 3:
         return numbers
     whole = range(min(numbers[0], 1), numbers[-1] + 1)
     return list(whole) if len(whole) - len(numbers) <= _MOST_SKIPPED else numbers

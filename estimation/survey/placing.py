@@ -13,7 +13,7 @@ from estimation.problems import Fault
 from estimation.survey.entries import Entries
 from estimation.survey.frame import Frame, Values
 from estimation.survey.grid import Grid
-from estimation.survey.indexing import present, settle
+from estimation.survey.indexing import any_in_row, present, settle
 from estimation.survey.ledger import MISSING_VALUE, Ledger
 from estimation.survey.roster import Roster
 from estimation.tables.numbers import Problem
@@ -94,7 +94,7 @@ class Placer:
             rows, _, shared = self._witnesses
             agreed = _agreed(shared, read.values[rows], self.roster.visits * grid.width).reshape(-1, grid.width)
             placed[wanting] = self.roster.each_kind(agreed)[wanting]
-            self._refuse_unknown(read, (wanting & np.isnan(placed)).any(axis=1), "an occasion", "occasions")
+            self._refuse_unknown(read, any_in_row(wanting & np.isnan(placed)), "an occasion", "occasions")
         return placed
 
     def across(self, columns: Sequence[Values], field: str, required: bool = True) -> Floats:
@@ -118,13 +118,13 @@ class Placer:
         """The first date of each occasion made, since a pass can take several days."""
         grid, pairs = self.grid, self._pairs(read.frame)
         self.ledger.check(read, pairs.rows, pairs.units, required)
-        days = np.full(grid.made.shape if pairs.occasions is not None else (self.roster.size, 1), np.nan)
-        np.fmin.at(days, (pairs.units, 0 if pairs.occasions is None else pairs.occasions), read.values[pairs.rows])
+        width = 1 if pairs.occasions is None else grid.width
+        own = pairs.units if pairs.occasions is None else pairs.units * width + pairs.occasions
+        days = _least(own, read.values[pairs.rows], self.roster.size, width)
         if read.frame.name == "catch":
             rows, visits, cells = self._witnesses
-            shared = np.full(self.roster.visits * days.shape[1], np.nan)
-            np.fmin.at(shared, visits if pairs.occasions is None else cells, read.values[rows])
-            days = np.where(np.isnan(days), self.roster.each_kind(shared.reshape(self.roster.visits, -1)), days)
+            shared = _least(visits if width == 1 else cells, read.values[rows], self.roster.visits, width)
+            days = np.where(np.isnan(days), self.roster.each_kind(shared), days)
         return np.where(grid.made, days, np.nan)
 
     def warn_if_contradicted(self, read: Values, placed: Floats, again: Values) -> None:
@@ -194,6 +194,12 @@ class Placer:
             return Fault(MISSING_VALUE, message, "catch", None, read.column)
 
         self.ledger.flag_units(np.flatnonzero(unknown & ~self.ledger.faulty(self.roster.size)), explain)
+
+
+def _least(cells: Ints, values: Floats, height: int, width: int) -> Floats:
+    least = np.full(height * width, np.nan)
+    np.fmin.at(least, cells, values)
+    return least.reshape(height, width)
 
 
 def _agreed(cells: Ints, values: Floats, size: int) -> Floats:

@@ -31,10 +31,8 @@ _LAYOUT_NAMES = {
     "histories": "capture histories (`history`)",
 }
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_FISH_WORDS = re.compile(
-    r"\w*species\w*|sp|spp|spec|(spp?|fish)(code|name|id)|tax(on|a)\w*|scientific\w*|sci(name)?|common(name)?|latin"
-    r"|genus|family|especie|espece|art|(life)?stage|sex|age(class)?|sizeclass|origin"
-)
+_TAXON = re.compile(r"\w*species\w*|spp?|(spp?|fish)(code|name|id)|tax(on|a)\w*|(scientific|sci|common|latin)name")
+_OTHER_KIND = re.compile(r"(fish)?(spec|genus|family|especie|espece|art|(life)?stage|sex|origin|(age|size)(class)?)?")
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ class Plan:
     @cached_property
     def catch_columns(self) -> dict[str, str]:
         """The columns that only the catch table can supply, each with the field that names it."""
-        found = {}
+        found: dict[str, str] = {}
         for role, names in self.roles.items():
             if role == "occasion_covariates":
                 found |= {column: f"columns.{role}.{name}" for name in names for column in names[name]}
@@ -110,7 +108,7 @@ class Plan:
 
     @cached_property
     def fish_columns(self) -> list[str]:
-        """The columns of `by` and `where` that tell fish apart, so that a unit without one of their values is a zero."""
+        """The columns of `by` and `where` that tell fish apart: a unit without one of their values is a zero."""
         if self.needs.index_count or (self.layout == "summary" and self.occasion):
             return []
         if "zero_fill" in self.document:
@@ -124,8 +122,10 @@ class Plan:
 
 
 def _names_fish(column: str) -> bool:
+    """A word such as age counts only on its own, since `stand_age` describes a site."""
     words = [word.lower() for word in _WORDS.findall(column)]
-    return words == ["fish"] or any(map(_FISH_WORDS.fullmatch, [*words, "".join(words)]))
+    name = "".join(words)
+    return bool(name and _OTHER_KIND.fullmatch(name)) or any(map(_TAXON.fullmatch, [*words, name]))
 
 
 def make_plan(document: Mapping[str, Any], needs: Needs) -> Plan:
@@ -178,8 +178,6 @@ def _role_faults(plan: Plan) -> Iterator[Fault]:
     for role in roles:
         if role not in accepted or role in unsuited:
             yield analysis_fault(f"columns.{role}", f"This analysis of {described} has no use for `{role}`. Remove it.")
-    if needs.histories and plan.layout == "summary" and plan.occasion:
-        yield analysis_fault("columns.occasion", "This method needs capture histories for more than two samples.")
 
 
 def _list_faults(plan: Plan) -> Iterator[Fault]:
@@ -197,7 +195,7 @@ def _list_faults(plan: Plan) -> Iterator[Fault]:
 def _name_faults(plan: Plan) -> Iterator[Fault]:
     parts = ("unit", "counts", "occasion", "count", "history", "marked", "captured", "recaptured", "tag", "removed")
     seen: dict[str, str] = {}
-    for role, name in ((role, name) for role in parts for name in as_list(plan.roles.get(role))):
+    for role, name in [(part, column) for part in parts for column in as_list(plan.roles.get(part))]:
         if name in seen:
             yield analysis_fault(f"columns.{role}", f"{name!r} is already named in `{seen[name]}`.")
         seen[name] = role

@@ -55,6 +55,8 @@ class Roster:
     links: Mapping[str, Link]
     listed: bool
     """Whether a units or occasions table lists the visits, and so gives them their order."""
+    trimmed: Bools
+    """The visits that lost some of their rows to `where`."""
 
     @property
     def size(self) -> int:
@@ -135,7 +137,10 @@ def make_roster(plan: Plan, selection: Selection, read: Interpreter) -> Roster:
     labels = {name: read.vocabulary(name).texts[numbers[name]] for name in plan.keys}
     links = {frame.name: _link(plan, frame, of_visits, visits, read) for frame in frames.lists}
     links["catch"] = Link(catch, np.arange(len(catch)), visit_of_row)
-    roster = Roster(frames, visits, kinds, numbers, labels, visit_keys, visit_of_row, unit_of_row, links, bool(lists))
+    trimmed = present(visit_of_row[selection.trimmed], visits)
+    roster = Roster(
+        frames, visits, kinds, numbers, labels, visit_keys, visit_of_row, unit_of_row, links, bool(lists), trimmed
+    )
 
     for name, column in zip(kind_keys, kind_columns, strict=True):
         problem = MISSING_VALUE, "The cell is empty, so these fish belong to no group. Fill it in, or use `fill`."

@@ -23,7 +23,7 @@ def _distinct(names: list[str]) -> None:
 
 
 def _names(description: str, least: int = 0, **options: Any) -> fields.List:
-    checks = [validate.Length(least, MAX_COLUMNS), _distinct]
+    checks: list[Any] = [validate.Length(least, MAX_COLUMNS), _distinct]
     return fields.List(fields.String(validate=_NAME), validate=checks, metadata=about(description), **options)
 
 

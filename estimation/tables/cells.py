@@ -20,7 +20,7 @@ def cell_text(value: Any) -> str:
         if math.isnan(value):
             return ""
         # Past 2**53 a float has lost digits, which its exponent form shows.
-        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else str(value)
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 2**53 else str(value)
     if isinstance(value, int):
         return str(value) if value.bit_length() < 1000 else "inf"
     if isinstance(value, decimal.Decimal):

@@ -20,6 +20,8 @@ _DATE = re.compile(
     r"(?:[t ](?P<time>[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+][0-9:]{2,5}))?))?"
 )
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})")
+_SERIAL = re.compile(r"([2-6][0-9]{4})([.,][0-9]+)?")
+_SERIAL_OF_EPOCH = 25569
 _MIDNIGHT = re.compile(r"0?0:00(:00(\.0+)?)?|12:00(:00)? ?am")
 
 
@@ -40,9 +42,12 @@ def looks_like_date(text: str) -> bool:
     return not text.isdigit() and _readings(text) != (None, None)
 
 
-def parse_dates(texts: Sequence[str], style: Style) -> Parsed:
-    """Days since 1970-01-01 for each text."""
+def parse_dates(texts: Sequence[str], style: Style, serials: bool = False) -> Parsed:
+    """Days since 1970-01-01 for each text. `serials` admits a spreadsheet's day numbers, where dates are expected."""
     readings = {at: _readings(text) for at, text in enumerate(texts) if text.casefold() not in style.missing}
+    for at in readings if serials else ():
+        if serial := _SERIAL.fullmatch(texts[at]):
+            readings[at] = (int(serial[1]) - _SERIAL_OF_EPOCH,) * 2
     shown = {"dmy" if mdy is None else "mdy" for dmy, mdy in readings.values() if (dmy is None) != (mdy is None)}
     order = style.date_order or (shown.pop() if len(shown) == 1 else None)
     values, problems = np.full(len(texts), np.nan), {}

@@ -20,6 +20,7 @@ UNCLOSED_QUOTE = codes.fault("unclosed_quote", "A quotation mark opens a cell th
 
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\s*', re.IGNORECASE)
+_QUOTED_DECIMAL = re.compile(r'"-?[0-9]+,[0-9]+"')
 _SAMPLE_LINES = 500
 
 
@@ -32,10 +33,10 @@ def read_delimited(request: Request, stream: TextIO) -> Table:
     else:
         separator = _separator(request, sample)
     table = gather(request, _records(request, chain(sample, lines), separator))
-    style = Style()
-    if separator != ",":
+    likely = None
+    if separator != "," or _QUOTED_DECIMAL.search("".join(sample)):
         likely = evident_mark(cell for row in _preview(sample, separator) for cell in row)
-        style = Style(likely_decimal=likely, points_are_decimal=False)
+    style = Style(likely_decimal=likely or ("." if separator == "," else None), points_are_decimal=separator == ",")
     return replace(table, style=style, details={**table.details, "format": "csv", "separator": separator})
 
 

@@ -11,7 +11,7 @@ from estimation import codes
 from estimation.problems import MAX_FAULTS, Fault, InvalidInput, Notice
 from estimation.tables import limits
 from estimation.tables.header import find_header, locate, renamed
-from estimation.tables.margins import FOOT_ROWS, dropped_row, without_margins
+from estimation.tables.margins import FOOT_ROWS, dropped_row, names_measures, without_margins
 from estimation.tables.sources import refusal
 from estimation.tables.table import Column, Request, Table, fold, quote, trim
 
@@ -37,10 +37,13 @@ def gather(request: Request, lines: Iterable[Line]) -> Table:
     header = renamed(request, names)
     limits.check_shape(request.table, 0, len(header))
     columns = _Gatherer(request, header, locate(request, header, header_row))
+    titles = [dropped_row(request, *line, "is above the header") for line in head[: max(start - 1, 0)]]
+    if start and len(head) > start + 1 and names_measures(head[start][1], head[start + 1][1]):
+        titles.append(dropped_row(request, *head[start], "gives the columns' units"))
+        start += 1
     body = chain(head[start:], filled)
     while chunk := list(islice(body, _CHUNK_ROWS)):
         columns.add(chunk)
-    titles = [dropped_row(request, number, cells, "is above the header") for number, cells in head[: max(start - 1, 0)]]
     table = columns.table(titles, header_row)
     return without_margins(request, table, [cells for _, cells in columns.foot], names)
 

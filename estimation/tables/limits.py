@@ -12,7 +12,7 @@ MAX_CELLS = 60_000_000
 MAX_SHEET_CELLS = 20_000_000
 MAX_LINE_BYTES = 2**20
 MAX_JSON_DEPTH = 20
-MAX_JSON_VALUES = 20_000_000
+MAX_JSON_VALUES = 12_000_000
 
 
 def check(table: str, amount: int, limit: int, what: str, remedy: str = "Split the data, or trim it.") -> None:

@@ -15,8 +15,13 @@ from estimation.tables.table import Request, Table, fold, quote, trim
 ROW_DROPPED = codes.warning("row_dropped", "A title, a total, a note or a repeated header was not read as data.")
 
 FOOT_ROWS = 8
-SUMMARY_LABEL = re.compile(r"((grand|sub|overall)[ -]?)?(totals?|totale?s|sum|summe|mean|average)( catch| fish)? ?:?")
+_SUMMARY = re.compile(r"((grand|sub|overall)[ -]?)?(totals?|totale?s|sum|summe|mean|average)( catch| fish)? ?:?")
+_MAYBE_TOTAL = re.compile(r"|.*\b(totals?|all|sum|overall|combined|gesamt)\b.*")
 _NOTE = re.compile(r"[#*].*|(notes?|sources?|exported|generated|printed|end of)\b.*[ :].*|\(?[0-9]+ rows?\b.*")
+_MEASURE = re.compile(
+    r"[(\[]?(-*|[mck]?m[23\u00b2\u00b3]?(/s)?|k?g|s|sec|min|h|ha|ft|in|%|\u00b0[cf]"
+    r"|n|no\.?|count|fish|units?|y+[-/]m+[-/]d+)[)\]]?"
+)
 
 
 def dropped_row(request: Request, number: int, cells: Sequence[str], why: str) -> Notice:
@@ -29,8 +34,9 @@ def without_margins(request: Request, table: Table, foot: Sequence[Sequence[str]
     """The table less such rows. `foot` is its last rows in full, and `names` its header as the file spells it."""
     keep = np.ones(len(table.rows), dtype=bool)
     notices = []
-    for row, cells in zip(range(len(keep) - 1, 0, -1), reversed(foot), strict=False):
-        why = _why_not_data(table, row, [trim(cell) for cell in cells])
+    labels = [next(filter(None, map(trim, cells)), "") for cells in foot]
+    for row, cells, label in zip(range(len(keep) - 1, 0, -1), reversed(foot), reversed(labels), strict=False):
+        why = _why_not_data(table, row, [trim(cell) for cell in cells]) if _is_unique(label, labels) else None
         if why is None:
             break
         keep[row] = False
@@ -43,10 +49,20 @@ def without_margins(request: Request, table: Table, foot: Sequence[Sequence[str]
     return replace(keep_rows(table, np.flatnonzero(keep)), notices=(*table.notices, *notices))
 
 
+def names_measures(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row under the header only gives the columns' units, such as mm, above the numbers."""
+    over_numbers = [trim(cell) for cell, value in zip(cells, below, strict=False) if looks_numeric(value)]
+    return any(cell.strip("-") for cell in over_numbers) and all(_MEASURE.fullmatch(fold(trim(cell))) for cell in cells)
+
+
 def keep_rows(table: Table, rows: Ints) -> Table:
     """Only the rows at these positions."""
     columns = {name: column.take(rows) for name, column in table.columns.items()}
     return replace(table, columns=columns, rows=table.rows[rows])
+
+
+def _is_unique(label: str, labels: list[str]) -> bool:
+    return labels.count(label) == 1 or looks_numeric(label)
 
 
 def _why_not_data(table: Table, row: int, cells: list[str]) -> str | None:
@@ -54,30 +70,29 @@ def _why_not_data(table: Table, row: int, cells: list[str]) -> str | None:
     if not filled:
         return None
     label = fold(filled[0])
-    if SUMMARY_LABEL.fullmatch(label) and not _label_is_data(table, row, filled[0]):
+    # SUM in capitals may be a site's code, and a label that rows further up share is data.
+    if _SUMMARY.fullmatch(label) and filled[0] != "SUM" and not _is_used_above(table, row, filled[0]):
         return "is a total"
     if len(filled) == 1 and len(cells) > 1 and _NOTE.fullmatch(label):
         return "is a note"
-    if not cells[0] and row > 1 and all(map(looks_numeric, filled)) and _sums_the_rest(table, row):
-        return "is a total"
+    if row > 1 and _MAYBE_TOTAL.fullmatch(fold(cells[0])) and all(map(looks_numeric, filled[bool(cells[0]) :])):
+        return "is a total" if _sums_the_rest(table, row) else None
     return None
 
 
-def _label_is_data(table: Table, row: int, label: str) -> bool:
-    """A site really called SUM has rows further up; a total does not."""
+def _is_used_above(table: Table, row: int, label: str) -> bool:
     columns = [column for column in table.columns.values() if column.texts[column.codes[row]] == label]
-    return "total" not in label.casefold() and any(
-        (column.codes[:row] == column.codes[row]).any() or label == "SUM" for column in columns
-    )
+    return any((column.codes[:row] == column.codes[row]).any() for column in columns)
 
 
 def _sums_the_rest(table: Table, row: int) -> bool:
+    """Whether most of the row's numbers are the sums of their columns; a few may be means."""
     sums = []
     for column in table.columns.values():
         if total := read_number(column.texts[column.codes[row]], "."):
             values = np.array([read_number(text, ".") or 0.0 for text in column.texts])
             sums.append(bool(np.isclose(values[column.codes[:row]].sum(), total)))
-    return bool(sums) and all(sums)
+    return 2 * sum(sums) > len(sums)
 
 
 def _repeated_headers(table: Table, names: Sequence[str]) -> Ints:

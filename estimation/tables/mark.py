@@ -43,8 +43,8 @@ def read_inp(request: Request, text: str) -> Table:
     for record in records:
         if len(record.numbers) != width or not width:
             message = (
-                f"The history is followed by {len(record.numbers)} number(s), where {width or 'a frequency'} should be. "
-                "Check for a missing semicolon or frequency."
+                f"The history is followed by {len(record.numbers)} number(s), where {width or 'a frequency'} should "
+                "be. Check for a missing semicolon or frequency."
             )
             raise refusal(request.table, message, record.line, INVALID_INP)
     named = request.options.header

@@ -112,7 +112,8 @@ def _problem(text: str, mark: str | None, point: float | None, comma: float | No
         return NOT_A_NUMBER, f"{quote(text)} is not a number. Correct it, or leave the cell empty if it is unknown."
     if point is not None and comma is not None:
         return AMBIGUOUS_NUMBER, (
-            f"{quote(text)} could be {point:g} or {comma:g}. Give the table's decimal mark as its `decimal` option."
+            f"{quote(text)} could be {point:.12g} or {comma:.12g}. Save the file without thousands separators, or give "
+            "its decimal mark as the table's `decimal`."
         )
     used = _MARK_NAMES[mark or "."]
     return AMBIGUOUS_NUMBER, f"{quote(text)} does not fit a column read with a decimal {used}. Use one mark throughout."

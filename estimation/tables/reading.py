@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimation.problems import Fault, InvalidInput
+from estimation.problems import Fault, InvalidInput, Notice
 from estimation.tables import limits
 from estimation.tables.cells import cell_text
 from estimation.tables.delimited import read_delimited
 from estimation.tables.encoding import open_text
 from estimation.tables.json_rows import parse_json
 from estimation.tables.mark import looks_like_inp, read_inp
-from estimation.tables.numbers import AMBIGUOUS_NUMBER, parse_numbers, read_number
+from estimation.tables.numbers import AMBIGUOUS_NUMBER, NOT_A_NUMBER, parse_numbers, read_number
 from estimation.tables.sources import TABLE_NAMES, WORKBOOK, Source, Upload, refusal, split
 from estimation.tables.table import Column, Options, Request, Table, fold, trim
 from estimation.tables.typed import read_frame, read_objects
@@ -98,7 +98,8 @@ def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.
     """
     import pandas as pd
 
-    frames, notices = [], []
+    frames = []
+    notices: list[Notice] = []
     for one in split(name, source):
         table = read_table(Request(name, options or Options(), None, getattr(one, "filename", None)), one)
         cells = {title: _portable(name, title, table) for title in table.columns}
@@ -111,18 +112,18 @@ def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.
 
 
 def _portable(name: str, title: str, table: Table) -> np.ndarray:
-    column = table.columns[title]
+    column, style = table.columns[title], table.style
     texts: Iterable[str] = column.texts
-    if not table.style.points_are_decimal or table.style.decimal:
-        parsed = parse_numbers(column.texts, table.style)
-        for position, (code, message) in parsed.problems.items():
-            if code == AMBIGUOUS_NUMBER and "could be" in message:
-                row = int(table.rows[np.argmax(column.codes == position)])
+    if table.details["format"] == "csv" and (style.decimal or style.likely_decimal) != ".":
+        parsed = parse_numbers(column.texts, style)
+        holds_lists = any("," in column.texts[at] for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER)
+        for at, (code, message) in () if holds_lists else parsed.problems.items():
+            if code == AMBIGUOUS_NUMBER and None not in (read_number(column.texts[at], mark) for mark in ".,"):
+                row = int(table.rows[np.argmax(column.codes == at)])
                 raise InvalidInput([Fault(code, message, name, row, title)])
-        texts = map(_with_point, column.texts, parsed.values.tolist())
+        texts = texts if holds_lists else map(_with_point, column.texts, parsed.values.tolist())
     return np.array([text or None for text in texts], dtype=object)[column.codes]
 
 
 def _with_point(text: str, value: float) -> str:
-    unchanged = np.isnan(value) or ("," not in text and ("." not in text or read_number(text, ".") == value))
-    return text if unchanged else cell_text(value)
+    return text if np.isnan(value) or read_number(text, ".") == value else cell_text(value)

@@ -15,6 +15,7 @@ from estimation.tables.sources import refusal
 
 _BLOCK = 2**22
 _INDEX_BYTES = 2**22
+_STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']\+?0*([0-9]+)""")
 _CELL = rb"<(?:\w+:)?c\s"
 _FILLED = re.compile(_CELL + rb"""(?:[^<>]*?\s)?r\s*=\s*["']([A-Za-z]+)([0-9]+)["'][^<>]*(?<!/)>""")
 _ROW = re.compile(rb"""<(?:\w+:)?row\s(?:[^<>]*?\s)?r\s*=\s*["']([0-9]+)["'][^<>]*(?<!/)>""")
@@ -35,6 +36,10 @@ def check_archive(table: str, content: bytes) -> None:
         # The sizes above are only claims. A member that is longer than it claims fails its checksum here.
         if (damaged := archive.testzip()) is not None:
             raise zipfile.BadZipFile(f"{damaged} is damaged")
+        for member in (member for member in members if member.filename.lower().endswith("sharedstrings.xml")):
+            with archive.open(member) as strings:
+                for claimed in _STRING_COUNT.findall(strings.read(_INDEX_BYTES)):
+                    limits.check(table, int(claimed[:20]), limits.MAX_SHEET_CELLS, "texts", "Save the table as CSV.")
 
 
 def unreadable_cells(table: str, content: bytes, sheet: str) -> dict[tuple[int, int], str]:

@@ -12,6 +12,8 @@ from estimation.problems import Notice
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "--", "\u2013", "\u2014", "\\n"})
 _PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+# Full-width letters and digits, and the quotes and dashes of word processors.
+_PLAINER = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2018: 39, 0x2019: 39, 0x2013: 45, 0x2014: 45}
 
 
 def trim(text: str) -> str:
@@ -22,7 +24,7 @@ def trim(text: str) -> str:
 def fold(text: str) -> str:
     """What two spellings of one name have in common: no case, single spaces, and one form of each accent."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\u2019", "'")
+        text = unicodedata.normalize("NFC", text).translate(_PLAINER)
     return " ".join(text.casefold().split())
 
 

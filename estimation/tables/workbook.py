@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
 UNKNOWN_SHEET = codes.fault("unknown_sheet", "A workbook lacks the sheet that is named, or has several and none is.")
+MERGED_CELLS = codes.warning("merged_cells", "A value merged down several rows of a sheet was given to each of them.")
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -43,10 +44,14 @@ def sheet_names(table: str, content: bytes) -> list[str]:
 def read_sheet(request: Request, content: bytes) -> Table:
     """The sheet that the options name, or the one named for the table, or the only one with anything on it."""
     with _opened(request.table, content) as book:
+        merges: dict[str, list[int]] = {}
 
         def cells_of(name: str) -> list[list[str]]:
             errors = unreadable_cells(request.table, content, name) if content.startswith(_ZIP) else {}
-            return _cells(request, book.get_sheet_by_name(name), errors)
+            sheet = book.get_sheet_by_name(name)
+            rows = _cells(request, sheet, errors)
+            merges[name] = _fill_merged(request, sheet, rows)
+            return rows
 
         names = list(book.sheet_names)
         name = sheet_for(request.options.sheet or request.table, names)
@@ -58,7 +63,15 @@ def read_sheet(request: Request, content: bytes) -> Table:
         else:
             name, rows = _only_table(request, ((name, cells_of(name)) for name in names))
     table = gather(request, enumerate(rows, 1))
-    return replace(table, details={**table.details, "format": "workbook", "sheet": name})
+    notices = table.notices
+    if merged := [row for row in merges.get(name, ()) if row > (table.details["header_row"] or 0)]:
+        message = (
+            f"Cells merged down the sheet, as from row {min(merged)}, were read as repeating in each of their rows."
+        )
+        notices = (*notices, request.notice(MERGED_CELLS, message))
+    return replace(
+        table, notices=notices, details={**table.details, "format": "workbook", "sheet": name, "sheets": names}
+    )
 
 
 def _only_table(request: Request, sheets: Iterator[tuple[str, list[list[str]]]]) -> tuple[str, list[list[str]]]:
@@ -109,11 +122,18 @@ def _cells(request: Request, sheet: "CalamineSheet", errors: dict[tuple[int, int
     for (row, column), text in errors.items():
         if row < height and column < width:
             texts[row][column] = text
-    # A site merged down the side of its passes belongs to each of them.
-    merged = 0
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        merged += min(bottom, height) - top
-        limits.check(request.table, merged, limits.MAX_SHEET_CELLS, "merged cells", "Save the sheet as CSV.")
-        for row in range(top + 1, min(bottom + 1, height) if left < width else 0):
-            texts[row][left] = texts[top][left]
     return texts
+
+
+def _fill_merged(request: Request, sheet: "CalamineSheet", rows: list[list[str]]) -> list[int]:
+    """A site merged down the side of its passes belongs to each of them. Returns the rows where such merges begin."""
+    starts, filled = [], 0
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        below = range(top + 1, min(bottom + 1, len(rows)))
+        filled += len(below)
+        limits.check(request.table, filled, limits.MAX_SHEET_CELLS, "merged cells", "Save the sheet as CSV.")
+        if below and left < len(rows[top]) and rows[top][left]:
+            starts.append(top + 1)
+            for row in below:
+                rows[row][left] = rows[top][left]
+    return starts
