@@ -1,0 +1,78 @@
+"""Makes a dataset's next revision from a PUT or a PATCH."""
+
+import json
+import random
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from estimation.tables import WORKBOOK, read_rows, workbook_tables
+from service.api.access import store, tenant
+from service.api.bodies import Tables, request_fault
+from service.api.problems import Problem
+from worker.bundles import Bundle, Piece
+from worker.keyed import KeyedTable
+from worker.store import Refused
+from worker.store.datasets import Dataset
+
+_PATCH_SECONDS = 20
+
+
+def replace_dataset(
+    name: str, tables: Tables, keys: Mapping[str, Sequence[str]], expected: Sequence[str] | None
+) -> tuple[Dataset, bool]:
+    """Tables with keys are read now, so that they can be patched. The others are kept as they came."""
+    if not tables:
+        raise request_fault("tables", "A dataset needs at least one table.")
+    summaries = {table: _summary(pieces) for table, pieces in tables.items()}
+    sheets = workbook_tables(Bundle(tables).sources()[WORKBOOK]) if keys and WORKBOOK in tables else {}
+    for table, columns in keys.items():
+        source = [piece.source() for piece in tables.get(table, ())] or sheets.get(table)
+        if not source:
+            raise request_fault(f"keys.{table}", "No such table was given.")
+        frame = read_rows(table, source)
+        keyed = KeyedTable.of(table, columns, list(frame.columns), frame.to_numpy().tolist())
+        tables[table] = [Piece.of_keyed(keyed)]
+        summaries[table] = _keyed_summary(keyed, [notice.to_dict() for notice in frame.attrs["notices"]])
+    if sheets.keys() & keys.keys():  # the workbook now stands only for its other sheets
+        workbook, summary = tables.pop(WORKBOOK), summaries.pop(WORKBOOK)
+        for table in sheets.keys() - tables.keys():
+            tables[table], summaries[table] = workbook, summary
+    return _save(name, Bundle(tables), summaries, expected)
+
+
+def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], expected: Sequence[str] | None) -> Dataset:
+    """If another change gets in first, the patch is applied again on top of it, so that neither is lost."""
+    deadline = time.monotonic() + _PATCH_SECONDS
+    while time.monotonic() < deadline:
+        revision, content = store().datasets.content(tenant(), name)
+        if expected is not None and not {"*", str(revision)} & set(expected):
+            raise Refused("revision_mismatch")
+        bundle, summaries = Bundle.unpack(content), store().datasets.get(tenant(), name).tables
+        tables = dict(bundle.tables)
+        for table, patch in patches.items():
+            if not (keyed := bundle.keyed(table)):
+                raise request_fault(f"tables.{table}", "Only a table that was PUT with `keys` can be patched.")
+            keyed = keyed.patched(table, patch.get("upsert", ()), patch.get("delete", ()))
+            tables[table] = [Piece.of_keyed(keyed)]
+            summaries[table] = _keyed_summary(keyed, summaries.get(table, {}).get("warnings", []))
+        try:
+            return _save(name, Bundle(tables), summaries, [str(revision)])[0]
+        except Refused as refused:
+            if refused.code != "revision_mismatch":
+                raise
+        time.sleep(random.uniform(0, 0.05))
+    raise Problem("contention")
+
+
+def _save(name: str, bundle: Bundle, summaries: dict[str, Any], expected: Sequence[str] | None) -> tuple[Dataset, bool]:
+    return store().datasets.put(tenant(), name, bundle.pack(), bundle.digest(), summaries, expected)
+
+
+def _summary(pieces: Sequence[Piece]) -> dict[str, Any]:
+    files = [piece.filename for piece in pieces if piece.kind == "file"]
+    return {"keys": None, "rows": None if files else len(json.loads(pieces[0].content)), "files": files, "warnings": []}
+
+
+def _keyed_summary(table: KeyedTable, warnings: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"keys": table.keys, "rows": len(table.rows), "files": [], "warnings": warnings}

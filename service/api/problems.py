@@ -1,0 +1,116 @@
+"""Every error as an RFC 9457 problem document."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from http import HTTPStatus
+from typing import Any, NamedTuple
+
+from flask import Flask, Response, g, jsonify
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
+
+from estimation.problems import InvalidInput
+from worker.store import Refused, StoreUnavailable
+
+MEDIA_TYPE = "application/problem+json"
+
+log = logging.getLogger(__name__)
+
+
+class Kind(NamedTuple):
+    status: int
+    meaning: str
+    retry_after: int | None = None
+
+
+KINDS = {
+    "bad_request": Kind(400, "The request could not be parsed."),
+    "unauthorized": Kind(401, "Send a valid API key, as `Authorization: Bearer KEY`."),
+    "read_only": Kind(403, "This key can only read."),
+    "not_found": Kind(404, "There is nothing at this address."),
+    "method_not_allowed": Kind(405, "This address does not take this method."),
+    "job_unfinished": Kind(409, "The job has not finished. Wait for it, or cancel it.", 1),
+    "no_result": Kind(409, "There is no result, because no run has succeeded."),
+    "idempotency_conflict": Kind(409, "This Idempotency-Key was first used with a different request."),
+    "webhook_limit": Kind(409, "A tenant can have 20 webhooks. Delete one first."),
+    "contention": Kind(409, "The dataset kept changing while the patch was applied. Send it again.", 1),
+    "revision_mismatch": Kind(412, "The dataset is not at the revision that If-Match names."),
+    "too_large": Kind(413, "The request is larger than the service takes."),
+    "unsupported_media_type": Kind(415, "The route does not take this Content-Type."),
+    "invalid_input": Kind(422, "The request, its analysis or its tables were refused; `errors` lists the faults."),
+    "rate_limit": Kind(429, "The tenant has made too many requests in one second.", 1),
+    "queue_quota": Kind(429, "The tenant has as many jobs waiting as it may. Wait for some, or cancel them.", 5),
+    "storage_quota": Kind(429, "This would take the tenant past its storage quota. Delete jobs or datasets.", 3600),
+    "internal_error": Kind(500, "A fault in fishcount. The service's log has the details, under the request's id."),
+    "store_unavailable": Kind(503, "The store is not answering. What it had accepted is safe.", 2),
+    "store_full": Kind(503, "The store is full. What it had accepted is safe, and can be read and deleted.", 30),
+    "not_ready": Kind(503, "The service cannot run every kind of job just now.", 2),
+}
+_CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large", 415: "unsupported_media_type"}
+
+
+class Problem(Exception):
+    """`code` is one of `KINDS`, whose meaning serves when there is no more exact `detail`."""
+
+    def __init__(self, code: str, detail: str | None = None, **members: Any) -> None:
+        super().__init__(detail or KINDS[code].meaning)
+        self.code, self.members = code, members
+
+    @classmethod
+    def of_faults(cls, refusal: InvalidInput, code: str = "invalid_input") -> "Problem":
+        return cls(code, str(refusal), errors=[asdict(fault) for fault in refusal.faults], error_count=refusal.total)
+
+    def response(self, headers: Mapping[str, str] | None = None) -> Response:
+        kind = KINDS[self.code]
+        response = jsonify(
+            type="about:blank",
+            title="Unprocessable Content" if kind.status == 422 else HTTPStatus(kind.status).phrase,
+            status=kind.status,
+            code=self.code,
+            detail=str(self),
+            request_id=g.get("request_id"),
+            **self.members,
+        )
+        response.status_code, response.mimetype = kind.status, MEDIA_TYPE
+        response.headers.update(headers or {})
+        if kind.retry_after:
+            response.headers["Retry-After"] = str(kind.retry_after)
+        if kind.status == HTTPStatus.UNAUTHORIZED:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        return response
+
+
+@contextmanager
+def looking_for(thing: str) -> Iterator[None]:
+    """Name what is missing, where the request's own address does not."""
+    try:
+        yield
+    except Refused as refused:
+        if refused.code != "not_found":
+            raise
+        raise Problem("not_found", f"There is no {thing}.") from None
+
+
+def _respond(error: Exception) -> Response:
+    match error:
+        case Problem():
+            return error.response()
+        case InvalidInput():
+            return Problem.of_faults(error).response()
+        case Refused():
+            return Problem(error.code).response()
+        case StoreUnavailable():
+            log.warning("the store is unavailable", extra={"cause": str(error)})
+            return Problem("store_unavailable").response()
+        case MethodNotAllowed():
+            return Problem("method_not_allowed").response({"Allow": ", ".join(sorted(error.valid_methods or ()))})
+        case HTTPException(code=int(status)) if status < 500:
+            return Problem(_CODES.get(status, "bad_request")).response()
+    log.error("request crashed", exc_info=error)
+    return Problem("internal_error").response()
+
+
+def install(app: Flask) -> None:
+    app.register_error_handler(HTTPException, _respond)
+    app.register_error_handler(Exception, _respond)

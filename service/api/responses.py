@@ -1,0 +1,212 @@
+"""The schemas of what the service answers. Those of the result documents are made in `method_schemas`."""
+
+from typing import Any
+
+from marshmallow import EXCLUDE, Schema, fields, validate
+
+from estimation.documents import about
+from service.api.problems import KINDS
+from worker.store.jobs import ERROR_CODES, STATUSES, Job
+from worker.store.standing import Standing
+from worker.store.webhooks import EVENTS
+
+
+class Answer(Schema):
+    class Meta:
+        unknown = EXCLUDE  # so the description allows fields that a later version adds
+
+
+def _always(kind: type[fields.Field], description: str, *inner: Any, **options: Any) -> Any:
+    return kind(*inner, required=True, metadata=about(description), **options)
+
+
+def _or_null(kind: type[fields.Field], description: str, *inner: Any) -> Any:
+    return _always(kind, description, *inner, allow_none=True)
+
+
+def _component(name: str, **options: Any) -> fields.Raw:
+    return fields.Raw(metadata={"allOf": [{"$ref": f"#/components/schemas/{name}"}]}, **options)
+
+
+def _code(meanings: dict[str, str]) -> fields.String:
+    listed = "\n".join(f"- `{code}`: {meaning}" for code, meaning in meanings.items())
+    return _always(fields.String, listed, validate=validate.OneOf(list(meanings)))
+
+
+class FaultSchema(Answer):
+    table = _or_null(fields.String, "The table; or `analysis` or `request`, for a fault in one of their fields.")
+    row = _or_null(fields.Integer, "The line of a file, the row of a sheet, or the place from 1 in a list of rows.")
+    column = _or_null(fields.String, "The column, or the field's dotted path.")
+    code = _component("FaultCode", required=True)
+    message = _always(fields.String, "The cause.")
+
+
+class WarningSchema(Answer):
+    code = _component("WarningCode", required=True)
+    message = _always(fields.String, "What the reader should know.")
+    where = _always(fields.Dict, "The unit, group, model or term that it concerns.")
+
+
+class WithFaults(Answer):
+    errors = fields.List(fields.Nested(FaultSchema), metadata=about("The faults, up to 200."))
+    error_count = fields.Integer(metadata=about("How many faults there are in all."))
+
+
+class ProblemSchema(WithFaults):
+    type = _always(fields.String, "Always `about:blank`; `code` tells problems apart.")
+    title = _always(fields.String, "The status's name.")
+    status = _always(fields.Integer, "The HTTP status.")
+    code = _code({code: f"({kind.status}) {kind.meaning}" for code, kind in KINDS.items()})
+    detail = _always(fields.String, "What went wrong, for a person.")
+    request_id = _always(fields.String, "Marks this request's lines in the service's log.")
+
+
+class JobErrorSchema(WithFaults):
+    code = _code(ERROR_CODES)
+    message = _always(fields.String, "What went wrong, for a person.")
+
+
+class LinksSchema(Answer):
+    self = _always(fields.String, "The path to poll.")
+    result = _always(fields.String, "The path of the result document, once there is one.")
+    report = _always(fields.String, "The path of the report, once there is a result.")
+
+
+class RunSchema(Answer):
+    """What a job and a standing analysis have in common."""
+
+    method = _always(fields.String, "The analysis's method.")
+    status = _always(fields.String, "The last three are final for a job.", validate=validate.OneOf(STATUSES))
+    progress = _always(fields.Float, "The share of the work that is done.", validate=validate.Range(0, 1))
+    message = _or_null(fields.String, "What is being done.")
+    error = _or_null(fields.Nested, "Why it failed.", JobErrorSchema)
+    links = _always(fields.Nested, "Paths on this service.", LinksSchema)
+
+    def get_attribute(self, obj: Any, attr: str, default: Any) -> Any:
+        if attr != "links":
+            return getattr(obj, attr)
+        path = path_of(obj)
+        return {"self": path, "result": f"{path}/result", "report": f"{path}/report"}
+
+
+def path_of(run: Job | Standing) -> str:
+    return f"/v1/jobs/{run.id}" if isinstance(run, Job) else f"/v1/datasets/{run.dataset}/analyses/{run.name}"
+
+
+class JobSchema(RunSchema):
+    id = _always(fields.String, "The job's id.")
+    created = _always(fields.DateTime, "When it was accepted.")
+    started = _or_null(fields.DateTime, "When a worker first took it.")
+    finished = _or_null(fields.DateTime, "When it reached its outcome.")
+    expires = _or_null(fields.DateTime, "When it and its result will be deleted.")
+
+
+class PageLinksSchema(Answer):
+    next = _or_null(fields.String, "The path of the next page.")
+
+
+class JobListSchema(Answer):
+    jobs = _always(fields.List, "Newest first.", fields.Nested(JobSchema))
+    links = _always(fields.Nested, "Paths on this service.", PageLinksSchema)
+
+
+class FreshnessSchema(Answer):
+    revision = _or_null(fields.Integer, "The dataset's revision that the result was made from.")
+    result_id = _or_null(fields.String, "Changes whenever there is a new result.")
+    stale = _always(fields.Boolean, "Whether the result is behind the dataset or the analysis.")
+    stale_reason = _or_null(fields.String, "Why it is behind.")
+
+
+class StandingAnalysisSchema(FreshnessSchema, RunSchema):
+    dataset = _always(fields.String, "The dataset's name.")
+    name = _always(fields.String, "The analysis's name.")
+    dataset_revision = _always(fields.Integer, "The dataset's newest revision, whose run `status` tells of.")
+    runs = _always(fields.Integer, "How many runs have ended.")
+    finished = _or_null(fields.DateTime, "When the last run ended.")
+
+
+class StoredTableSchema(Answer):
+    keys = _or_null(fields.List, "The key columns. A table without them cannot be patched.", fields.String())
+    rows = _or_null(fields.Integer, "How many rows it has. Files without keys are not read until they are analysed.")
+    files = _always(fields.List, "The files that are kept as they came.", fields.String())
+    warnings = _always(fields.List, "What was noticed while a keyed table was read.", fields.Nested(WarningSchema))
+
+
+class DatasetSchema(Answer):
+    name = _always(fields.String, "The dataset's name.")
+    revision = _always(fields.Integer, "Rises with each change of content. It is also the ETag.")
+    tables = _always(fields.Dict, "Its tables, by name.", fields.String(), fields.Nested(StoredTableSchema))
+    analyses = _always(fields.List, "The names of its standing analyses.", fields.String())
+    stored_bytes = _always(fields.Integer, "What it counts for in the tenant's quota.")
+    created = _always(fields.DateTime, "When it was made.")
+    updated = _always(fields.DateTime, "When its newest revision was made.")
+
+
+class DatasetListSchema(Answer):
+    datasets = _always(fields.List, "In order of name.", fields.Nested(DatasetSchema))
+
+
+class StoredRowsSchema(Answer):
+    revision = _always(fields.Integer, "The dataset's revision.")
+    rows = _always(fields.List, "Cells as text, or null where empty.", fields.Dict())
+
+
+class FitSchema(Answer):
+    name = _always(fields.String, "What an analysis gives as its `fit`.")
+    job = _always(fields.String, "The job that made it, which may since have expired.")
+    method = _always(fields.String, "That job's method.")
+    created = _always(fields.DateTime, "When it was kept.")
+
+
+class StoredFitSchema(FitSchema):
+    format_version = _always(fields.Integer, "The format of the result that it came from.")
+    fit = _always(fields.Dict, "Opaque. Saved to a file, this whole document serves as a `fit` with no server.")
+
+
+class FitListSchema(Answer):
+    fits = _always(fields.List, "In order of name.", fields.Nested(FitSchema))
+
+
+class WebhookSchema(Answer):
+    id = _always(fields.String, "The webhook's id.")
+    url = _always(fields.String, "Where events are sent.")
+    events = _always(fields.List, "The events that are sent.", fields.String(validate=validate.OneOf(EVENTS)))
+    created = _always(fields.DateTime, "When it was added.")
+    pending = _always(fields.Integer, "Events that have not been delivered yet.")
+    dropped = _always(fields.Integer, "Events given up after three days.")
+    last_error = _or_null(fields.String, "Why the last delivery failed, if it did.")
+
+
+class NewWebhookSchema(WebhookSchema):
+    secret = _always(fields.String, "Verifies each event's signature. It is shown only here.")
+
+
+class WebhookListSchema(Answer):
+    webhooks = _always(fields.List, "Oldest first.", fields.Nested(WebhookSchema))
+
+
+class ResultColumnSchema(Answer):
+    name = _always(fields.String, "The column's name.")
+    kind = _always(fields.String, "Its type.", validate=validate.OneOf(("text", "integer", "number", "flag")))
+    description = _always(fields.String, "What it holds.")
+
+
+class ResultTableSchema(Answer):
+    name = _always(fields.String, "The table's name.")
+    description = _always(fields.String, "What it holds.")
+    columns = _always(fields.List, "They follow the key columns, which are text.", fields.Nested(ResultColumnSchema))
+
+
+class MethodSchema(Answer):
+    name = _always(fields.String, "What an analysis gives as its `method`.")
+    summary = _always(fields.String, "What it estimates, and from what.")
+    citation = _always(fields.String, "Where it was published.")
+    tables = _always(fields.List, "The tables of its result.", fields.Nested(ResultTableSchema))
+
+
+class MethodListSchema(Answer):
+    methods = _always(fields.List, "Every method.", fields.Nested(MethodSchema))
+
+
+class HealthSchema(Answer):
+    status = _always(fields.String, "Always `ok`.")

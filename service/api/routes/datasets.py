@@ -1,0 +1,124 @@
+"""Named tables with revisions."""
+
+from typing import Any
+
+from flask import request
+from flask_smorest import Blueprint
+
+from estimation.problems import suggestion
+from estimation.tables import WORKBOOK, read_rows, workbook_tables
+from service.api import bodies, dataset_edits
+from service.api.access import store, tenant
+from service.api.operations import (
+    EXAMPLE_TABLES,
+    component,
+    header,
+    json_request,
+    problems,
+    request_header,
+    tables_request,
+)
+from service.api.problems import Problem
+from service.api.requests import DatasetPatchSchema, DatasetRequestSchema
+from service.api.responses import DatasetListSchema, DatasetSchema, StoredRowsSchema
+from worker.bundles import Bundle
+from worker.store.datasets import Dataset
+
+blueprint = Blueprint(
+    "Datasets", __name__, url_prefix="/v1/datasets", description="Tables kept by name, for jobs and standing analyses."
+)
+
+_CONDITIONAL = {
+    "parameters": [request_header("If-Match", 'Make the change only at this revision, such as `"7"`.')],
+    "responses": problems(412),
+}
+_ETAG = {"ETag": header("The revision, in quotes.")}
+_PUT_EXAMPLE = {"tables": EXAMPLE_TABLES, "keys": {"catch": ["site"]}}
+_PATCH_EXAMPLE = {
+    "tables": {
+        "catch": {
+            "upsert": [{"site": "Mill Run", "pass1": 47, "pass2": 18, "pass3": 8}],
+            "delete": [{"site": "Elk Fork"}],
+        }
+    }
+}
+
+
+def _expected() -> list[str] | None:
+    """The revisions that If-Match names. A proxy that compresses may have made the tag weak."""
+    if "If-Match" not in request.headers:
+        return None
+    return ["*"] if request.if_match.star_tag else [tag for tag in request.if_match.as_set(include_weak=True) if tag]
+
+
+def _tagged(dataset: Dataset) -> dict[str, str]:
+    return {"ETag": f'"{dataset.revision}"'}
+
+
+@blueprint.get("")
+@blueprint.response(200, DatasetListSchema)
+def list_datasets() -> dict[str, Any]:
+    """List datasets"""
+    return {"datasets": store().datasets.all(tenant())}
+
+
+@blueprint.put("/<dataset>")
+@blueprint.doc(
+    requestBody=tables_request(DatasetRequestSchema, _PUT_EXAMPLE, [], keys=component("Keys")), **_CONDITIONAL
+)
+@blueprint.response(200, DatasetSchema, headers=_ETAG)
+@blueprint.alt_response(201, schema=DatasetSchema, headers=_ETAG, success=True)
+def put_dataset(dataset: str) -> tuple[Dataset, int, dict[str, str]]:
+    """Make or replace a dataset
+
+    The same content again makes no new revision. Its values are checked when an analysis reads them.
+    """
+    fields, tables = bodies.body_with_tables(DatasetRequestSchema())
+    stored, is_new = dataset_edits.replace_dataset(dataset, tables, fields.get("keys", {}), _expected())
+    return stored, 201 if is_new else 200, _tagged(stored)
+
+
+@blueprint.patch("/<dataset>")
+@blueprint.doc(responses=problems(409))
+@blueprint.doc(requestBody=json_request(DatasetPatchSchema, _PATCH_EXAMPLE), **_CONDITIONAL)
+@blueprint.response(200, DatasetSchema, headers=_ETAG)
+def patch_dataset(dataset: str) -> tuple[Dataset, dict[str, str]]:
+    """Change some rows
+
+    A key replaces or deletes all of its rows. The tables must have been PUT with `keys`.
+    """
+    stored = dataset_edits.patch_dataset(dataset, bodies.json_body(DatasetPatchSchema())["tables"], _expected())
+    return stored, _tagged(stored)
+
+
+@blueprint.get("/<dataset>")
+@blueprint.response(200, DatasetSchema, headers=_ETAG)
+def get_dataset(dataset: str) -> tuple[Dataset, dict[str, str]]:
+    """Describe a dataset"""
+    stored = store().datasets.get(tenant(), dataset)
+    return stored, _tagged(stored)
+
+
+@blueprint.delete("/<dataset>")
+@blueprint.doc(**_CONDITIONAL)
+@blueprint.response(204)
+def delete_dataset(dataset: str) -> None:
+    """Delete a dataset, with its standing analyses and their results"""
+    store().datasets.delete(tenant(), dataset, _expected())
+
+
+@blueprint.get("/<dataset>/tables/<table>")
+@blueprint.doc(responses=problems(422))
+@blueprint.response(200, StoredRowsSchema)
+def get_dataset_table(dataset: str, table: str) -> dict[str, Any]:
+    """The rows of one table
+
+    A table with keys is in the order of its keys, which is the order that the row numbers of its faults refer to.
+    """
+    revision, content = store().datasets.content(tenant(), dataset)
+    sources: dict[str, Any] = Bundle.unpack(content).sources()
+    if workbook := sources.pop(WORKBOOK, None):
+        sources = {**workbook_tables(workbook), **sources}
+    if table not in sources:
+        raise Problem("not_found", f"The dataset has no such table. {suggestion(table, sources)}")
+    return {"revision": revision, "rows": read_rows(table, sources[table]).to_dict("records")}

@@ -1,0 +1,133 @@
+"""Submit, poll, fetch, cancel and delete jobs."""
+
+import gzip
+from dataclasses import replace
+from typing import Any
+
+from flask import Response, g, jsonify, request
+from flask_smorest import Blueprint
+
+from estimation.pipeline import prepare, validate
+from estimation.problems import InvalidInput
+from service.api import bodies
+from service.api.access import store, tenant
+from service.api.downloads import add_downloads
+from service.api.operations import (
+    EXAMPLE_ANALYSIS,
+    EXAMPLE_TABLES,
+    component,
+    header,
+    problems,
+    request_header,
+    tables_request,
+)
+from service.api.requests import JobRequestSchema, PageQuerySchema
+from service.api.responses import JobListSchema, JobSchema, path_of
+from service.api.submissions import Submission, packed_result
+from worker.store.connection import unpack
+from worker.store.jobs import UNFINISHED, Idempotency, Job
+
+blueprint = Blueprint("Jobs", __name__, url_prefix="/v1", description="Run an analysis once, and fetch its result.")
+
+_BODY = tables_request(
+    JobRequestSchema,
+    {"analysis": EXAMPLE_ANALYSIS, "tables": EXAMPLE_TABLES},
+    required=["analysis"],
+    analysis=component("Analysis"),
+)
+_IDEMPOTENCY_KEY = request_header(
+    "Idempotency-Key", "Any text unique to this submission. Sending it again returns the same job, and makes no other."
+)
+_RETRY_AFTER = {"Retry-After": header("Seconds to wait before asking again, while the job is unfinished.")}
+
+
+def _polling(job: Job) -> dict[str, str]:
+    return {"Retry-After": "1"} if job.status in UNFINISHED else {}
+
+
+def _accept(submission: Submission, idempotency: Idempotency | None) -> Job:
+    bundle = submission.resolve()
+    try:
+        plan = prepare(bundle.analysis, bundle.sources())
+    except InvalidInput as refusal:
+        raise bundle.naming_keys(refusal) from None
+    return store().jobs.accept(tenant(), plan.method.name, "slow" if plan.slow else "fast", bundle.pack(), idempotency)
+
+
+@blueprint.post("/jobs")
+@blueprint.doc(requestBody=_BODY, parameters=[_IDEMPOTENCY_KEY], responses=problems(404, 409))
+@blueprint.response(202, JobSchema, headers={"Location": header("The job's path."), **_RETRY_AFTER})
+def submit_job() -> tuple[Job, dict[str, str]]:
+    """Submit a job
+
+    The analysis and its data are validated first. If they have faults, the answer lists them and nothing is queued.
+    """
+    submission, key = Submission.from_request(), request.headers.get("Idempotency-Key")
+    idempotency = Idempotency(key, submission.fingerprint()) if key else None
+    job = (idempotency and store().jobs.replay(tenant(), idempotency)) or _accept(submission, idempotency)
+    g.job_id = job.id
+    return job, {"Location": path_of(job), **_polling(job)}
+
+
+@blueprint.post("/validations")
+@blueprint.doc(requestBody=_BODY, responses=problems(404, 409))
+@blueprint.response(200, "Validation")
+def validate_job() -> Response:
+    """Check a job without running it
+
+    Tells how each column was read, the units found, and every fault. Faulty data is a 200 with `valid: false`.
+    """
+    bundle = Submission.from_request().resolve()
+    validation = validate(bundle.analysis, bundle.sources())
+    named = bundle.naming_keys(InvalidInput(validation.faults))
+    return jsonify(replace(validation, faults=named.faults).to_dict())
+
+
+@blueprint.get("/jobs")
+@blueprint.doc(parameters=[{"in": "query", "schema": PageQuerySchema}], responses=problems(422))
+@blueprint.response(200, JobListSchema)
+def list_jobs() -> dict[str, Any]:
+    """List jobs"""
+    page = bodies.query(PageQuerySchema())
+    jobs, before = store().jobs.page(tenant(), **page)
+    return {"jobs": jobs, "links": {"next": before and f"/v1/jobs?limit={page['limit']}&before={before}"}}
+
+
+@blueprint.get("/jobs/<job_id>")
+@blueprint.response(200, JobSchema, headers=_RETRY_AFTER)
+def get_job(job_id: str) -> tuple[Job, dict[str, str]]:
+    """Poll a job"""
+    job = store().jobs.get(tenant(), job_id)
+    return job, _polling(job)
+
+
+@blueprint.delete("/jobs/<job_id>")
+@blueprint.doc(responses=problems(409))
+@blueprint.response(204)
+def delete_job(job_id: str) -> None:
+    """Delete a finished job and its result"""
+    store().jobs.delete(tenant(), job_id)
+
+
+@blueprint.post("/jobs/<job_id>/cancel")
+@blueprint.response(200, JobSchema)
+def cancel_job(job_id: str) -> Job:
+    """Cancel a job
+
+    Safe to repeat. A job that has already finished is left as it is, with its result.
+    """
+    return store().jobs.cancel(tenant(), job_id)
+
+
+@blueprint.get("/jobs/<job_id>/result")
+@blueprint.doc(responses=problems(409))
+@blueprint.response(200, "Result")
+def get_job_result(job_id: str) -> Response:
+    """The result document"""
+    packed, headers = packed_result(job_id), {"Vary": "Accept-Encoding"}
+    if request.accept_encodings["gzip"]:
+        return Response(packed, mimetype="application/json", headers={**headers, "Content-Encoding": "gzip"})
+    return Response(gzip.decompress(packed), mimetype="application/json", headers=headers)
+
+
+add_downloads(blueprint, "/jobs/<job_id>", "job", lambda job_id: (unpack(packed_result(job_id)), {}), {})

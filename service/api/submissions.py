@@ -1,0 +1,68 @@
+"""From a request to an analysis that can run anywhere: its dataset copied in, and its fit looked up."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from service.api.access import store, tenant
+from service.api.bodies import body_with_tables, request_fault
+from service.api.problems import Problem, looking_for
+from service.api.requests import JobRequestSchema
+from worker.bundles import Bundle
+from worker.store import Refused
+from worker.store.connection import NAME, unpack
+from worker.store.fits import fit_of
+from worker.store.jobs import UNFINISHED
+
+_SCHEMA = JobRequestSchema()
+
+
+@dataclass(frozen=True)
+class Submission:
+    """The body of `POST /v1/jobs` or `POST /v1/validations`, as it was sent."""
+
+    sent: Bundle
+    dataset: str | None
+
+    @classmethod
+    def from_request(cls) -> "Submission":
+        fields, tables = body_with_tables(_SCHEMA)
+        if tables and "dataset" in fields:
+            raise request_fault("dataset", "Give tables or a dataset, not both.")
+        return cls(Bundle(tables, fields["analysis"]), fields.get("dataset"))
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps([self.sent.digest(), self.dataset]).encode()).hexdigest()
+
+    def resolve(self) -> Bundle:
+        bundle = self.sent
+        if self.dataset:
+            with looking_for(f"dataset named {self.dataset!r}"):
+                bundle = Bundle.unpack(store().datasets.content(tenant(), self.dataset)[1])
+        return bundle.with_analysis(with_fit(self.sent.analysis))
+
+
+def with_fit(analysis: Any) -> Any:
+    """The analysis with the tenant's own fit in place of its name or job id. The text is never taken for a path."""
+    reference = analysis.get("fit") if isinstance(analysis, Mapping) else None
+    if not isinstance(reference, str):
+        return analysis
+    with looking_for(f"fit or job called {reference[:100]!r}"):
+        if not NAME.fullmatch(reference):
+            raise Refused("not_found")
+        with suppress(Refused):
+            return {**analysis, "fit": store().fits.get(tenant(), reference)[1]}
+        return {**analysis, "fit": fit_of(unpack(packed_result(reference)))}
+
+
+def packed_result(job_id: str) -> bytes:
+    job, result = store().jobs.result(tenant(), job_id)
+    if job.status in UNFINISHED:
+        raise Problem("job_unfinished")
+    if not result:
+        cause = f"failed: {job.error['message']}" if job.error else "was cancelled."
+        raise Problem("no_result", f"The job {job_id} has no result, because it {cause}")
+    return result

@@ -1,0 +1,150 @@
+"""The commands of someone with a survey to analyse."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from service.cli.output import Output, output_options
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _parse_tables(context: click.Context, parameter: click.Parameter, words: tuple[str, ...]) -> dict[str, list[Path]]:
+    tables: dict[str, list[Path]] = {}
+    for word in words:
+        name, _, file = word.partition("=")
+        if not (name and file):
+            raise click.BadParameter(f"Give each table as NAME=FILE, such as catch={file or word}.")
+        tables.setdefault(name, []).append(_FILE.convert(str(Path(file).expanduser()), parameter, context))
+    return tables
+
+
+def _inputs(command: Callable[..., None]) -> Callable[..., None]:
+    tables = click.argument("tables", nargs=-1, metavar="NAME=FILE...", callback=_parse_tables)
+    return click.argument("analysis", type=_FILE)(tables(command))
+
+
+@click.command()
+@_inputs
+@output_options
+def run(analysis: Path, tables: dict[str, list[Path]], output: Output) -> None:
+    """Run an analysis here, with no server.
+
+    For example: fishcount run analysis.json catch=catch.csv units=units.csv
+
+    Repeat a name to give several files for one table. Give a workbook whose sheets are named for the tables as
+    workbook=FILE.
+    """
+    from estimation import analyse
+    from estimation.runtime import Runtime
+    from service.analysis_files import read_analysis
+    from service.cli.display import progress_bar
+
+    with progress_bar() as show:
+
+        class ShowingProgress(Runtime):
+            def progress(self, fraction: float, message: str) -> None:
+                show(fraction, message)
+
+        result = analyse(read_analysis(analysis), tables, runtime=ShowingProgress())
+    output.write(result.to_dict())
+
+
+@click.command()
+@_inputs
+@click.option("--url", envvar="FISHCOUNT_URL", show_envvar=True, help="The service. [default: http://127.0.0.1:8000]")
+@click.option("--key", envvar="FISHCOUNT_KEY", show_envvar=True, help="The API key.")
+@click.option("--dataset", help="Analyse a stored dataset instead of files.")
+@output_options
+def submit(
+    analysis: Path, tables: dict[str, list[Path]], url: str | None, key: str | None, dataset: str | None, output: Output
+) -> None:
+    """Run an analysis through a service.
+
+    It takes the same arguments as `run`, and gives the same result. Ctrl-C leaves the job running.
+    """
+    from service.analysis_files import read_analysis
+    from service.cli.display import follow
+    from service.client import Client
+
+    with Client(url, key) as client:
+        job = client.submit(read_analysis(analysis, for_service=True), tables, dataset=dataset)
+        output.write(follow(client, job))
+
+
+@click.command()
+@_inputs
+@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table", show_default=True)
+def validate(analysis: Path, tables: dict[str, list[Path]], form: str) -> None:
+    """Show how the tables are read, and every fault.
+
+    Nothing is fitted. The exit status is 1 if the analysis would be refused.
+    """
+    import estimation
+    from service.analysis_files import read_analysis
+    from service.cli.display import validation_text
+
+    validation: dict[str, Any] = estimation.validate(read_analysis(analysis), tables).to_dict()
+    click.echo(json.dumps(validation, indent=2) if form == "json" else validation_text(validation))
+    raise click.exceptions.Exit(0 if validation["valid"] else 1)
+
+
+@click.command()
+@click.argument("method")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), required=False)
+def example(method: str, folder: Path | None) -> None:
+    """Write a runnable analysis and its data.
+
+    They go in FOLDER, which is named for the method by default.
+    """
+    import shlex
+
+    from estimation.methods import METHODS
+    from estimation.problems import suggestion
+    from service import examples
+
+    if method not in METHODS:
+        raise click.BadParameter(suggestion(method, METHODS), param_hint="METHOD")
+    folder = folder or Path(method)
+    for path in examples.write(method, folder):
+        click.echo(f"Wrote {path}")
+    tables = [f"{name}={folder / upload.filename}" for name, upload in examples.load(method)[1].items()]
+    click.echo(f"Run it with: {shlex.join(['fishcount', 'run', str(folder / 'analysis.json'), *tables])}")
+
+
+@click.command()
+def demo() -> None:
+    """Start a service, analyse a real survey through it, and stop."""
+    from service.cli.demo import run_demo
+
+    run_demo()
+
+
+@click.command()
+@click.argument("config", type=_FILE)
+@click.option(
+    "--once", is_flag=True, help="Bring the estimates up to date, and stop. The exit status is 1 if they are stale."
+)
+@click.option("--print-trigger", is_flag=True, help="Print the SQL with which PostgreSQL announces changes, and stop.")
+def sync(config: Path, once: bool, print_trigger: bool) -> None:
+    """Keep estimates current in your own database."""
+    from service.sync.bridge import keep_in_step, sync_once
+    from service.sync.changes import trigger_sql
+    from service.sync.config import read_config
+    from worker import logs
+
+    settings = read_config(config)
+    if print_trigger:
+        click.echo(trigger_sql(settings))
+        return
+    logs.configure()
+    if once:
+        sync_once(settings)
+    else:
+        keep_in_step(settings)
+
+
+COMMANDS = (run, submit, validate, example, demo, sync)

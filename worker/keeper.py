@@ -1,0 +1,153 @@
+"""The main process of `fishcount worker`: it runs a Celery pool for each queue, and watches over their jobs.
+
+It computes nothing itself, so it renews leases, and enforces limits, whatever a job does to its own process.
+"""
+
+import logging
+import os
+import secrets
+import socket
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+
+import psutil
+
+from worker import logs
+from worker.delivery import Courier
+from worker.processes import ONE_BLAS_THREAD, Child, StopSignal, python_module
+from worker.settings import MEGABYTE, Settings
+from worker.store import Refused, Store, StoreUnavailable
+from worker.store.attempts import Attempt, Attempts, Holding
+
+TICK_SECONDS = 0.1
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(settings: Settings, processes: Mapping[str, int]) -> None:
+    """Work until told to stop, with so many processes on each queue."""
+    logs.configure()
+    stop = StopSignal()
+    keeper = Keeper(settings, processes)
+    try:
+        while not stop.received:
+            keeper.tick()
+            time.sleep(TICK_SECONDS)
+    finally:
+        keeper.stop()
+
+
+class Keeper:
+    def __init__(self, settings: Settings, processes: Mapping[str, int]) -> None:
+        name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
+        self._settings = settings
+        self._store = Store(settings)
+        self._attempts = Attempts(self._store.connection, name)
+        self._courier = Courier(self._store)
+        environment = {**os.environ, **ONE_BLAS_THREAD, "C_FORCE_ROOT": "1"}
+        self._pools = {
+            queue: Child(f"{queue} pool", python_module("worker.pool", name, queue, count), environment)
+            for queue, count in processes.items()
+            if count
+        }
+        self._over_since: dict[tuple[int, Attempt], float] = {}
+        self._next_renewal = self._next_round = self._reap_from = 0.0
+        self._in_touch: bool | None = None
+
+    def tick(self) -> None:
+        for pool in self._pools.values():
+            pool.revive()
+        try:
+            self._watch()
+            self._attempts.start_due_runs()
+            self._courier.send_due()
+            self._do_rounds()
+            if not self._in_touch:
+                self._greet_store()
+        except (StoreUnavailable, Refused) as error:
+            if self._in_touch is not False:
+                log.warning("the store is unavailable", extra={"cause": str(error)})
+            self._in_touch = False
+            # Nobody could renew meanwhile, so other workers get a lease's time to do so before their jobs are taken.
+            self._reap_from = time.monotonic() + self._settings.lease_seconds
+
+    def stop(self) -> None:
+        """Give running jobs a little time to finish, and hand the rest back without counting it against them."""
+        log.info("worker stopping")
+        deadline = time.monotonic() + self._settings.lease_seconds * 2 / 3
+        with suppress(StoreUnavailable):
+            self._attempts.retire()
+            for pool in self._pools.values():
+                pool.ask_to_stop()
+            while self._watch(stopping=True) and time.monotonic() < deadline:
+                time.sleep(TICK_SECONDS)
+        for pool in self._pools.values():
+            pool.end()
+        with suppress(StoreUnavailable):
+            self._watch(stopping=True)
+
+    def _greet_store(self) -> None:
+        log.info("connected to the store")
+        for risk in self._store.health.risks():
+            log.warning(risk)
+        self._in_touch = True
+
+    def _do_rounds(self) -> None:
+        if time.monotonic() < self._next_round:
+            return
+        offered = {queue: _count_processes(pool) for queue, pool in self._pools.items()}
+        self._attempts.offer(offered)
+        for job in self._attempts.reap(leases=time.monotonic() >= self._reap_from):
+            log.warning("a job's lease ran out", extra={"job_id": job})
+        pause = min(1.0, self._settings.renewal_seconds) if all(offered.values()) else 2 * TICK_SECONDS
+        self._next_round = time.monotonic() + pause
+
+    def _watch(self, stopping: bool = False) -> list[Holding]:
+        holdings = self._attempts.holdings()
+        now = time.monotonic()
+        over = [(holding.pid, holding.attempt) for holding in holdings if holding.seconds is None]
+        self._over_since = {held: self._over_since.get(held, now) for held in over}
+        for holding in holdings:
+            try:
+                self._enforce_limits(holding, self._process(holding.pid))
+            except psutil.NoSuchProcess:
+                if job := self._attempts.leave(holding.pid, blameless=stopping):
+                    log.warning("a job's process ended before it did", extra={"job_id": job})
+        if holdings and now >= self._next_renewal:
+            self._attempts.renew()
+            self._next_renewal = now + self._settings.renewal_seconds
+        return holdings
+
+    def _process(self, pid: int) -> psutil.Process:
+        """One of the pools' own processes, and never another that has been given its number."""
+        process = psutil.Process(pid)
+        parents = [pool.pid for pool in self._pools.values() if pool.alive]
+        if process.ppid() not in parents or process.status() == psutil.STATUS_ZOMBIE:
+            raise psutil.NoSuchProcess(pid)
+        return process
+
+    def _enforce_limits(self, holding: Holding, process: psutil.Process) -> None:
+        settings, attempt = self._settings, holding.attempt
+        if holding.seconds is None:  # cancelled or taken back; a process that is deep in native code does not notice
+            if time.monotonic() - self._over_since[holding.pid, attempt] > settings.renewal_seconds:
+                process.kill()
+            return
+        if holding.seconds > settings.job_seconds:
+            code, message = "time_limit", f"The job ran past the limit of {settings.job_seconds:g} seconds."
+        elif process.memory_info().rss > settings.job_megabytes * MEGABYTE:
+            code, message = "memory_limit", f"The job needed more than the limit of {settings.job_megabytes:g} MB."
+        else:
+            return
+        if attempt.assisting:
+            process.kill()
+        elif self._attempts.fail(attempt, {"code": code, "message": message}):
+            log.info("job finished", extra={"job_id": attempt.job, "status": "failed", "code": code})
+            process.kill()
+
+
+def _count_processes(pool: Child) -> int:
+    """None until the pool has imported the statistics and forked."""
+    with suppress(psutil.NoSuchProcess):
+        return len(psutil.Process(pool.pid).children()) if pool.alive else 0
+    return 0

@@ -1,0 +1,141 @@
+"""The runtime of a job: it reports progress, notices cancellation, and shares and reuses parts.
+
+An assistant runs the same plan as the job's owner, and both claim parts as they come to them. Nobody ever waits: when
+no part is left to claim, the owner computes those that are still missing, and drops each as soon as its outcome turns
+up. A dead assistant therefore costs only the part that it held.
+"""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from estimation.runtime import Interrupted, Part, Runtime
+from worker.store import StoreUnavailable
+from worker.store.attempts import Attempt, Attempts
+
+T = TypeVar("T")
+
+REPORT_SECONDS = 0.2
+INVITATION_SECONDS = 5.0
+
+
+class _Overtaken(Interrupted):
+    """Another process has stored the outcome of a part that this one is computing."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+
+@dataclass
+class _Gathering(Generic[T]):
+    """One call of `gather` that has not yet returned."""
+
+    parts: Sequence[Part[T]]
+    outcomes: dict[str, T] = field(default_factory=dict)
+    unstored: list[Part[T]] = field(default_factory=list)
+    computing: str | None = None
+
+    def missing(self) -> list[Part[T]]:
+        return [part for part in self.parts if part.key not in self.outcomes]
+
+
+class JobRuntime(Runtime):
+    """While the store is away it simply works on alone."""
+
+    def __init__(self, attempts: Attempts, attempt: Attempt, parts: int) -> None:
+        self._attempts, self._attempt, self._parts = attempts, attempt, parts
+        self._open: list[_Gathering[Any]] = []
+        self._shared = attempt.assisting
+        self._fraction, self._message = 0.0, ""
+        self._next_report = self._next_invitation = time.monotonic() + REPORT_SECONDS
+        self.outermost_keys: list[str] = []
+
+    def progress(self, fraction: float, message: str) -> None:
+        self._fraction, self._message = max(self._fraction, min(fraction, 1.0)), message
+        self._keep_in_touch()
+
+    def gather(self, parts: Sequence[Part[T]]) -> list[T]:
+        gathering, outermost = _Gathering(parts), not self._open
+        self._open.append(gathering)
+        try:
+            if self._shared or self._attempt.analysis or self._attempt.number > 1:
+                self._fetch(gathering)
+            for part in gathering.missing():
+                self._keep_in_touch()
+                if self._claim(part.key):
+                    self._compute(gathering, part)
+            # An assistant joins in a part that is another's only to reach the parts inside it.
+            if not (outermost and self._attempt.assisting) or self._parts > len(parts):
+                while missing := self._fetch(gathering):
+                    self._compute(gathering, missing[-1])
+        finally:
+            self._open.pop()
+        if outermost and self._attempt.assisting:
+            raise Interrupted
+        if outermost and self._attempt.analysis:
+            self.outermost_keys += [part.key for part in parts]
+            self._store(gathering)
+        return [gathering.outcomes[part.key] for part in parts]
+
+    def _compute(self, gathering: _Gathering[T], part: Part[T]) -> None:
+        gathering.computing = part.key
+        try:
+            gathering.outcomes[part.key] = part.compute()
+        except _Overtaken as overtaken:
+            if overtaken.key != part.key:
+                raise
+        else:
+            gathering.unstored.append(part)
+        finally:
+            gathering.computing = None
+        if self._shared:
+            self._store(gathering)
+
+    def _claim(self, key: str) -> bool:
+        with suppress(StoreUnavailable):
+            return not self._shared or self._attempts.claim_part(self._attempt, key)
+        return True
+
+    def _fetch(self, gathering: _Gathering[T]) -> list[Part[T]]:
+        """Take what others have stored, and return the parts that are still missing."""
+        missing = {part.key: part for part in gathering.missing()}
+        with suppress(StoreUnavailable):
+            for key, outcome in self._attempts.parts(self._attempt, list(missing)).items():
+                gathering.outcomes[key] = missing.pop(key).load(outcome)
+        return list(missing.values())
+
+    def _store(self, gathering: _Gathering[T]) -> None:
+        outcomes = {part.key: part.dump(gathering.outcomes[part.key]) for part in gathering.unstored}
+        gathering.unstored.clear()
+        with suppress(StoreUnavailable):
+            self._attempts.keep_parts(self._attempt, outcomes)
+
+    def _keep_in_touch(self) -> None:
+        if time.monotonic() < self._next_report:
+            return
+        try:
+            if not self._attempts.report(self._attempt, self._fraction, self._message):
+                raise Interrupted
+            computing = [gathering.computing for gathering in self._open if gathering.computing]
+            if not self._shared:
+                self._invite(computing)
+            elif stored := self._attempts.parts(self._attempt, computing):
+                raise _Overtaken(next(iter(stored)))
+        except StoreUnavailable:
+            pass
+        finally:
+            self._next_report = time.monotonic() + REPORT_SECONDS
+
+    def _invite(self, computing: Sequence[str]) -> None:
+        """Reached only by a job that has already taken a while, so a quick one pays nothing for sharing."""
+        if self._parts < 2 or time.monotonic() < self._next_invitation:
+            return
+        self._next_invitation = time.monotonic() + INVITATION_SECONDS
+        for key in computing:
+            self._attempts.claim_part(self._attempt, key)
+        self._shared = self._attempts.invite(self._attempt, self._parts)
+        if self._shared:
+            for gathering in self._open:
+                self._store(gathering)

@@ -1,0 +1,52 @@
+"""Fits kept under a name, beyond the life of the job that made them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from worker.store.connection import Records, key, moment, pack, unpack
+
+_FIELDS = ("format", "name", "job", "method", "created")
+
+
+@dataclass(frozen=True)
+class Fit:
+    name: str
+    job: str
+    method: str
+    created: datetime
+
+
+def fit_of(result: Mapping[str, Any]) -> dict[str, Any]:
+    """As much of a result document as `count_expansion` needs."""
+    return {name: result[name] for name in ("format_version", "method", "fit") if name in result}
+
+
+def _fit(fields: Mapping[str, str]) -> Fit:
+    return Fit(fields["name"], fields["job"], fields["method"], moment(fields["created"]))
+
+
+class Fits(Records):
+    def put(self, tenant: str, name: str, job_id: str, result: Mapping[str, Any]) -> bool:
+        """Whether the name is new."""
+        return self._connection.step(
+            "put_fit",
+            pack(fit_of(result)),
+            tenant=tenant,
+            name=name,
+            job=job_id,
+            method=result["method"],
+            quota=self._connection.quota,
+        )
+
+    def get(self, tenant: str, name: str) -> tuple[Fit, dict[str, Any]]:
+        fields, content = self._connection.read(key("fit", tenant, name), _FIELDS, "content")
+        return _fit(fields), unpack(content)
+
+    def all(self, tenant: str) -> list[Fit]:
+        records = [key("fit", tenant, name) for name in self._connection.members(key("tenant", tenant, "fits"))]
+        return [_fit(fields) for fields in self._connection.read_all(records, _FIELDS)]
+
+    def delete(self, tenant: str, name: str) -> None:
+        self._connection.step("delete_fit", tenant=tenant, name=name)

@@ -1,0 +1,87 @@
+"""Registered webhooks, and the events that wait to be sent to them."""
+
+import base64
+import json
+import secrets
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from worker.store.connection import Records, Refused, key, moment
+
+EVENTS = ("job.successful", "job.failed", "job.dismissed", "analysis.successful", "analysis.failed")
+
+_FIELDS = ("format", "id", "tenant", "url", "events", "created", "dropped", "last_error")
+
+
+@dataclass(frozen=True)
+class Webhook:
+    id: str
+    url: str
+    events: list[str]
+    created: datetime
+    pending: int
+    dropped: int
+    last_error: str | None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One event, as stored, lent to one sender."""
+
+    webhook: str
+    event: str
+    url: str = field(repr=False)
+    secret: str = field(repr=False)
+
+
+class Webhooks(Records):
+    def add(self, tenant: str, url: str, events: Sequence[str]) -> tuple[Webhook, str]:
+        """The webhook and its signing secret."""
+        webhook_id, secret = uuid.uuid4().hex, f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}"
+        self._connection.step(
+            "add_webhook",
+            id=webhook_id,
+            tenant=tenant,
+            url=url,
+            secret=secret,
+            events=json.dumps([event for event in EVENTS if event in events]),
+            quota=self._connection.quota,
+        )
+        return self.get(tenant, webhook_id), secret
+
+    def get(self, tenant: str, webhook_id: str) -> Webhook:
+        fields, _ = self._connection.read(key("webhook", webhook_id), _FIELDS)
+        if fields["tenant"] != tenant:
+            raise Refused("not_found")
+        return self._webhook(fields)
+
+    def all(self, tenant: str) -> list[Webhook]:
+        records = [key("webhook", member) for member in self._connection.members(key("tenant", tenant, "webhooks"))]
+        webhooks = [self._webhook(fields) for fields in self._connection.read_all(records, _FIELDS)]
+        return sorted(webhooks, key=lambda webhook: webhook.created)
+
+    def delete(self, tenant: str, webhook_id: str) -> None:
+        self._connection.step("delete_webhook", tenant=tenant, id=webhook_id)
+
+    def take(self, seconds: float) -> Delivery | None:
+        """An event that is due. Unless it is settled within `seconds`, it is lent again."""
+        taken = self._connection.step("take_delivery", lease=round(seconds * 1000))
+        return Delivery(**taken) if taken else None
+
+    def settle(self, delivery: Delivery, error: str | None) -> None:
+        self._connection.step("settle_delivery", webhook=delivery.webhook, event=delivery.event, error=error)
+
+    def _webhook(self, fields: dict[str, str]) -> Webhook:
+        with self._connection.redis() as client:
+            pending = client.zcard(key("events", fields["id"]))
+        return Webhook(
+            id=fields["id"],
+            url=fields["url"],
+            events=json.loads(fields["events"]),
+            created=moment(fields["created"]),
+            pending=pending,
+            dropped=int(fields["dropped"]),
+            last_error=fields.get("last_error"),
+        )
