@@ -148,12 +148,12 @@ class Predictor:
     @classmethod
     def build(cls, formula: Formula, encoding: Encoding, rows: Rows) -> "Predictor":
         matrix = fill(columns_of(formula, encoding), encoding, rows)
-        triangle = _triangle(matrix)
+        triangle = _triangle(matrix, rows.informative)
         kept = _independent(triangle)
         aliases = np.zeros((kept.sum(), 0))
         if not kept.all():
             aliases = np.linalg.lstsq(triangle[:, kept], triangle[:, ~kept], rcond=0)[0]
-            triangle = np.linalg.qr(triangle[:, kept], mode="r")
+            triangle = _triangle(triangle[:, kept], None)
         count = int(kept.sum())
         to_coefficients = np.linalg.inv(triangle) * math.sqrt(rows.size)
         basis = matrix.T
@@ -169,7 +169,8 @@ class Predictor:
 
     def nearest(self, values: Floats | float) -> Floats:
         """The weights whose linear predictor is closest to `values`."""
-        return self.basis @ (values - self.offset) / max(self.rows.size, 1)
+        counted = True if self.rows.informative is None else self.rows.informative
+        return self.basis @ ((values - self.offset) * counted) / max(self.rows.size, 1)
 
 
 def group_labels(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:
@@ -184,11 +185,13 @@ def group_labels(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:
     return groups, labels
 
 
-def _triangle(matrix: Floats) -> Floats:
+def _triangle(matrix: Floats, counted: Bools | None) -> Floats:
     """R of the QR decomposition, a block of rows at a time so that the work stays in cache."""
     triangle = np.zeros((matrix.shape[1], matrix.shape[1]))
     for start in range(0, len(matrix), _ROWS_AT_ONCE):
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[start : start + _ROWS_AT_ONCE]]), mode="r")
+        block = slice(start, start + _ROWS_AT_ONCE)
+        rows = matrix[block] if counted is None else matrix[block][counted[block]]
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
     return triangle
 
 

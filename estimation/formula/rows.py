@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Bools, Floats, Ints
 from estimation.formula.syntax import OCCASION, RECAPTURE
 from estimation.survey.model import Covariate, Places, Scope, Survey
 
@@ -37,6 +38,8 @@ class Rows:
     occasions: tuple[str, ...] = ()
     record: Ints | None = None
     given: Mapping[str, Values] = field(default_factory=dict)
+    informative: Bools | None = None
+    """The rows that the observed data say something about, if others are there only for simulated data."""
 
     @classmethod
     def of_units(cls, survey: Survey) -> "Rows":
@@ -78,8 +81,8 @@ class Rows:
         if name == RECAPTURE:
             return Values(np.zeros(self.size))
         covariate = self.covariates[name]
-        where = {"unit": self.unit, "occasion": (self.unit, self.occasion), "record": self.record}[covariate.scope]
-        return Values(covariate.values[where], covariate.levels)  # type: ignore[index]
+        where: Any = {"unit": self.unit, "occasion": (self.unit, self.occasion), "record": self.record}[covariate.scope]
+        return Values(covariate.values[where], covariate.levels)
 
     def take(self, chosen: Ints | slice) -> "Rows":
         return replace(
@@ -87,6 +90,7 @@ class Rows:
             unit=self.unit[chosen],
             occasion=None if self.occasion is None else self.occasion[chosen],
             record=None if self.record is None else self.record[chosen],
+            informative=None if self.informative is None else self.informative[chosen],
             given={name: Values(values.numbers[chosen], values.levels) for name, values in self.given.items()},
         )
 

@@ -162,7 +162,9 @@ def status_notices(survey: Survey, statuses: Texts, where: Mapping[str, str] | N
     for status in sorted(set(statuses) - {codes.OK}):
         units = np.flatnonzero(statuses == status)
         if len(units) <= _NAMED_UNITS:
-            notices += [Notice(status, meanings[status], {**survey.place(unit), **(where or {})}) for unit in units]
+            notices += [
+                Notice(status, meanings[status], {**survey.place(int(unit)), **(where or {})}) for unit in units
+            ]
         else:
             message = f"{meanings[status]} This holds for {len(units):,} units."
             notices.append(Notice(status, message, where or {}))

@@ -81,10 +81,7 @@ def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str
         return family.deviance(linear, data)
     cells = family.cells(linear, data)
     expected, variance = cells.expected, np.maximum(cells.variance, _LEAST_VARIANCE)
-    if statistic == "chi_square":
-        residual = cells.observed - expected
-    else:
-        residual = np.sqrt(cells.observed * expected) - expected
+    residual = (cells.observed if statistic == "chi_square" else np.sqrt(cells.observed * expected)) - expected
     total = (residual**2 / variance).sum(axis=1)
     if cells.shared is None:
         return total

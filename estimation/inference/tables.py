@@ -149,7 +149,7 @@ RESIDUALS = TableSpec(
 
 EFFECTS = TableSpec(
     "effects",
-    "Response curves of the top model: one covariate varies, with other numbers at their means and factors at baseline.",
+    "Response curves of the top model: one covariate varies, other numbers at their means, factors at baseline.",
     (
         MODEL,
         PARAMETER,

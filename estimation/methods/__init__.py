@@ -2,6 +2,7 @@
 
 from estimation.methods.base import Method
 from estimation.methods.depletion import Depletion
+from estimation.methods.huggins import Huggins
 from estimation.methods.mark_recapture import MarkRecapture
 from estimation.methods.multinomial import MultinomialNMixture
 from estimation.methods.removal import Removal
@@ -11,6 +12,7 @@ _ALL: tuple[type[Method], ...] = (
     Depletion,
     MarkRecapture,
     MultinomialNMixture,
+    Huggins,
 )
 
 METHODS = {method.name: method for method in _ALL}

@@ -49,7 +49,7 @@ class Depletion(PerUnitMethod):
     )
 
     def needs(self) -> Needs:
-        return Needs(frozenset({"wide", "long", "fish"}), roles=frozenset({"effort"}))
+        return Needs(frozenset({"wide", "long", "fish"}), roles=frozenset({"effort"}), in_sequence=True)
 
     def diagnose(self, survey: Survey) -> Findings:
         return Findings({"catches": pass_catches(survey)})

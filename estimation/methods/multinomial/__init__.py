@@ -57,15 +57,15 @@ class MultinomialNMixture(MixtureMethod):
     def table_needs(self) -> Needs:
         if self.marks:
             return Needs(frozenset({"summary", "histories", "fish"}), marks=True)
-        return Needs(frozenset({"wide", "long", "fish", "histories"}))
+        return Needs(frozenset({"wide", "long", "fish", "histories"}), in_sequence=True)
 
     def check(self, survey: Survey) -> list[Fault]:
         if self.design.endswith("double_observer") and len(survey.occasions) != 2:
             cause = (
                 f"The design {self.design!r} has two observers, but the catch has {len(survey.occasions)} occasions."
             )
-        elif self.marks and survey.records is None and survey.made.sum(axis=1).max() > 2:
-            cause = "More than two occasions of capture-recapture need tags or capture histories."
+        elif self.marks and survey.records is None and (survey.made.sum(axis=1).max() > 2 or _premarked(survey)):
+            cause = "This design needs each fish's history: give tags, histories, or a summary of two samples."
         elif not self.marks and survey.records is not None and np.any(survey.records.history.sum(axis=1) > 1):
             cause = f"Some fish were caught twice, which the design {self.design!r} does not allow."
         else:
@@ -75,3 +75,9 @@ class MultinomialNMixture(MixtureMethod):
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
         catches = Catches(survey, self.marks)
         return lambda each: Multinomial(catches, each.mixture, RECAPTURE in each.formulas["detection"].variables)
+
+
+def _premarked(survey: Survey) -> bool:
+    """Whether marks are at large that no occasion of the survey put out."""
+    assert survey.at_large is not None
+    return bool(np.any(survey.at_large > np.cumsum(survey.counts, axis=1) - survey.counts))

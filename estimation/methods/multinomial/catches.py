@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from estimation.arrays import Floats, Ints
-from estimation.formula.rows import Rows, Values
-from estimation.formula.syntax import RECAPTURE
+from estimation.formula.rows import Rows
+from estimation.methods.histories import loss_shares, recapture_rows
 from estimation.methods.mixtures import Visits
 from estimation.survey.model import Survey
 
@@ -42,20 +42,13 @@ class Catches:
         self.last = self.first + np.arange(later.sum()) - cell_start[self.first]
         cells, histories = self._cells(survey, cell_start, counts - again, again)
         self.observed = np.concatenate([counts - again, again, at_large, cells])[None]
-        lost = at_large + counts - again - np.roll(at_large, -1)
-        self.losses = np.where(later > 1, np.clip(lost / np.maximum(counts, 1), 0, 1), 0.0)
+        self.losses = loss_shares(survey)
         self.constant = -float(gammaln(histories + 1).sum())
 
     @cached_property
-    def later_occasions(self) -> Ints:
-        """Those on which a fish can be recaptured."""
-        return np.setdiff1d(np.arange(self.size), self.visits.bounds)
-
-    @cached_property
-    def rows_with_recaptures(self) -> Rows:
-        """Every occasion for first captures, and then the later ones again for recaptures."""
-        rows = self.visits.occasions.take(np.concatenate([np.arange(self.size), self.later_occasions]))
-        return rows.having(RECAPTURE, Values((np.arange(rows.size) >= self.size).astype(float)))
+    def with_recaptures(self) -> tuple[Rows, Ints]:
+        bounds = self.visits.bounds
+        return recapture_rows(self.visits.occasions, bounds, self.observed[0, 2 * self.size : 3 * self.size])
 
     def _cells(self, survey: Survey, cell_start: Ints, fresh: Floats, again: Floats) -> tuple[Floats, Floats]:
         """The count of each cell, and of each distinct capture history."""

@@ -1,13 +1,12 @@
 """The multinomial N-mixture as a model family."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import expit, xlogy
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats
 from estimation.inference.counts import NegativeBinomial
 from estimation.inference.family import Cells, Linear, sum_runs
+from estimation.methods.histories import first_capture_chances, in_step
 from estimation.methods.mixtures import INFLATED, OVERDISPERSED, MixtureFamily, log_count
 from estimation.methods.multinomial import kernels
 from estimation.methods.multinomial.catches import Catches
@@ -15,13 +14,11 @@ from estimation.methods.multinomial.catches import Catches
 
 class Multinomial(MixtureFamily):
     def __init__(self, catches: Catches, mixture: str | None, trap_response: bool) -> None:
-        visits = catches.visits
-        super().__init__(visits, mixture, catches.rows_with_recaptures if trap_response else visits.occasions)
+        plain = catches.visits.occasions, np.arange(catches.size if catches.marks else 0)
+        rows, self.recapture_row = catches.with_recaptures if trap_response else plain
+        super().__init__(catches.visits, mixture, rows)
         self.catches = catches
         self.observed, self.constant = catches.observed, catches.constant
-        self.recapture_row = np.arange(catches.size if catches.marks else 0)
-        if trap_response:
-            self.recapture_row[catches.later_occasions] = catches.size + np.arange(len(catches.later_occasions))
 
     def run(
         self, abundance: Floats, detection: Floats, extra: Floats, data: np.ndarray
@@ -50,7 +47,7 @@ class Multinomial(MixtureFamily):
         fresh, again, at_large = np.zeros((3, len(unmarked), catches.size), dtype=np.int64)
         loose, lost = np.zeros((2, len(unmarked), len(catches.first) if catches.marks else 0), dtype=np.int64)
         cell_start = np.searchsorted(catches.first, np.arange(catches.size))
-        for step, now in enumerate(self._steps()):
+        for step, now in enumerate(in_step(self.visits.bounds)):
             units = catches.unit[now]
             fresh[:, now] = random.binomial(unmarked[:, units], chance[:, now])
             unmarked[:, units] -= fresh[:, now]
@@ -87,24 +84,13 @@ class Multinomial(MixtureFamily):
         between = self.log_saturated(linear, caught) - log_count(caught, thinned)
         return 2 * (within.sum(axis=1) + between.sum(axis=1))
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"first_occasion": self.visits.occasions.occasions[0]}
-
     def _caught(self, data: np.ndarray) -> Floats:
         return sum_runs(data[:, : self.catches.size], self.catches.unit)
 
-    def _steps(self) -> list[Ints]:
-        """Every unit's first occasion, then every second one, and so on."""
-        starts, made = self.visits.bounds[:-1], np.diff(self.visits.bounds)
-        return [starts[made > step] + step for step in range(made.max())]
-
     def _cell_chances(self, linear: Linear) -> Floats:
-        catches, steps = self.catches, self._steps()
+        catches, steps = self.catches, in_step(self.visits.bounds)
         chance = expit(linear["detection"])
-        waiting = np.ones((len(chance), catches.size))
-        for now in steps[1:]:
-            waiting[:, now] = waiting[:, now - 1] * (1 - chance[:, now - 1])
-        first = waiting * chance[:, : catches.size]
+        first = first_capture_chances(chance, self.visits.bounds)
         if not catches.marks:
             return first
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.compiled import kernel
-from estimation.inference.special import inflate, log_rising, logistic
+from estimation.inference.special import inflate, log_rising
+from estimation.methods.histories import history_terms
 from estimation.methods.mixtures import INFLATED, OVERDISPERSED
 
 
@@ -21,39 +22,21 @@ def log_likelihood(
 
         lambda^n exp(-lambda p*)                                                     (Poisson)
         lambda^n Gamma(theta + n) / Gamma(theta) theta^theta / (theta + lambda p*)^(theta + n)   (negative binomial).
-
-    `recapture_row` is each occasion's row of `detection` for marked fish, and is empty if no fish is released.
     """
-    occasions = bounds[-1]
     pieces = np.empty_like(abundance)
     abundance_slope, detection_slope, extra_slope = (
         np.empty_like(abundance),
         np.zeros_like(detection),
         np.zeros_like(extra),
     )
-    chances = np.empty(occasions)
+    chances = np.empty(bounds[-1])
     for batch in range(len(abundance)):
         case = batch if len(data) > 1 else 0
         size = math.exp(extra[batch, 0]) if kind == OVERDISPERSED else 1.0
         for unit in range(len(bounds) - 1):
-            value, caught, unseen, seen = 0.0, 0.0, 1.0, 0.0
-            for at in range(bounds[unit + 1] - 1, bounds[unit] - 1, -1):
-                logit = detection[batch, at]
-                chance, miss, log_miss = logistic(logit)
-                caught += data[case, at]
-                value += data[case, at] * logit + caught * log_miss
-                detection_slope[batch, at] += data[case, at] - caught * chance
-                chances[at] = chance
-                seen += unseen * chance
-                unseen *= miss
-                if len(recapture_row) and data[case, 2 * occasions + at] > 0:
-                    row, again, at_large = recapture_row[at], data[case, occasions + at], data[case, 2 * occasions + at]
-                    if row != at:
-                        logit = detection[batch, row]
-                        chance, miss, log_miss = logistic(logit)
-                    value += again * logit + at_large * log_miss
-                    detection_slope[batch, row] += again - at_large * chance
-
+            value, caught, seen, unseen = history_terms(
+                detection, data, recapture_row, batch, case, bounds[unit], bounds[unit + 1], detection_slope, chances
+            )
             rate = math.exp(abundance[batch, unit])
             expected = rate * seen
             value += caught * abundance[batch, unit]

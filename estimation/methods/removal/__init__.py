@@ -86,7 +86,7 @@ class Removal(PerUnitMethod):
         self.wald = document["intervals"] == "wald"
 
     def needs(self) -> Needs:
-        return Needs(frozenset({"wide", "long", "fish"}))
+        return Needs(frozenset({"wide", "long", "fish"}), in_sequence=True)
 
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
         counts, passes = packed(survey.counts, survey), survey.made.sum(axis=1).astype(float)

@@ -1,0 +1,88 @@
+"""Capture histories as counts by occasion, which the multinomial and Huggins likelihoods share.
+
+Fish with the same capture probabilities form a run of occasions, `bounds[run]:bounds[run + 1]`. The data hold each
+occasion's first captures and, if fish are released, then its recaptures, and then the marked fish at large.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.compiled import inlined
+from estimation.formula.rows import Rows, Values
+from estimation.formula.syntax import RECAPTURE
+from estimation.inference.special import logistic
+from estimation.survey.model import Survey
+
+
+@inlined
+def history_terms(
+    logits: Floats,
+    data: Floats,
+    recapture_row: Ints,
+    batch: int,
+    case: int,
+    start: int,
+    stop: int,
+    slopes: Floats,
+    chances: Floats,
+) -> tuple[float, float, float, float]:
+    """One run's log probability of its histories, its number of fish, p* and 1 - p*.
+
+    Adds the gradient to `slopes`, and leaves the first-capture probabilities in `chances`. `recapture_row` is each
+    occasion's row of `logits` for marked fish, and is empty if no fish is released.
+    """
+    value, caught, seen, unseen = 0.0, 0.0, 0.0, 1.0
+    occasions = len(recapture_row)
+    for at in range(stop - 1, start - 1, -1):
+        logit = logits[batch, at]
+        chance, miss, log_miss = logistic(logit)
+        caught += data[case, at]
+        value += data[case, at] * logit + caught * log_miss
+        slopes[batch, at] += data[case, at] - caught * chance
+        chances[at] = chance
+        seen += unseen * chance
+        unseen *= miss
+        if occasions and data[case, 2 * occasions + at] > 0:
+            row, again, at_large = recapture_row[at], data[case, occasions + at], data[case, 2 * occasions + at]
+            if row != at:
+                logit = logits[batch, row]
+                chance, miss, log_miss = logistic(logit)
+            value += again * logit + at_large * log_miss
+            slopes[batch, row] += again - at_large * chance
+    return value, caught, seen, unseen
+
+
+def recapture_rows(rows: Rows, bounds: Ints, at_large: Floats) -> tuple[Rows, Ints]:
+    """The rows for first captures followed by those for recaptures, and each occasion's row for marked fish."""
+    later = np.setdiff1d(np.arange(rows.size), bounds)
+    both = rows.take(np.concatenate([np.arange(rows.size), later]))
+    both = both.having(RECAPTURE, Values((np.arange(both.size) >= rows.size).astype(float)))
+    row = np.arange(rows.size)
+    row[later] = rows.size + np.arange(len(later))
+    return replace(both, informative=np.concatenate([np.ones(rows.size, dtype=bool), at_large[later] > 0])), row
+
+
+def in_step(bounds: Ints) -> list[Ints]:
+    """Every run's first occasion, then every second one, and so on."""
+    starts, made = bounds[:-1], np.diff(bounds)
+    return [starts[made > step] + step for step in range(made.max())]
+
+
+def first_capture_chances(chances: Floats, bounds: Ints) -> Floats:
+    """The chance that a fish is first caught on each occasion, (batch, occasions)."""
+    waiting = np.ones((len(chances), bounds[-1]))
+    for now in in_step(bounds)[1:]:
+        waiting[:, now] = waiting[:, now - 1] * (1 - chances[:, now - 1])
+    return waiting * chances[:, : bounds[-1]]
+
+
+def loss_shares(survey: Survey) -> Floats:
+    """The share of each occasion's catch that was not put back, which simulated surveys copy."""
+    assert survey.at_large is not None
+    assert survey.recaptured is not None
+    counts, at_large = survey.counts[survey.made], survey.at_large[survey.made]
+    lost = at_large + counts - survey.recaptured[survey.made] - np.roll(at_large, -1)
+    lost[np.cumsum(survey.made.sum(axis=1)) - 1] = 0
+    return np.clip(lost / np.maximum(counts, 1), 0, 1)

@@ -1,0 +1,106 @@
+"""Horvitz-Thompson sums over the fish that were caught: abundance, length frequencies and size structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+from scipy.special import expit, logit
+
+from estimation.arrays import Columns, Floats
+from estimation.inference.abundance import Interval, Sum
+from estimation.inference.inferred import Inferred
+from estimation.inference.prediction import critical_value
+from estimation.methods.huggins.family import Conditional
+
+
+@dataclass(frozen=True)
+class _Weights:
+    """What each kind of fish stands for under one model."""
+
+    share: float
+    fish: Floats
+    variance: Floats
+    sensitivity: Floats
+    """(directions, kinds): how `fish` moves with one standard error of the coefficients in each direction."""
+
+
+class Expansion:
+    def __init__(self, inferred: Inferred, level: float) -> None:
+        self._critical = critical_value(level)
+        self._models = []
+        for member in inferred.members:
+            model = member.model
+            family = cast(Conditional, model.family)
+            self.kinds = family.kinds
+            seen = family.seen(member.linear)[0]
+            spread = self.kinds.count * (1 - seen) / seen**2
+            assert member.root is not None
+            sensitivity = member.root.T @ family.exposure(member.linear, model.predictors["detection"]) * spread
+            self._models.append(_Weights(member.weight, self.kinds.count / seen, inferred.c_hat * spread, sensitivity))
+
+    def moments(self, sums: Sum, values: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """The sum of value / p* and its standard error: sampling, the coefficients, and any spread among models."""
+        estimates = [sums.of(values * each.fish) for each in self._models]
+        mean = sum(each.share * estimate for each, estimate in zip(self._models, estimates, strict=True))
+        variance = np.zeros(sums.count)
+        for each, estimate in zip(self._models, estimates, strict=True):
+            own = sums.of(values**2 * each.variance) + (sums.of(values * each.sensitivity) ** 2).sum(axis=0)
+            variance += each.share * (own + (estimate - mean) ** 2)
+        return np.asarray(mean), np.sqrt(variance)
+
+    def abundance(self, sums: Sum) -> Interval:
+        """The interval is lognormal on the uncaught part. A sum with no fish has none."""
+        caught = sums.of(self.kinds.count)
+        estimate, se = self.moments(sums)
+        se = np.where(caught > 0, se, np.nan)
+        missed = np.maximum(estimate - caught, 1e-12)
+        factor = np.exp(self._critical * np.sqrt(np.log1p((se / missed) ** 2)))
+        upper = np.maximum(caught + missed * factor, estimate)
+        return Interval(estimate, se, np.minimum(caught + missed / factor, estimate), upper)
+
+    def length_frequency(self, width: float) -> Columns:
+        """Every bin from each unit's shortest fish to its longest. `unit` is the row's unit."""
+        kinds = self.kinds
+        assert kinds.lengths is not None
+        bins = np.floor(kinds.lengths / width + 1e-9).astype(np.int64)
+        units, starts, rank = np.unique(kinds.unit, return_index=True, return_inverse=True)
+        lowest = np.minimum.reduceat(bins, starts)
+        spans = np.maximum.reduceat(bins, starts) - lowest + 1
+        shift = np.cumsum(spans) - spans - lowest
+        sums = Sum(bins + shift[rank], int(spans.sum()))
+        number = np.arange(sums.count) - np.repeat(shift, spans)
+        caught, fish = sums.of(kinds.count), self.abundance(sums)
+        return {
+            "unit": np.repeat(units, spans),
+            "length_from": np.round(number * width, 9),
+            "length_to": np.round((number + 1) * width, 9),
+            "caught": caught,
+            **fish.columns(),
+            "relative_bias": relative_bias(caught, fish.estimate),
+        }
+
+    def size_distribution(self, lengths: Sequence[float]) -> Columns:
+        """Each unit's percentage of stock-length fish that are of quality length, with a logit interval."""
+        kinds = self.kinds
+        assert kinds.lengths is not None
+        units = Sum(kinds.unit, kinds.survey.size)
+        stock, quality = ((kinds.lengths >= length).astype(float) for length in lengths)
+        raw = units.of(quality * kinds.count) / units.of(stock * kinds.count)
+        stock_fish = self.moments(units, stock)[0]
+        share = self.moments(units, quality)[0] / stock_fish
+        se = self.moments(units, np.nan_to_num(quality - share[kinds.unit] * stock))[1] / stock_fish
+        margin = self._critical * se / (share * (1 - share))
+        return {
+            "psd": 100 * share,
+            "psd_uncorrected": 100 * raw,
+            "relative_bias": relative_bias(raw, share),
+            "se": np.where(np.isfinite(margin), 100 * se, np.nan),
+            "lower": 100 * expit(logit(share) - margin),
+            "upper": 100 * expit(logit(share) + margin),
+        }
+
+
+def relative_bias(raw: Floats, corrected: Floats) -> Floats:
+    """In percent, as Breton et al. (2013) give it."""
+    return 100 * (raw - corrected) / corrected

@@ -1,0 +1,149 @@
+"""Huggins's conditional likelihood as a model family."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import expit, kl_div
+
+from estimation.arrays import Floats, Ints
+from estimation.compiled import kernel
+from estimation.formula.design import Predictor
+from estimation.inference.abundance import Sum
+from estimation.inference.family import Cells, Family, Linear, sum_runs
+from estimation.methods.histories import first_capture_chances, history_terms, in_step
+from estimation.methods.huggins.kinds import Kinds
+
+_ROWS_AT_ONCE = 4096
+
+
+@kernel
+def log_likelihood(logits: Floats, data: Floats, bounds: Ints, recapture_row: Ints) -> tuple[Floats, Floats]:
+    """The sum over fish of log(P(history) / p*) (Huggins 1989; Breton et al. 2013), by kind, and its gradient.
+
+    A removed fish's history ends at its removal, but its p* runs over all of its unit's occasions.
+    """
+    pieces, slopes, chances = np.empty((len(logits), len(bounds) - 1)), np.zeros_like(logits), np.empty(bounds[-1])
+    for batch in range(len(logits)):
+        case = batch if len(data) > 1 else 0
+        for kind in range(len(bounds) - 1):
+            value, caught, seen, unseen = history_terms(
+                logits, data, recapture_row, batch, case, bounds[kind], bounds[kind + 1], slopes, chances
+            )
+            pieces[batch, kind] = value - caught * math.log(seen)
+            for at in range(bounds[kind], bounds[kind + 1]):
+                slopes[batch, at] -= caught * unseen / seen * chances[at]
+    return pieces, slopes
+
+
+class Conditional(Family):
+    exact_information = True
+
+    def __init__(self, kinds: Kinds, trap_response: bool) -> None:
+        rows, self.recapture_row = kinds.with_recaptures if trap_response else (kinds.rows, np.arange(kinds.size))
+        self.kinds = kinds
+        self.rows = {"detection": rows}
+        self.observed = kinds.observed
+
+    def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        pieces, slopes = log_likelihood(linear["detection"], data, self.kinds.bounds, self.recapture_row)
+        return pieces, {"detection": slopes}
+
+    def starts(self) -> list[Mapping[str, Floats | float]]:
+        return [{"detection": -1.0}, {"detection": 1.0}]
+
+    def seen(self, linear: Linear) -> Floats:
+        """Each kind's p*, (batch, kinds)."""
+        return -np.expm1(-sum_runs(np.logaddexp(0, linear["detection"][:, : self.kinds.size]), self.kinds.kind))
+
+    def missed_mean(self, linear: Linear) -> Floats:
+        return Sum(self.kinds.unit, self.kinds.survey.size).of(self.kinds.count * (1 / self.seen(linear) - 1))
+
+    def exposure(self, linear: Linear, predictor: Predictor) -> Floats:
+        """The gradient of each kind's -log(1 - p*) in the weights, (weights, kinds)."""
+        chances, size = expit(linear["detection"][0, : self.kinds.size]), self.kinds.size
+        return np.array(
+            [np.add.reduceat(column[:size] * chances, self.kinds.bounds[:-1]) for column in predictor.basis]
+        )
+
+    def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
+        kinds, basis = self.kinds, predictors["detection"].basis
+        fresh, _, at_large = kinds.observed.reshape(3, -1)
+        seen, chances = self.seen(linear)[0], expit(linear["detection"][0])
+        so_far = np.cumsum(fresh) - fresh
+        exposed = np.bincount(self.recapture_row, at_large, len(chances))
+        exposed[: kinds.size] += (kinds.count / seen + so_far[kinds.bounds[:-1]])[kinds.kind] - so_far
+        root_weights = np.sqrt(exposed * chances * (1 - chances))
+        together = self.exposure(linear, predictors["detection"]) * (np.sqrt(kinds.count * (1 - seen)) / seen)
+        information = -together @ together.T
+        for start in range(0, len(chances), _ROWS_AT_ONCE):
+            weighted = basis[:, start : start + _ROWS_AT_ONCE] * root_weights[start : start + _ROWS_AT_ONCE]
+            information += weighted @ weighted.T
+        return information
+
+    def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
+        """A last-occasion first-capture probability that nothing else shares goes to 1, and abundance to the catch."""
+        kinds, predictor = self.kinds, predictors["detection"]
+        last, units = kinds.bounds[1:] - 1, kinds.survey.size
+        assert kinds.rows.occasion is not None
+        for sums in (Sum(kinds.unit, units), Sum(kinds.rows.occasion[last], len(kinds.survey.occasions))):
+            sizes = sums.of(np.ones(len(last)))
+            explained = (sums.of(predictor.basis[:, last]) ** 2).sum(axis=0) / predictor.rows.size
+            free = (sizes > 0) & (explained > (1 - 1e-8) * sizes)
+            if free.any():
+                unit = kinds.unit[sums.into == free.argmax()][0]
+                place = ", ".join(f"{name} {value}" for name, value in kinds.survey.place(unit).items())
+                return (
+                    f"The formula leaves the first-capture probability of the last occasion free ({place}), so the "
+                    "number of fish never caught cannot be estimated. Tie it to recaptures or to earlier occasions, "
+                    "as `occasion + recapture` does and `occasion * recapture` does not."
+                )
+        return None
+
+    def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
+        """New histories for the same fish, each caught at least once."""
+        kinds, chances = self.kinds, expit(linear["detection"])
+        steps, first = in_step(kinds.bounds), first_capture_chances(chances, kinds.bounds)
+        from_now = first.copy()
+        for now in steps[:0:-1]:
+            from_now[:, now - 1] += from_now[:, now]
+        hazard = np.fmin(first / from_now, 1)
+        waiting = np.tile(kinds.count.astype(np.int64), (len(chances), 1))
+        loose = np.zeros_like(waiting)
+        fresh, again, at_large = np.zeros((3, len(chances), kinds.size), dtype=np.int64)
+        for now in steps:
+            kind = kinds.kind[now]
+            fresh[:, now] = random.binomial(waiting[:, kind], hazard[:, now])
+            at_large[:, now] = loose[:, kind]
+            again[:, now] = random.binomial(loose[:, kind], chances[:, self.recapture_row[now]])
+            waiting[:, kind] -= fresh[:, now]
+            loose[:, kind] += fresh[:, now] - random.binomial(fresh[:, now] + again[:, now], kinds.losses[now])
+        return np.hstack([fresh, again, at_large], dtype=float)
+
+    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+        kinds, chances = self.kinds, expit(linear["detection"])
+        sums, example, third = kinds.pooled
+        fresh, again, at_large = np.hsplit(data, 3)
+        first = first_capture_chances(chances, kinds.bounds) / self.seen(linear)[:, kinds.kind]
+        later, fish = chances[:, self.recapture_row], kinds.count[kinds.kind]
+        assert kinds.rows.occasion is not None
+        occasion = np.array(kinds.survey.occasions, dtype=object)[kinds.rows.occasion[example]]
+        cell = np.column_stack(["first captures, " + third, "recaptures, " + third]).ravel()
+
+        def paired(of_first: Floats, of_later: Floats) -> Floats:
+            return np.stack([sums.of(of_first), sums.of(of_later)], axis=2).reshape(len(of_first), -1)
+
+        return Cells(
+            np.repeat(kinds.rows.unit[example], 2),
+            {"occasion": np.repeat(occasion, 2), "cell": cell},
+            paired(fresh, again),
+            paired(fish * first, at_large * later),
+            paired(fish * first * (1 - first), at_large * later * (1 - later)),
+        )
+
+    def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
+        """Against a model that is saturated on the pooled cells: with a row for each fish it could not tell fits apart."""
+        cells = self.cells(linear, data)
+        at_large = self.kinds.pooled[0].of(np.hsplit(data, 3)[2])
+        escaped = kl_div(at_large - cells.observed[:, 1::2], np.maximum(at_large - cells.expected[:, 1::2], 0))
+        return 2 * (kl_div(cells.observed, cells.expected).sum(axis=1) + escaped.sum(axis=1))

@@ -1,0 +1,70 @@
+"""A survey arranged for the Huggins likelihood."""
+
+from functools import cached_property
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.formula.rows import Rows, Values
+from estimation.inference.abundance import Sum
+from estimation.methods.histories import loss_shares, recapture_rows
+from estimation.survey.model import Survey
+
+_SIZE_GROUPS = ("smallest third", "middle third", "largest third")
+
+
+class Kinds:
+    """Fish of one unit with the same covariates are one kind, and are computed once.
+
+    `projected` is each record's length on each occasion, if fish grow. The data are laid out as
+    `estimation.methods.histories` describes, with a run for each kind.
+    """
+
+    def __init__(self, survey: Survey, projected: Floats | None) -> None:
+        records = survey.records
+        assert records is not None
+        traits = [each.values for each in survey.covariates.values() if each.scope == "record"]
+        grown = [] if projected is None else [np.nan_to_num(projected)]
+        present = np.flatnonzero(records.count > 0)
+        described = np.column_stack([records.unit, *traits, *grown])[present]
+        _, example, kind = np.unique(described, axis=0, return_index=True, return_inverse=True)
+        example = present[example]
+
+        self.survey = survey
+        self.unit = records.unit[example]
+        self.count = np.bincount(kind.ravel(), records.count[present])
+        made = survey.made[self.unit]
+        self.bounds = np.concatenate([[0], np.cumsum(made.sum(axis=1))])
+        self.kind, occasion = np.nonzero(made)
+        self.size = len(self.kind)
+        self.rows = Rows(self.unit[self.kind], survey.covariates, occasion, survey.occasions, example[self.kind])
+        self.visit = (np.cumsum(survey.made) - 1).reshape(survey.made.shape)[self.rows.unit, occasion]
+        self.losses = loss_shares(survey)[self.visit]
+
+        self.lengths: Floats | None = None
+        if survey.length_column:
+            self.lengths = self.rows.values(survey.length_column).numbers[self.bounds[:-1]]
+            if projected is not None:
+                self.rows = self.rows.having(survey.length_column, Values(projected[example][made]))
+
+        history = records.history[present]
+        before = np.cumsum(history, axis=1) - history > 0
+        gone = records.removed[present, None] & (np.cumsum(history[:, ::-1], axis=1)[:, ::-1] == 0)
+        by_kind = Sum(kind.ravel(), len(example))
+        tallies = (history & ~before, history & before, before & ~gone)
+        self.observed = np.concatenate([by_kind.of(each.T * records.count[present]).T[made] for each in tallies])[None]
+
+    @cached_property
+    def with_recaptures(self) -> tuple[Rows, Ints]:
+        return recapture_rows(self.rows, self.bounds, self.observed[0, 2 * self.size :])
+
+    @cached_property
+    def pooled(self) -> tuple[Sum, Ints, np.ndarray]:
+        """Rows pooled for the test of fit, by unit, occasion and a third of the lengths; an example row; its third."""
+        third = np.zeros(len(self.unit), dtype=np.int64)
+        if self.lengths is not None:
+            cuts = np.quantile(self.lengths, [1 / 3, 2 / 3], weights=self.count, method="inverted_cdf")
+            third = np.searchsorted(cuts, self.lengths)
+        _, example, into = np.unique(3 * self.visit + third[self.kind], return_index=True, return_inverse=True)
+        names = _SIZE_GROUPS if self.lengths is not None else ("all fish",)
+        return Sum(into, len(example)), example, np.array(names, dtype=object)[third[self.kind[example]]]

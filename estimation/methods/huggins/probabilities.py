@@ -1,0 +1,52 @@
+"""What the top model says about capture: probabilities by pass, and odds ratios."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimation.arrays import Columns
+from estimation.formula.design import INTERCEPT
+from estimation.formula.rows import Rows, Values
+from estimation.formula.syntax import RECAPTURE
+from estimation.inference.prediction import critical_value, response
+from estimation.inference.stored import StoredModel
+from estimation.results import stack
+from estimation.survey.model import Survey
+
+
+def capture_probabilities(survey: Survey, model: StoredModel, level: float) -> Columns:
+    """For a fish of the mean length, on each occasion of each unit that caught fish."""
+    names = model.designs["detection"].formula.variables
+    traits = [name for name in names if name in survey.covariates and survey.covariates[name].scope == "record"]
+    rows = Rows.of_occasions(survey)
+    rows = rows.take(np.flatnonzero(survey.counts.any(axis=1)[rows.unit]))
+    rows = replace(rows, given=model.encoding.typical(traits, rows.size).given)
+    again = response(model, "detection", rows.having(RECAPTURE, Values(np.ones(rows.size))), level)
+    return {
+        **survey.key_columns(rows.unit),
+        "occasion": np.array(survey.occasions, dtype=object)[rows.occasion],
+        **response(model, "detection", rows, level).named("capture_probability"),
+        **again.only(np.diff(rows.unit, prepend=-1) == 0).named("recapture_probability"),
+    }
+
+
+def odds_ratios(model: StoredModel, coefficients: Columns, length: str | None, level: float) -> Columns:
+    """For a rise of 1 in each term, and for a round rise in length about its mean."""
+    own = (coefficients["model"] == model.name) & (coefficients["term"] != INTERCEPT)
+    ratios = {name: np.exp(coefficients[name][own]) for name in ("estimate", "lower", "upper")}
+    tables = [{"model": model.name, "term": coefficients["term"][own], "change": 1.0, **ratios}]
+
+    design = model.designs["detection"]
+    spread = model.encoding.spreads.get(length or "")
+    if length in design.formula.variables and spread and spread.most > spread.least and model.root is not None:
+        change = 10 ** np.floor(np.log10(spread.most - spread.least))
+        start = np.clip(spread.mean - change / 2, spread.least, spread.most - change)
+        rows = model.encoding.typical(design.formula.variables, 2).having(
+            length, Values(np.array([start, start + change]))
+        )
+        contrast = np.diff(design.matrix(rows), axis=0)
+        centre, margin = contrast @ model.estimates, critical_value(level) * np.linalg.norm(contrast @ model.root)
+        ratios = {"estimate": np.exp(centre), "lower": np.exp(centre - margin), "upper": np.exp(centre + margin)}
+        term = f"{length} from {start:.4g} to {start + change:.4g}"
+        tables.append({"model": model.name, "term": term, "change": change, **ratios})
+    return stack(tables)
