@@ -153,6 +153,7 @@ def _flagged(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Captu
         )
 
     excess = again & fish & (recaptured > at_large)[grid.unit, grid.occasion]
+    excess &= ~ledger.faulty(roster.size)[grid.unit]
     ledger.flag_where(excess, catch, plan.roles["recaptured"], grid.row, grid.unit, explain)
     if grid.width == 2:
         taken = grid.total(grid.count * removed)[:, 0]

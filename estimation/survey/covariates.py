@@ -8,7 +8,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints
 from estimation.documents import analysis_fault
 from estimation.survey.frame import Frame, Values
-from estimation.survey.interpreter import Interpreter, kind_of
+from estimation.survey.interpreter import Interpreter, Least, kind_of
 from estimation.survey.labels import level_order
 from estimation.survey.model import Covariate, Scope
 from estimation.survey.placing import CONFLICTING_VALUES, Placer
@@ -43,7 +43,7 @@ class Variables:
         if kind == "label":
             return self.read.labels(frame, column, name, key=name in self.plan.keys)
         positive = name in needs.positive or name == self.plan.roles.get("length")
-        least = "positive" if positive else "zero or more" if name in needs.non_negative else None
+        least: Least = "positive" if positive else "zero or more" if name in needs.non_negative else None
         if kind == "flag" and not positive:
             return self.read.flags(frame, column, ticks=False)
         return self.read.numbers(frame, column, least)

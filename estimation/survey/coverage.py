@@ -7,16 +7,15 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Bools, Floats
 from estimation.survey.frame import Frame
-from estimation.survey.indexing import number_rows, present
+from estimation.survey.indexing import match_counts, number_rows, present
 from estimation.survey.interpreter import Interpreter
-from estimation.survey.joins import Selection
+from estimation.survey.joins import Selection, link
 from estimation.survey.ledger import Ledger
 from estimation.survey.loading import WHEN_COLUMNS
 from estimation.survey.plan import Plan
 from estimation.survey.roster import Roster
 from estimation.survey.schema import as_list
 from estimation.tables.dates import looks_like_date, parse_dates
-from estimation.tables.numbers import parse_numbers
 from estimation.tables.table import fold
 
 NOT_COVERED = codes.warning("not_covered", "Listed units with no catch rows were left out, and not taken for zeros.")
@@ -52,19 +51,20 @@ def uncovered_visits(plan: Plan, selection: Selection, roster: Roster, read: Int
 def _sign_of_longer_list(plan: Plan, selection: Selection, roster: Roster, read: Interpreter) -> str | None:
     if selection.narrowed_by:
         return f"only the catch table says which units have the {selection.narrowed_by[0]} that `where` asks for"
-    caught = roster.visit_has_rows
-    for link in (link for name, link in roster.links.items() if name != "catch"):
-        for column in link.frame.columns:
+    catch = selection.unfiltered.catch
+    for frame in selection.unfiltered.lists:
+        if not (shared := [name for name in roster.visit_keys if name in frame]):
+            continue
+        caught = match_counts(*link(read, frame, catch, shared)) > 0
+        for column in frame.columns:
             if column in (*plan.keys, *as_list(plan.single("date"))) or fold(column) in WHEN_COLUMNS:
-                days = _days(link.frame, column)[link.rows]
-                covered = days[caught[link.visits] & ~np.isnan(days)]
+                days = _days(frame, column)
+                covered = days[caught & ~np.isnan(days)]
                 if (
                     len(covered)
-                    and ((days > covered.max() + _MARGIN_DAYS) | (days < covered.min() - _MARGIN_DAYS)).any()
+                    and max(np.nanmax(days) - covered.max(), covered.min() - np.nanmin(days)) > _MARGIN_DAYS
                 ):
-                    return (
-                        f"by its {column}, the {link.frame.name} table runs well beyond the period of the catch table"
-                    )
+                    return f"by its {column}, the {frame.name} table runs well beyond the period of the catch table"
     return None
 
 
@@ -72,16 +72,16 @@ def _days(frame: Frame, column: str) -> Floats:
     """A column of dates or years in days, and NaN for any other."""
     cells = frame.columns[column]
     if "year" in fold(column) or fold(column) == "yr":
-        return 365.25 * cells.parse(parse_numbers).values[cells.codes]
+        return 365.25 * cells.as_numbers.values[cells.codes]
     if "date" in fold(column) or any(map(looks_like_date, cells.texts[:3])):
         return cells.parse(parse_dates).values[cells.codes]
     return np.full(len(frame), np.nan)
 
 
 def _warn_of_unjoined(roster: Roster, ledger: Ledger) -> None:
-    link = roster.links.get("units")
-    if link is not None and (spare := len(link.frame) - int(present(link.rows, len(link.frame)).sum())):
-        lacking = ", ".join(name for name in roster.visit_keys if name not in link.frame)
+    units = roster.links.get("units")
+    if units is not None and (spare := int((~present(units.rows, len(units.frame))).sum())):
+        lacking = ", ".join(name for name in roster.visit_keys if name not in units.frame)
         message = (
             f"{spare:,} row(s) of units match no catch row. They were not taken for zeros, because the table has no "
             f"{lacking} to say which units they are. Add that, if they were fished and caught nothing."

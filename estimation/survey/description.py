@@ -1,6 +1,7 @@
 """An account of how the tables were read, for a person to check before trusting the results."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -122,10 +123,10 @@ def _file(name: str, table: Table) -> dict[str, Any]:
 def _column(frame: Frame, name: str, use: str | None) -> dict[str, Any]:
     cells = frame.columns[name]
     is_key = use in ("columns.unit", "by", "totals_by", "where")
-    absent = [
-        not text or (not is_key and text.casefold() in style.missing) for texts, style in cells.pieces for text in texts
-    ]
-    values = list(dict.fromkeys(text for text, missing in zip(cells.texts, absent, strict=True) if not missing))
+    absent = np.array([not text for text in cells.texts], dtype=bool) if is_key else cells.missing
+    values = list(compress(cells.texts, (~absent).tolist()))
+    if len(cells.pieces) > 1:
+        values = list(dict.fromkeys(values))
     return {
         "name": name,
         "used_for": use,

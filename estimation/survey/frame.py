@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
 from estimation.problems import Fault
-from estimation.tables.numbers import Parsed, Problem
+from estimation.tables.numbers import Parsed, Problem, parse_numbers
 from estimation.tables.table import Style, Table
 
 
@@ -22,6 +22,17 @@ class Cells:
     @cached_property
     def texts(self) -> list[str]:
         return [text for texts, _ in self.pieces for text in texts]
+
+    @cached_property
+    def missing(self) -> Bools:
+        """Which of `texts` are words for a missing value."""
+        return np.array(
+            [text.casefold() in style.missing for texts, style in self.pieces for text in texts], dtype=bool
+        )
+
+    @cached_property
+    def as_numbers(self) -> Parsed:
+        return self.parse(parse_numbers)
 
     @property
     def used(self) -> Ints:

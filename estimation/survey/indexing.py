@@ -15,6 +15,12 @@ def number_rows(columns: Sequence[Ints], size: int) -> tuple[Ints, Ints]:
         if span * width >= 2**62:
             key, span = np.unique(key, return_inverse=True)[1], size
         key, span = key * width + column + 1, span * width
+    if span <= 4 * size + 64:
+        first = first_of(key, span)
+        first = np.sort(first[first >= 0])
+        number = np.empty(span, dtype=np.int64)
+        number[key[first]] = np.arange(len(first))
+        return number[key], first
     _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return ranks(order)[inverse], first[order]

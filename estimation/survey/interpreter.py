@@ -1,8 +1,9 @@
 """Reading a column as counts, numbers, flags, dates, labels, or whichever of them its cells show it to be."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +22,8 @@ OUT_OF_RANGE = codes.fault("out_of_range", "An area, effort, length or transform
 NOT_A_FLAG = codes.fault("not_a_flag", "A cell in a column of flags is neither yes nor no.")
 THOUSANDS_ASSUMED = codes.warning("thousands_assumed", "A separator that could mark decimals was read as thousands.")
 
+Least = Literal["positive", "zero or more"] | None
+
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "y", "yes", "t", "true", "x", "wahr", "vrai", "verdadero"), 1.0)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "n", "no", "f", "false", "falsch", "faux", "falso"), 0.0)
 _MEASUREMENT = re.compile(r"[<>~\u2264\u2265$]=? ?[0-9.,]+|-?[0-9]+(?:[.,][0-9]+ ?| )[^\W\d]{1,3}[23]?|[0-9.,]+ ?%")
@@ -35,18 +38,13 @@ def parse_counts(texts: Sequence[str], style: Style) -> Parsed:
 
 
 def _refusing(parsed: Parsed, texts: Sequence[str], wrong: Bools, code: str, rule: str) -> Parsed:
-    for at in np.flatnonzero(wrong).tolist():
-        parsed.problems[at] = code, f"The cell holds {quote(texts[at])}, but {rule}. Correct it."
-        parsed.values[at] = np.nan
-    return parsed
-
-
-def _parse_measures(texts: Sequence[str], style: Style, least: str | None) -> Parsed:
-    parsed = parse_numbers(texts, style)
-    if least is None:
+    if not wrong.any():
         return parsed
-    wrong = parsed.values <= 0 if least == "positive" else parsed.values < 0
-    return _refusing(parsed, texts, wrong, OUT_OF_RANGE, f"it must be {least} for this analysis")
+    problems = {
+        at: (code, f"The cell holds {quote(texts[at])}, but {rule}. Correct it.")
+        for at in np.flatnonzero(wrong).tolist()
+    }
+    return Parsed(np.where(wrong, np.nan, parsed.values), parsed.problems | problems, parsed.thousands)
 
 
 def _parse_flags(texts: Sequence[str], style: Style, ticks: bool = True) -> Parsed:
@@ -54,7 +52,7 @@ def _parse_flags(texts: Sequence[str], style: Style, ticks: bool = True) -> Pars
     words = [text.casefold() for text in texts]
     values = np.array([_FLAGS.get(word, np.nan) for word in words])
     problems = {
-        at: (NOT_A_FLAG, f"{quote(texts[at])} is neither yes nor no. Write Y or N, TRUE or FALSE, or 1 or 0.")
+        at: (NOT_A_FLAG, f"{quote(texts[at])} is neither yes nor no. Write Y or N, or 1 or 0, or use `recode`.")
         for at, word in enumerate(words)
         if word not in _FLAGS and word not in style.missing
     }
@@ -80,17 +78,21 @@ class Interpreter:
         return [self.vocabulary(column).of_rows(frame) for column in columns]
 
     def counts(self, frame: Frame, column: str) -> Values:
-        return self.parse(frame, column, "count", parse_counts)
+        return self._values(frame, column, "count", frame.columns[column].parse(parse_counts))
 
-    def numbers(self, frame: Frame, column: str, least: str | None = None) -> Values:
-        """`least` is `positive` or `zero or more`, if the values are bounded."""
-        return self.parse(frame, column, "number", partial(_parse_measures, least=least))
+    def numbers(self, frame: Frame, column: str, least: Least = None) -> Values:
+        cells = frame.columns[column]
+        parsed = cells.as_numbers
+        if least is not None:
+            wrong = parsed.values <= 0 if least == "positive" else parsed.values < 0
+            parsed = _refusing(parsed, cells.texts, wrong, OUT_OF_RANGE, f"it must be {least} for this analysis")
+        return self._values(frame, column, "number", parsed)
 
     def flags(self, frame: Frame, column: str, ticks: bool = True) -> Values:
-        return self.parse(frame, column, "flag", partial(_parse_flags, ticks=ticks))
+        return self._values(frame, column, "flag", frame.columns[column].parse(partial(_parse_flags, ticks=ticks)))
 
     def dates(self, frame: Frame, column: str) -> Values:
-        return self.parse(frame, column, "date", partial(parse_dates, serials=True))
+        return self._values(frame, column, "date", frame.columns[column].parse(partial(parse_dates, serials=True)))
 
     def labels(self, frame: Frame, column: str, name: str | None = None, key: bool = False) -> Values:
         """A factor, whose values are positions in the vocabulary of `name`. In a `key`, `NA` is a label."""
@@ -98,13 +100,11 @@ class Interpreter:
         numbers = vocabulary.of_texts(cells).astype(float)
         numbers[numbers < 0] = np.nan
         if not key:
-            numbers[[text.casefold() in style.missing for texts, style in cells.pieces for text in texts]] = np.nan
+            numbers[cells.missing] = np.nan
         frame.read_as.setdefault(column, "label")
         return Values(frame, column, numbers[cells.codes], {}, vocabulary.labels)
 
-    def parse(self, frame: Frame, column: str, kind: str, parser: Callable[[list[str], Style], Parsed]) -> Values:
-        cells = frame.columns[column]
-        parsed = cells.parse(parser)
+    def _values(self, frame: Frame, column: str, kind: str, parsed: Parsed) -> Values:
         frame.read_as[column] = kind
         if parsed.thousands:
             message = (
@@ -112,7 +112,7 @@ class Interpreter:
                 "If it marks decimals, set the table's `decimal`."
             )
             self.ledger.warn(THOUSANDS_ASSUMED, message, table=frame.name, column=column)
-        return Values(frame, column, parsed.values[cells.codes], parsed.problems)
+        return Values(frame, column, parsed.values[frame.columns[column].codes], parsed.problems)
 
 
 def kind_of(frame: Frame, columns: Sequence[str]) -> str:
@@ -124,7 +124,7 @@ def kind_of(frame: Frame, columns: Sequence[str]) -> str:
     all_flags = True
     for column in columns:
         cells = frame.columns[column]
-        parsed, used = cells.parse(parse_numbers), cells.used
+        parsed, used = cells.as_numbers, cells.used
         words = [at for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER and used[at]]
         all_flags &= all(cells.texts[at].casefold() in _FLAGS and cells.texts[at] not in "xX" for at in words)
         all_flags &= not ((parsed.values > 1) | (parsed.values < 0))[used > 0].any()

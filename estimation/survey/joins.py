@@ -31,6 +31,7 @@ class Selection:
     """The tables with their keys complete, less the visits and occasions that `where` drops."""
 
     frames: Frames
+    unfiltered: Frames
     wanted: Bools
     """The catch rows to count. The others are fish of another kind, which still show what was fished."""
     fish_columns: list[str]
@@ -97,7 +98,8 @@ def select(plan: Plan, frames: Frames, read: Interpreter) -> Selection:
         for name in of_visits
         if not any(name in frame for frame in chosen.lists) and not _matches(plan, frames.catch, [name], read).all()
     ]
-    return Selection(chosen, wanted, fish, narrowed, *_losses(plan, tables["catch"], kept["catch"], fish, read))
+    trimmed, emptied = _losses(plan, tables["catch"], kept["catch"], fish, read)
+    return Selection(chosen, Frames(**tables), wanted, fish, narrowed, trimmed, emptied)
 
 
 def _losses(plan: Plan, catch: Frame, keep: Bools, fish: list[str], read: Interpreter) -> tuple[Bools, bool]:

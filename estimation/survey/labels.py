@@ -19,6 +19,7 @@ from estimation.tables.table import Style, fold, quote
 SPELLINGS_MERGED = codes.warning("spellings_merged", "Labels that differ only in case, spacing or form were made one.")
 SIMILAR_LABELS = codes.warning("similar_labels", "Keys or tags that differ only in leading zeros were kept apart.")
 
+_NEEDLESS_ENDS = (".", ".0", ",0", ".00", ",00")
 _NEEDLESS_END = re.compile(r"(-?[0-9]+)[.,]00?|(.*[^\W\d])\.")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 
@@ -26,8 +27,17 @@ _DIGITS = re.compile(r"([0-9]{1,18})")
 def identity(text: str) -> str:
     """What the spellings of one label share. `007` is not `7`, but `7.0` is."""
     folded = fold(text)
-    match = _NEEDLESS_END.fullmatch(folded) if folded.endswith((".", ".0", ",0", ".00", ",00")) else None
+    match = _NEEDLESS_END.fullmatch(folded) if folded.endswith(_NEEDLESS_ENDS) else None
     return match[1] or match[2] if match else folded
+
+
+def _identities(texts: list[str]) -> list[str]:
+    """The identity of each text. Most columns need only lower case, which can be done to all at once."""
+    joined = "\0".join(texts) + "\0"
+    plain = joined.isascii() and joined.count("\0") == len(texts) and joined.replace("\0", "").isprintable()
+    if plain and not any(mark in joined for mark in ("  ", *(f"{end}\0" for end in _NEEDLESS_ENDS))):
+        return joined.lower().split("\0")[:-1]
+    return list(map(identity, texts))
 
 
 def _days(texts: list[str], style: Style) -> tuple[dict[int, str], list[int]]:
@@ -76,6 +86,10 @@ class Vocabulary:
         day = _days([text], Style())[0].get(0, name)
         return self._numbers.get(name, self._dates_as_typed.get(name, self._numbers.get(day)))
 
+    def among(self, identities: Sequence[str]) -> list[int]:
+        """The numbers of those of these labels that occur."""
+        return [self._numbers[name] for name in identities if name in self._numbers]
+
     def of_texts(self, cells: Cells) -> Ints:
         """The number of each of the column's texts, or -1 for the empty one."""
         parts, start = [], 0
@@ -93,14 +107,28 @@ class Vocabulary:
         return self.of_texts(cells)[cells.codes]
 
     def _learn(self, texts: list[str], style: Style, uses: Ints) -> Ints:
-        known, labels = self._numbers, self.labels
-        names = list(map(identity, texts))
+        typed = _identities(texts)
         days, unclear = _days(texts, style)
-        self._link_dates(names, days, unclear)
+        self._link_dates(typed, days, unclear)
+        names = [days.get(at, name) for at, name in enumerate(typed)] if days else typed
+        fresh = {} if self._numbers else dict(zip(names, range(len(names)), strict=True))
+        if len(fresh) == len(names) and "" not in fresh:
+            self._numbers.update(fresh)
+            self.labels.extend(texts)
+            self.identities.extend(names)
+            numbers = np.arange(len(names))
+        else:
+            numbers = self._merge(texts, names, uses)
+        self._dates_as_typed.update((typed[at], int(numbers[at])) for at in days)
+        self._refuse_double_dates([texts[at] for at in unclear], set(days.values()), style)
+        self._warn_of_lost_zeros()
+        return numbers
+
+    def _merge(self, texts: list[str], names: list[str], uses: Ints) -> Ints:
+        known, labels = self._numbers, self.labels
         numbers, variants = [], []
         earlier = len(labels)
-        for at, (text, typed) in enumerate(zip(texts, names, strict=True)):
-            name = days.get(at, typed)
+        for at, (text, name) in enumerate(zip(texts, names, strict=True)):
             number = known.setdefault(name, len(labels)) if name else -1
             if number == len(labels):
                 labels.append(text)
@@ -108,9 +136,6 @@ class Vocabulary:
             elif name and labels[number] != text:
                 variants.append(at)
             numbers.append(number)
-        self._dates_as_typed.update((names[at], numbers[at]) for at in days)
-        self._refuse_double_dates([texts[at] for at in unclear], set(days.values()), style)
-        self._warn_of_lost_zeros()
         if variants:
             pairs = (f"{quote(texts[at])} and {quote(labels[numbers[at]])}" for at in variants)
             message = f"In {self._column}, these were read as one: {listing(pairs, len(variants))}."

@@ -116,6 +116,7 @@ def _wanted(plan: Plan, table: str, listed: bool) -> list[str]:
 def _load(
     name: str, source: Source, options: Mapping[str, Any], wanted: list[str], loaded: Loaded, ledger: Ledger
 ) -> None:
+    ledger.refuse(_idle_options(name, options, wanted))
     opened = split(name, source)
     files = [one.filename if isinstance(one, Upload) else None for one in opened]
     labels = [file or f"part {at + 1}" for at, file in enumerate(files)]
@@ -135,6 +136,18 @@ def _load(
         limits.check_shape(name, sum(len(each.rows) for each in tables), len(table.columns))
     if len(tables) == len(opened):
         loaded.files[name], loaded.frames[name] = tables, Frame.of(name, tables, labels)
+
+
+def _idle_options(name: str, options: Mapping[str, Any], wanted: list[str]) -> Iterator[Fault]:
+    """A misspelt column in `fill` or `recode` would leave the data as they are without a word."""
+    known = set(map(fold, wanted))
+    for entry in (options, *options.get("files", ())):
+        for option in ("fill", "recode"):
+            for column in (column for column in entry.get(option, ()) if fold(column) not in known):
+                message = (
+                    f"`{option}` names {quote(column)}, which the analysis does not use. {suggestion(column, wanted)}"
+                )
+                yield analysis_fault(f"tables.{name}", message, UNKNOWN_COLUMN)
 
 
 def _file_options(name: str, options: Mapping[str, Any], files: Sequence[str | None]) -> list[Options]:

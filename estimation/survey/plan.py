@@ -43,11 +43,11 @@ class Plan:
     needs: Needs
     layout: Layout
 
-    @property
+    @cached_property
     def roles(self) -> Mapping[str, Any]:
         return dict(self.document["columns"])
 
-    @property
+    @cached_property
     def by(self) -> list[str]:
         return list(self.document.get("by") or ())
 

@@ -163,8 +163,7 @@ def _check_keys(frame: Frame, names: list[str], columns: list[Ints], read: Inter
 
 def refuse_totals(frame: Frame, name: str, column: Ints, read: Interpreter) -> None:
     """Flag the rows whose label in a key column says that they add up other rows."""
-    vocabulary = read.vocabulary(name)
-    if totals := [number for word in _TOTALS if (number := vocabulary.find(word)) is not None]:
+    if totals := read.vocabulary(name).among(_TOTALS):
         problem = TOTALS_ROW, "This row is a total of others. Delete it, or list the rows to keep in `where`."
         read.ledger.flag_where(np.isin(column, totals), frame, name, np.arange(len(frame)), None, problem)
 

@@ -113,6 +113,12 @@ class _ReadingOptions(StrictSchema):
         validate=validate.Length(max=MAX_COLUMNS),
         metadata=about("A column's name in the file, and the name by which the analysis and the results know it."),
     )
+    recode = fields.Dict(
+        keys=fields.String(validate=_NAME),
+        values=fields.Dict(keys=fields.String(), values=_Cell(), validate=validate.Length(max=10_000)),
+        validate=validate.Length(max=MAX_COLUMNS),
+        metadata=about("A column, and what to read in place of some of its values, such as N for U."),
+    )
     fill = fields.Dict(
         keys=fields.String(validate=_NAME),
         values=_Cell(),

@@ -51,7 +51,7 @@ def gather(request: Request, lines: Iterable[Line]) -> Table:
 def _filled(request: Request, lines: Iterable[Line]) -> Iterator[Line]:
     for line in lines:
         cells = line[1]
-        if cells and (trim(cells[0]) or trim("".join(cells))):
+        if cells and (cells[0][:1].isalnum() or trim("".join(cells))):
             yield line
         else:
             limits.check(request.table, line[0], 3 * limits.MAX_ROWS, "lines", "Delete the empty ones.")
@@ -121,6 +121,6 @@ class _Gatherer:
         columns = {}
         for name, distinct in self._distinct.items():
             raw = Column(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
-            columns[name] = raw.rewritten(list(map(trim, raw.texts)))
+            columns[name] = raw.trimmed()
         numbers = np.array(self._numbers, dtype=np.int64)
         return Table(tuple(self._header), columns, numbers, notices=tuple(notices), details={"header_row": header_row})

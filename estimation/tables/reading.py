@@ -42,7 +42,7 @@ def read_table(request: Request, source: Any) -> Table:
     style = replace(table.style, decimal=options.decimal, date_order=options.date_order)
     if options.missing is not None:
         style = replace(style, missing=frozenset(["", *(trim(word).casefold() for word in options.missing)]))
-    return _with_fill(request, replace(table, style=style))
+    return _rewritten(request, replace(table, style=style))
 
 
 def _read_file(request: Request, upload: Upload) -> Table:
@@ -69,10 +69,15 @@ def _read_file(request: Request, upload: Upload) -> Table:
     return replace(table, notices=(*notices, *table.notices), details={**table.details, "encoding": encoding})
 
 
-def _with_fill(request: Request, table: Table) -> Table:
+def _rewritten(request: Request, table: Table) -> Table:
+    """The table with the options `recode` and then `fill` applied."""
     columns = dict(table.columns)
+    recode = {fold(name): changes for name, changes in request.options.recode.items()}
     fill = {fold(name): trim(cell_text(value)) for name, value in request.options.fill.items()}
-    for name in request.wanted or () if fill else ():
+    for name in request.wanted or () if fill or recode else ():
+        if name in columns and fold(name) in recode:
+            changes = {fold(old): trim(cell_text(new)) for old, new in recode[fold(name)].items()}
+            columns[name] = columns[name].rewritten([changes.get(fold(text), text) for text in columns[name].texts])
         if (value := fill.get(fold(name))) is not None:
             column = columns.get(name) or Column(np.zeros(len(table.rows), dtype=np.int64), [""])
             columns[name] = column.rewritten([text or value for text in column.texts])

@@ -45,6 +45,7 @@ class Options:
     groups: Sequence[str] | None = None
     missing: Sequence[str] | None = None
     rename: Mapping[str, str] = field(default_factory=dict)
+    recode: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     fill: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -79,6 +80,9 @@ class Column:
             return self
         merged = Column.of(texts)
         return Column(merged.codes[self.codes], merged.texts)
+
+    def trimmed(self) -> "Column":
+        return self.rewritten([text.strip(_PADDING) for text in self.texts])
 
     def take(self, rows: Ints) -> "Column":
         """Only these rows, and only the texts that they use."""

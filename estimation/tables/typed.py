@@ -12,7 +12,7 @@ from estimation.tables.cells import cell_text
 from estimation.tables.header import locate, renamed
 from estimation.tables.margins import FOOT_ROWS, keep_rows, without_margins
 from estimation.tables.sources import refusal
-from estimation.tables.table import Column, Request, Table, fold, trim
+from estimation.tables.table import Column, Request, Table, fold
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,8 +74,7 @@ def _table(
     header = renamed(request, names)
 
     def trimmed(position: int) -> Column:
-        raw = column(position)
-        return raw.rewritten(list(map(trim, raw.texts)))
+        return column(position).trimmed()
 
     merged = _merge_spellings(header, trimmed)
     columns = {name: merged.get(at) or trimmed(at) for name, at in locate(request, header, None).items()}
