@@ -33,10 +33,13 @@ def read_delimited(request: Request, stream: TextIO) -> Table:
     else:
         separator = _separator(request, sample)
     table = gather(request, _records(request, chain(sample, lines), separator))
-    likely = None
+    style = Style()
     if separator != "," or _QUOTED_DECIMAL.search("".join(sample)):
         likely = evident_mark(cell for row in _preview(sample, separator) for cell in row)
-    style = Style(likely_decimal=likely or ("." if separator == "," else None), points_are_decimal=separator == ",")
+        style = Style(likely_decimal=likely, points_are_decimal=False)
+        if separator == ",":
+            # Here "12,5" may be a list of counts, so it only casts doubt on the usual reading of "1,145".
+            style = Style(likely_decimal=None if likely == "," else ".")
     return replace(table, style=style, details={**table.details, "format": "csv", "separator": separator})
 
 
@@ -94,6 +97,6 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
     lines = [line for line in cell.splitlines() if line.strip()]
     parts = [part for line in lines for part in line.split(separator)]
     needed = max(width - 1, 1)
-    whole_row = any(line.count(separator) >= needed for line in lines[1:])
+    whole_rows = sum(line.count(separator) >= needed for line in lines[1:])
     spans_rows = len(lines) > 1 and cell.count(separator) >= needed * (len(lines) - 1)
-    return (whole_row or spans_rows) and any(map(looks_numeric, parts))
+    return whole_rows > 1 or ((whole_rows > 0 or spans_rows) and any(map(looks_numeric, parts)))

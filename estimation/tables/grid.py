@@ -2,12 +2,14 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, count, islice
 from operator import itemgetter
 
 import numpy as np
 
 from estimation import codes
+from estimation.arrays import Ints
 from estimation.problems import MAX_FAULTS, Fault, InvalidInput, Notice
 from estimation.tables import limits
 from estimation.tables.header import find_header, locate, renamed
@@ -44,8 +46,8 @@ def gather(request: Request, lines: Iterable[Line]) -> Table:
     body = chain(head[start:], filled)
     while chunk := list(islice(body, _CHUNK_ROWS)):
         columns.add(chunk)
-    table = columns.table(titles, header_row)
-    return without_margins(request, table, [cells for _, cells in columns.foot], names)
+    table = without_margins(request, columns.table(header_row), [cells for _, cells in columns.foot], names)
+    return replace(table, notices=(*titles, *table.notices, *columns.notices(table.rows)))
 
 
 def _filled(request: Request, lines: Iterable[Line]) -> Iterator[Line]:
@@ -109,18 +111,21 @@ class _Gatherer:
         elif trim("".join(cells[self._named :])):
             self._unnamed.append(number)
 
-    def table(self, notices: list[Notice], header_row: int | None) -> Table:
-        if self._faults and self._positions:
-            raise InvalidInput(self._faults)
-        for code, rows, what in (
+    def notices(self, kept: Ints) -> Iterator[Notice]:
+        """Warnings about the uneven rows among those that are kept as data."""
+        for code, uneven, what in (
             (SHORT_ROWS, self._short, "have fewer cells than the header; the rest were read as empty"),
             (UNNAMED_COLUMN, self._unnamed, "have values past the last named column, which were not read"),
         ):
-            if rows:
-                notices.append(self._request.notice(code, f"{len(rows):,} row(s), from row {rows[0]}, {what}."))
+            if uneven and len(rows := np.intersect1d(uneven, kept)):
+                yield self._request.notice(code, f"{len(rows):,} row(s), from row {rows[0]}, {what}.")
+
+    def table(self, header_row: int | None) -> Table:
+        if self._faults and self._positions:
+            raise InvalidInput(self._faults)
         columns = {}
         for name, distinct in self._distinct.items():
             raw = Column(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
             columns[name] = raw.trimmed()
         numbers = np.array(self._numbers, dtype=np.int64)
-        return Table(tuple(self._header), columns, numbers, notices=tuple(notices), details={"header_row": header_row})
+        return Table(tuple(self._header), columns, numbers, details={"header_row": header_row})
