@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from estimation.arrays import Columns, Floats, Ints
+from estimation.arrays import Bools, Columns, Floats, Ints
 from estimation.formula.design import Predictor
 from estimation.formula.rows import Rows
 
@@ -34,6 +34,20 @@ class Cells:
     variance: Floats
     shared: Floats | None = None
     """(batch, units)."""
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """Counts that say roughly where each unit's abundance lies, for a sampler to steer by.
+
+    A unit's occasions are `bounds[unit]:bounds[unit + 1]`. The counts of its anchored occasions are of distinct fish.
+    Any other count is a repeat, and no greater than their sum.
+    """
+
+    bounds: Ints
+    counts: Floats
+    anchored: Bools
+    overdispersed: bool
 
 
 class Missed(Protocol):
@@ -61,7 +75,11 @@ class Family(ABC):
     """The rows of each parameter's linear predictor."""
     constant: float = 0.0
     """What the observed data add to the log-likelihood whatever the parameters are."""
+    piece_counts: Floats | float = 1.0
+    """How many alike observations each piece of the log-likelihood stands for. A piece is their sum."""
     exact_information: ClassVar[bool] = False
+    flat_priors: ClassVar[frozenset[str]] = frozenset()
+    """Parameters whose coefficients have flat priors, on the scale on which they are reported."""
 
     @abstractmethod
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
@@ -92,6 +110,9 @@ class Family(ABC):
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
         """Minus the Hessian in the predictors' weights, where `exact_information` says that it is known."""
         raise NotImplementedError
+
+    def anchors(self) -> Anchors | None:
+        return None
 
     def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
         """Why these predictors can never be estimated from this design, if that is so."""

@@ -27,7 +27,8 @@ _FLAT_ERROR = 30.0
 """A direction is flat if it gives some linear predictor a standard error above this."""
 _EXTREME_PREDICTOR = 8.0
 _INVOLVED = 0.02
-_CHEAP_INFORMATION = 4_000
+_CHEAP = 4_000
+_FEW_FOR_EXACT = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ def _fit(model: Model) -> Fit:
     defect = model.family.defect(model.predictors)
     if defect:
         return _failure(model, NOT_IDENTIFIABLE, defect)
-    cheap = model.family.exact_information or model.size * model.row_count < _CHEAP_INFORMATION
+    cheap = model.size < _FEW_FOR_EXACT if model.family.exact_information else model.size * model.row_count < _CHEAP
     fits = []
     for start in model.starts():
         summit = maximise(model.evaluate, model.information, start, 0 if cheap else 10 + 2 * model.size)
@@ -137,11 +138,21 @@ def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bool
     names = listed([f"{term} ({parameter})" for parameter, term in terms])
     where = {"model": model.candidate.name, "parameter": terms[-1][0], "term": terms[-1][1]}
     linear, moved = model.linear(weights[None]), moved_rows(model, flat)
+    if {"abundance", "detection"} <= {parameter for parameter, _ in terms} and _trades_off(model, flat):
+        message = f"Abundance and detection cannot be told apart: the likelihood is flat along {names}."
+        return Notice(NOT_IDENTIFIABLE, message, where)
     if any((np.abs(linear[name][0, moved[name]]) > _EXTREME_PREDICTOR).any() for name in linear):
         message = f"The likelihood keeps rising as these coefficients run away: {names}. Simplify or pool them."
         return Notice(BOUNDARY, message, where)
     message = f"The likelihood is flat along a combination of {names}, so the data cannot tell them apart."
     return Notice(NOT_IDENTIFIABLE, message, where)
+
+
+def _trades_off(model: Model, flat: Floats) -> bool:
+    """Whether some flat direction raises abundance as it lowers detection."""
+    shifts = model.shifts(flat[:20])
+    together = shifts["abundance"][:, model.predictors["detection"].rows.unit] * shifts["detection"]
+    return bool((together.min(axis=1) < -0.1).any())
 
 
 def moved_rows(model: Model, flat: Floats) -> dict[str, Bools]:

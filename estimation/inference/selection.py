@@ -33,12 +33,14 @@ class Selection:
     def quasi(self) -> bool:
         return self.criterion.startswith("q")
 
+    def expand(self, listed: Sequence[Candidate]) -> Sequence[Candidate]:
+        """The candidates of a strategy that knows them all beforehand."""
+        return all_subsets(listed, self.constraints) if self.strategy == "all_subsets" else listed
+
     def count(self, listed: Sequence[Candidate]) -> int:
         """How many models will be fitted. Raises `InvalidInput` past the cap."""
-        if self.strategy == "all_subsets":
-            return len(all_subsets(listed, self.constraints))
-        if self.strategy == "listed":
-            return len(listed)
+        if self.strategy != "staged":
+            return len(self.expand(listed))
         formulas = [each.formulas[name] for each in listed for name in STAGES if name in each.formulas]
         return within_cap(sum(len(reductions(formula, self.constraints)) for formula in formulas))
 
@@ -125,10 +127,8 @@ class Search:
         constraints = self._selection.constraints
         if self._selection.strategy == "staged":
             fits = self._staged(criterion, runtime)
-        elif self._selection.strategy == "all_subsets":
-            fits = self._fit_all(all_subsets(self._listed, constraints), runtime)
         else:
-            fits = self._fit_all(self._listed, runtime)
+            fits = self._fit_all(self._selection.expand(self._listed), runtime)
         return rank(fits, criterion, constraints)
 
     def _staged(self, criterion: Criterion, runtime: Runtime) -> list[Fit]:

@@ -160,4 +160,19 @@ EFFECTS = TableSpec(
     ),
 )
 
+SAMPLING = TableSpec(
+    "sampling",
+    "How each model's sampler did.",
+    (
+        MODEL,
+        whole("chains", "The number of chains."),
+        whole("draws", "The draws in each, after tuning."),
+        number("greatest_rhat", "Over the coefficients and standard deviations."),
+        number("least_ess", "Over the same."),
+        whole("divergences", "The draws that diverged."),
+        number("gradients_per_draw", "The sampler's effort."),
+        STATUS,
+    ),
+)
+
 RANKING_TABLES = (MODELS, COEFFICIENTS, IMPORTANCE, GOODNESS_OF_FIT, RESIDUALS, EFFECTS)

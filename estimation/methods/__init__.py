@@ -5,6 +5,7 @@ from estimation.methods.depletion import Depletion
 from estimation.methods.huggins import Huggins
 from estimation.methods.mark_recapture import MarkRecapture
 from estimation.methods.multinomial import MultinomialNMixture
+from estimation.methods.nmixture import NMixture
 from estimation.methods.removal import Removal
 
 _ALL: tuple[type[Method], ...] = (
@@ -12,6 +13,7 @@ _ALL: tuple[type[Method], ...] = (
     Depletion,
     MarkRecapture,
     MultinomialNMixture,
+    NMixture,
     Huggins,
 )
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from estimation import codes, limits
 from estimation.formula.design import columns_of
-from estimation.formula.encoding import Encoding, EncodingError, scope_of
+from estimation.formula.encoding import UNDEFINED_TERM, Encoding, EncodingError, scope_of
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import BUILT_IN, Expression, Formula, variables_in
+from estimation.inference.candidates import Candidate
 from estimation.problems import Fault
 from estimation.survey.model import Places, Survey
 
@@ -26,6 +27,17 @@ def formula_faults(survey: Survey, formulas: Sequence[Formula], rows: int) -> li
     expressions = list(dict.fromkeys(each for formula in formulas for each in formula.expressions))
     faults = list(_survey_faults(survey, encoding, expressions))
     return faults + (place_faults(survey.new_units, encoding, expressions) if survey.new_units else [])
+
+
+def grouping_faults(survey: Survey, candidate: Candidate) -> list[Fault]:
+    """Only detection has a row for each occasion."""
+    return [
+        Fault(UNDEFINED_TERM, f"{name} differs within a unit, so it cannot group {parameter}.", "catch", None, name)
+        for parameter, formula in candidate.formulas.items()
+        for grouping in formula.groupings
+        for name in grouping
+        if parameter != "detection" and scope_of(survey, [name]) != "unit"
+    ]
 
 
 def place_faults(places: Places, encoding: Encoding, expressions: Sequence[Expression]) -> list[Fault]:

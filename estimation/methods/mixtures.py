@@ -15,11 +15,11 @@ from estimation.inference.counts import NegativeBinomial
 from estimation.inference.family import CountFamily, Linear, sum_runs
 from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.inferred import Inferred
-from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, TOTALS, number
+from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
 from estimation.inference.uncertainty import count_family, mean_detection, missed_intervals
-from estimation.methods.base import EXCLUDED
+from estimation.methods.base import EXCLUDED, choice
 from estimation.methods.modelled import ModelledMethod
-from estimation.methods.options import LikelihoodSchema, MixtureFields, MixtureModelSchema, model_list
+from estimation.methods.options import BayesianFields, LikelihoodSchema, MixtureFields, MixtureModelSchema, model_list
 from estimation.methods.places import PREDICTIONS
 from estimation.results import Findings, TableSpec
 from estimation.runtime import Runtime
@@ -108,6 +108,17 @@ class MixtureFamily(CountFamily):
     def detection(self, linear: Linear) -> Floats:
         return -np.expm1(self.log_unseen(linear))
 
+    def never_seen(self, linear: Linear, caught: Floats) -> NegativeBinomial:
+        """The fish besides n distinct ones that were seen: Poisson(lambda (1 - p*)), or negative binomial with size theta + n."""
+        rate, log_unseen = np.exp(linear["abundance"]), self.log_unseen(linear)
+        unseen, expected = rate * np.exp(log_unseen), -rate * np.expm1(log_unseen)
+        if self.kind == OVERDISPERSED:
+            size = np.exp(linear["dispersion"])
+            return NegativeBinomial(unseen * (size + caught) / (size + expected), 1 / (size + caught))
+        if self.kind == INFLATED:
+            return NegativeBinomial(unseen, present=np.where(caught > 0, 1.0, expit(linear["presence"] - expected)))
+        return NegativeBinomial(unseen)
+
     def log_saturated(self, linear: Linear, totals: Floats) -> Floats:
         """The log chance of each unit's total if its mean were that total, at the same dispersion."""
         if self.kind != OVERDISPERSED:
@@ -126,7 +137,12 @@ def log_count(count: Floats, of: NegativeBinomial) -> Floats:
     return np.where(count == 0, np.logaddexp(logs, np.log1p(-np.asarray(of.present))), logs)
 
 
-class MixtureSchema(LikelihoodSchema, MixtureFields):
+class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields):
+    predict_for = choice(
+        ("known", "average", "new"),
+        "The random effects of `new_units`: their group's own where it was fitted, none, or a new group's.",
+        "known",
+    )
     models = model_list(MixtureModelSchema)
 
 
@@ -139,9 +155,12 @@ class MixtureMethod(ModelledMethod):
         ),
         TOTALS,
         *RANKING_TABLES,
+        SAMPLING,
         PREDICTIONS,
         EXCLUDED,
     )
+
+    has_random_effects = True
 
     def parameters(self) -> Sequence[str]:
         return ("abundance", "detection", "presence")

@@ -1,5 +1,6 @@
 """The base of every method that fits formulas: candidates in, a ranking and estimates out."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -20,8 +21,8 @@ from estimation.inference.model import Builder
 from estimation.inference.prediction import effects
 from estimation.inference.stored import fit_block
 from estimation.methods.base import Method
-from estimation.methods.checks import formula_faults
-from estimation.methods.options import read_candidates, read_selection, refusal
+from estimation.methods.checks import formula_faults, grouping_faults
+from estimation.methods.options import read_candidates, read_inference, read_selection, refusal
 from estimation.methods.places import predictions
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.results import Findings
@@ -35,10 +36,13 @@ _OF_OCCASIONS = "detection"
 
 class ModelledMethod(Method):
     staged_criterion: ClassVar[str] = "aicc"
+    coefficient_prior: ClassVar[float] = 3.0
     has_recaptures = False
+    has_random_effects = False
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         super().__init__(document)
+        self.bayesian = document.get("inference") == "bayesian"
         listed = read_candidates(document, self.parameters(), self.default_models())
         for path, candidate in listed.items():
             for parameter, formula in candidate.formulas.items():
@@ -51,17 +55,7 @@ class ModelledMethod(Method):
         self.selection = read_selection(given, self.candidates, self.staged_criterion)
         self.model_count = self.selection.count(self.candidates)
         self._unused_c_hat = "c_hat" in given and not self.selection.quasi
-        goodness = document.get("goodness_of_fit", {})
-        usual_statistic = "deviance" if self.selection.strategy == "staged" else "chi_square"
-        self.inference = Likelihood(
-            self.level,
-            self.seed,
-            self.selection,
-            profile=document["intervals"] == "profile",
-            test_fit="goodness_of_fit" in document,
-            replicates=goodness.get("replicates", Likelihood.replicates),
-            statistic=goodness.get("statistic", usual_statistic),
-        )
+        self.inference = read_inference(document, self.selection, self.coefficient_prior)
 
     @abstractmethod
     def parameters(self) -> Sequence[str]:
@@ -96,8 +90,10 @@ class ModelledMethod(Method):
             raise refusal(path, f"{min(built_in)} changes between occasions, so it can only affect detection.")
         if RECAPTURE in built_in and not self.has_recaptures:
             raise refusal(path, "`recapture` needs a design in which fish are released and caught again.")
-        if formula.groupings:
-            raise refusal(path, 'A random effect needs `"inference": "bayesian"`, or use the group as a factor.')
+        if formula.groupings and not self.has_random_effects:
+            raise refusal(path, "This method has no random effects. Use the group as a factor.")
+        if formula.groupings and not self.bayesian:
+            raise refusal(path, 'A random effect needs `"inference": "bayesian"`. Or use the group as a factor.')
 
     def needs(self) -> Needs:
         needs = with_formulas(self.table_needs(), self.formulas)
@@ -111,14 +107,21 @@ class ModelledMethod(Method):
         return replace(needs, per_unit=needs.per_unit | per_unit)
 
     def check(self, survey: Survey) -> list[Fault]:
-        return formula_faults(survey, self.formulas, self.design_rows(survey))
+        faults = formula_faults(survey, self.formulas, self.design_rows(survey))
+        for candidate in self.candidates:
+            faults += grouping_faults(survey, candidate)
+        return faults
 
     def seconds(self, survey: Survey) -> float:
+        if not isinstance(self.inference, Likelihood):
+            return math.inf
         fits = self.model_count * (10 if self.inference.profile else 1)
         refits = self.inference.bootstraps * self.inference.replicates
         return 0.01 + fits * 0.003 + self.design_rows(survey) * (fits * 1e-5 + refits * 2e-6)
 
     def parts(self) -> int:
+        if not isinstance(self.inference, Likelihood):
+            return 1
         return max(1, self.inference.bootstraps * self.inference.replicates // REPLICATES_PER_PART)
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:

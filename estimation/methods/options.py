@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from marshmallow import ValidationError, fields, validate
+from marshmallow import ValidationError, fields, validate, validates_schema
 
 from estimation import limits
-from estimation.documents import Flag, StrictSchema, Whole, about, analysis_fault
+from estimation.documents import Flag, Real, StrictSchema, Whole, about, analysis_fault
 from estimation.formula.parser import FormulaError, parse
 from estimation.formula.syntax import Formula, Term
+from estimation.inference.bayes.comparing import Bayesian
+from estimation.inference.bayes.diagnostics import Sampler
+from estimation.inference.bayes.priors import Priors
 from estimation.inference.candidates import (
     NEGATIVE_BINOMIAL,
     POISSON,
@@ -19,6 +22,7 @@ from estimation.inference.candidates import (
     uses,
 )
 from estimation.inference.goodness import STATISTICS
+from estimation.inference.likelihood import Likelihood
 from estimation.inference.selection import CRITERIA, STRATEGIES, Selection
 from estimation.methods.base import AnalysisSchema, choice
 from estimation.problems import InvalidInput, suggestion
@@ -100,6 +104,48 @@ class MixtureFields(DetectionFields):
     mixture = choice(
         (POISSON, NEGATIVE_BINOMIAL, ZERO_INFLATED), "The distribution of abundance. The default is `poisson`."
     )
+
+
+_SCALE = validate.Range(0.01, 1_000)
+
+
+class CoefficientPriorSchema(StrictSchema):
+    normal = Real(required=True, validate=_SCALE, metadata=about("The SD of a normal prior with mean 0."))
+
+
+class SdPriorSchema(StrictSchema):
+    half_normal = Real(validate=_SCALE, metadata=about("The SD of a half-normal prior."))
+    uniform = Real(validate=_SCALE, metadata=about("The upper end of a uniform prior from 0."))
+
+    @validates_schema
+    def _one(self, data: dict[str, Any], **_: Any) -> None:
+        if len(data) != 1:
+            raise ValidationError("Give either `half_normal` or `uniform`.")
+
+
+class PriorsSchema(StrictSchema):
+    coefficient = fields.Nested(
+        CoefficientPriorSchema, metadata=about("On coefficients, as if covariates were scaled.")
+    )
+    sd = fields.Nested(SdPriorSchema, metadata=about("On the standard deviation of each random effect."))
+
+
+class SamplerSchema(StrictSchema):
+    chains = Whole(validate=validate.Range(1, limits.CHAINS), metadata=about("The number of chains; 4 by default."))
+    draws = Whole(
+        validate=validate.Range(10, limits.DRAWS),
+        metadata=about("The draws kept from each chain. Without it, a run that does not converge is extended once."),
+    )
+    tune = Whole(validate=validate.Range(10, limits.DRAWS), metadata=about("The draws that each chain spends tuning."))
+
+
+class SamplingFields:
+    priors = fields.Nested(PriorsSchema, metadata=about("Priors for Bayesian inference."))
+    sampler = fields.Nested(SamplerSchema, metadata=about("How long to sample."))
+
+
+class BayesianFields(SamplingFields):
+    inference = choice(("maximum_likelihood", "bayesian"), "The kind of inference.", "maximum_likelihood")
 
 
 class NamedModelSchema(StrictSchema):
@@ -185,3 +231,29 @@ def _check_constraints(constraints: Constraints, candidates: Sequence[Candidate]
         if not any(uses(term, name) for term in terms_of(*candidates)):
             hint = suggestion(str(name), map(str, terms_of(*candidates)))
             raise refusal("selection.never_together", f"No model has the term {name}. {hint}")
+
+
+def read_inference(
+    document: Mapping[str, Any], selection: Selection, coefficient_prior: float
+) -> Likelihood | Bayesian:
+    """Fields that belong to the other kind of inference are refused, since they would be silently ignored."""
+    given, goodness = document.get("selection", {}), document.get("goodness_of_fit", {})
+    statistic = goodness.get("statistic", "deviance" if selection.strategy == "staged" else "chi_square")
+    level, seed, profile = document["level"], document["seed"], document["intervals"] == "profile"
+    if document.get("inference") != "bayesian":
+        for name in {"priors", "sampler"}.intersection(document):
+            raise refusal(name, 'This needs `"inference": "bayesian"`.')
+        replicates = goodness.get("replicates", Likelihood.replicates)
+        return Likelihood(level, seed, selection, profile, "goodness_of_fit" in document, replicates, statistic)
+
+    misplaced = {f"selection.{name}": name in given for name in ("criterion", "c_hat")}
+    misplaced |= {"selection.strategy": selection.strategy == "staged", "intervals": profile}
+    for path in (path for path, present in misplaced.items() if present):
+        raise refusal(
+            path, "This is for maximum likelihood. Bayesian models are ranked by WAIC, with credible intervals."
+        )
+    priors, sampler = (
+        Priors.read(document.get("priors", {}), coefficient_prior),
+        Sampler.read(document.get("sampler", {})),
+    )
+    return Bayesian(level, seed, selection, priors, sampler, statistic, goodness.get("replicates"))

@@ -1,39 +1,19 @@
 """Huggins's conditional likelihood as a model family."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit, kl_div
+from scipy.special import kl_div
 
-from estimation.arrays import Floats, Ints
-from estimation.compiled import kernel
+from estimation.arrays import Floats
 from estimation.formula.design import Predictor
 from estimation.inference.abundance import Sum
-from estimation.inference.family import Cells, Family, Linear, sum_runs
-from estimation.methods.histories import first_capture_chances, history_terms, in_step
+from estimation.inference.family import Cells, Family, Linear
+from estimation.methods.histories import first_capture_chances, in_step
+from estimation.methods.huggins import kernels
 from estimation.methods.huggins.kinds import Kinds
 
 _ROWS_AT_ONCE = 4096
-
-
-@kernel
-def log_likelihood(logits: Floats, data: Floats, bounds: Ints, recapture_row: Ints) -> tuple[Floats, Floats]:
-    """The sum over fish of log(P(history) / p*) (Huggins 1989; Breton et al. 2013), by kind, and its gradient.
-
-    A removed fish's history ends at its removal, but its p* runs over all of its unit's occasions.
-    """
-    pieces, slopes, chances = np.empty((len(logits), len(bounds) - 1)), np.zeros_like(logits), np.empty(bounds[-1])
-    for batch in range(len(logits)):
-        case = batch if len(data) > 1 else 0
-        for kind in range(len(bounds) - 1):
-            value, caught, seen, unseen = history_terms(
-                logits, data, recapture_row, batch, case, bounds[kind], bounds[kind + 1], slopes, chances
-            )
-            pieces[batch, kind] = value - caught * math.log(seen)
-            for at in range(bounds[kind], bounds[kind + 1]):
-                slopes[batch, at] -= caught * unseen / seen * chances[at]
-    return pieces, slopes
 
 
 class Conditional(Family):
@@ -46,7 +26,7 @@ class Conditional(Family):
         self.observed = kinds.observed
 
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
-        pieces, slopes = log_likelihood(linear["detection"], data, self.kinds.bounds, self.recapture_row)
+        pieces, slopes = kernels.log_likelihood(linear["detection"], data, self.kinds.bounds, self.recapture_row)
         return pieces, {"detection": slopes}
 
     def starts(self) -> list[Mapping[str, Floats | float]]:
@@ -54,27 +34,25 @@ class Conditional(Family):
 
     def seen(self, linear: Linear) -> Floats:
         """Each kind's p*, (batch, kinds)."""
-        return -np.expm1(-sum_runs(np.logaddexp(0, linear["detection"][:, : self.kinds.size]), self.kinds.kind))
+        return kernels.seen(_chances(linear), self.kinds.bounds)
 
     def missed_mean(self, linear: Linear) -> Floats:
         return Sum(self.kinds.unit, self.kinds.survey.size).of(self.kinds.count * (1 / self.seen(linear) - 1))
 
     def exposure(self, linear: Linear, predictor: Predictor) -> Floats:
         """The gradient of each kind's -log(1 - p*) in the weights, (weights, kinds)."""
-        chances, size = expit(linear["detection"][0, : self.kinds.size]), self.kinds.size
-        return np.array(
-            [np.add.reduceat(column[:size] * chances, self.kinds.bounds[:-1]) for column in predictor.basis]
-        )
+        return kernels.weighted_sums(predictor.basis, _chances(linear)[0], self.kinds.bounds)
 
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
         kinds, basis = self.kinds, predictors["detection"].basis
         fresh, _, at_large = kinds.observed.reshape(3, -1)
-        seen, chances = self.seen(linear)[0], expit(linear["detection"][0])
+        chances = _chances(linear)[0]
+        seen = kernels.seen(chances[None], kinds.bounds)[0]
         so_far = np.cumsum(fresh) - fresh
         exposed = np.bincount(self.recapture_row, at_large, len(chances))
         exposed[: kinds.size] += (kinds.count / seen + so_far[kinds.bounds[:-1]])[kinds.kind] - so_far
         root_weights = np.sqrt(exposed * chances * (1 - chances))
-        together = self.exposure(linear, predictors["detection"]) * (np.sqrt(kinds.count * (1 - seen)) / seen)
+        together = kernels.weighted_sums(basis, chances, kinds.bounds) * (np.sqrt(kinds.count * (1 - seen)) / seen)
         information = -together @ together.T
         for start in range(0, len(chances), _ROWS_AT_ONCE):
             weighted = basis[:, start : start + _ROWS_AT_ONCE] * root_weights[start : start + _ROWS_AT_ONCE]
@@ -102,7 +80,7 @@ class Conditional(Family):
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         """New histories for the same fish, each caught at least once."""
-        kinds, chances = self.kinds, expit(linear["detection"])
+        kinds, chances = self.kinds, _chances(linear)
         steps, first = in_step(kinds.bounds), first_capture_chances(chances, kinds.bounds)
         from_now = first.copy()
         for now in steps[:0:-1]:
@@ -121,7 +99,7 @@ class Conditional(Family):
         return np.hstack([fresh, again, at_large], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        kinds, chances = self.kinds, expit(linear["detection"])
+        kinds, chances = self.kinds, _chances(linear)
         sums, example, third = kinds.pooled
         fresh, again, at_large = np.hsplit(data, 3)
         first = first_capture_chances(chances, kinds.bounds) / self.seen(linear)[:, kinds.kind]
@@ -142,8 +120,13 @@ class Conditional(Family):
         )
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
-        """Against a model that is saturated on the pooled cells: with a row for each fish it could not tell fits apart."""
+        """Against a model saturated on the pooled cells: one saturated on single fish cannot tell fits apart."""
         cells = self.cells(linear, data)
         at_large = self.kinds.pooled[0].of(np.hsplit(data, 3)[2])
         escaped = kl_div(at_large - cells.observed[:, 1::2], np.maximum(at_large - cells.expected[:, 1::2], 0))
         return 2 * (kl_div(cells.observed, cells.expected).sum(axis=1) + escaped.sum(axis=1))
+
+
+def _chances(linear: Linear) -> Floats:
+    """NumPy's exponential is vectorised, and several times faster than SciPy's `expit`."""
+    return 1 / (1 + np.exp(-linear["detection"]))

@@ -5,9 +5,9 @@ from scipy.special import expit, xlogy
 
 from estimation.arrays import Floats
 from estimation.inference.counts import NegativeBinomial
-from estimation.inference.family import Cells, Linear, sum_runs
+from estimation.inference.family import Anchors, Cells, Linear, sum_runs
 from estimation.methods.histories import first_capture_chances, in_step
-from estimation.methods.mixtures import INFLATED, OVERDISPERSED, MixtureFamily, log_count
+from estimation.methods.mixtures import OVERDISPERSED, MixtureFamily, log_count
 from estimation.methods.multinomial import kernels
 from estimation.methods.multinomial.catches import Catches
 
@@ -31,15 +31,11 @@ class Multinomial(MixtureFamily):
         return self._caught(self.observed)[0] / (1 - (1 - chance) ** np.diff(self.visits.bounds))
 
     def missed(self, linear: Linear) -> NegativeBinomial:
-        """Poisson(lambda (1 - p*)), or negative binomial with size theta + n."""
-        caught, rate, log_unseen = self._caught(self.observed), np.exp(linear["abundance"]), self.log_unseen(linear)
-        unseen, expected = rate * np.exp(log_unseen), -rate * np.expm1(log_unseen)
-        if self.kind == OVERDISPERSED:
-            size = np.exp(linear["dispersion"])
-            return NegativeBinomial(unseen * (size + caught) / (size + expected), 1 / (size + caught))
-        if self.kind == INFLATED:
-            return NegativeBinomial(unseen, present=np.where(caught > 0, 1.0, expit(linear["presence"] - expected)))
-        return NegativeBinomial(unseen)
+        return self.never_seen(linear, self._caught(self.observed))
+
+    def anchors(self) -> Anchors:
+        fresh = self.observed[0, : self.catches.size]
+        return Anchors(self.visits.bounds, fresh, np.ones(len(fresh), dtype=bool), self.kind == OVERDISPERSED)
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         catches, chance = self.catches, expit(linear["detection"])

@@ -1,0 +1,102 @@
+"""WAIC and the posterior predictive check."""
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from estimation import codes
+from estimation.arrays import Columns, Floats
+from estimation.inference.bayes.density import Density
+from estimation.inference.bayes.posterior import Posterior
+from estimation.inference.goodness import discrepancy
+from estimation.inference.model import Model
+from estimation.inference.stored import evenly
+from estimation.runtime import Runtime
+
+WAIC_UNRELIABLE = codes.warning("waic_unreliable", "A few units sway the posterior so much that WAIC is rough.")
+
+_DRAWS = 1_000
+_INTEGRATED_DRAWS = 100
+_NODES = 48
+_WIDER = 1.1
+"""How much wider than a standard normal the importance sampler is."""
+_PREDICTIVE_DRAWS = 1_000
+
+
+def waic(pointwise: Floats, counts: Floats | float = 1.0) -> tuple[float, Floats]:
+    """WAIC in its variance form from (draws, pieces) of log-likelihood, and each piece's penalty."""
+    pointwise = pointwise / counts
+    penalties = pointwise.var(axis=0, ddof=1)
+    return float(-2 * np.sum(counts * (logsumexp(pointwise, axis=0) - np.log(len(pointwise)) - penalties))), penalties
+
+
+def pointwise_likelihood(density: Density, posterior: Posterior, seed: int, runtime: Runtime) -> Floats:
+    """Each unit's log-likelihood at some draws, with any random effects of its own integrated out.
+
+    Conditional on those, a unit would be predicted from itself. Every draw uses the same normals, so the integration's
+    noise does not pass for posterior variance.
+    """
+    model = density.model
+    vectors = posterior.vectors.reshape(-1, posterior.vectors.shape[2])
+    local = [(at, term) for at, term in enumerate(model.random_terms) if term.local]
+    if not local:
+        vectors = vectors[evenly(len(vectors), _DRAWS)].astype(float)
+        return np.concatenate([_pieces(model, vectors[batch]) for batch in model.batches(len(vectors))])
+
+    random = np.random.default_rng([seed, 5])
+    own = list(density.own.values())
+    own_rows = np.concatenate([np.zeros(0, int), *(model.predictors[name].rows.unit for name in density.own)])
+    normals = {term: _balanced(random, len(term.labels)) for _, term in local if term not in own}
+    standard = _WIDER * _balanced(random, len(own_rows))
+    proposal = np.array([np.bincount(own_rows, 0.5 * (row / _WIDER) ** 2 + np.log(_WIDER)) for row in standard])
+
+    pointwise, all_sds = [], posterior.sds.reshape(len(vectors), -1)
+    for done, draw in enumerate(evenly(len(vectors), _INTEGRATED_DRAWS)):
+        runtime.progress(done / _INTEGRATED_DRAWS, "Integrating out the units' own effects")
+        sds, nodes = all_sds[draw], np.tile(vectors[draw].astype(float), (_NODES, 1))
+        for at, term in local:
+            nodes[:, term.place] = 0.0 if term in own else sds[at] * normals[term]
+        linear, weights = model.linear(nodes), np.zeros(1)
+        if own:
+            own_sds = np.array([sds[model.random_terms.index(term)] for term in own])
+            weights = density.place_own(linear, own_sds, standard) + proposal
+        pieces = model.family.evaluate(linear, model.family.observed)[0]
+        pointwise.append(logsumexp(pieces + weights, axis=0) - np.log(_NODES))
+    return np.array(pointwise)
+
+
+def predictive_check(model: Model, vectors: Floats, statistic: str, replicates: int | None, seed: int) -> Columns:
+    """The share of draws whose simulated data fit them worse than the observed data do."""
+    random, family = np.random.default_rng([seed, 6]), model.family
+    vectors = vectors[evenly(len(vectors), replicates or _PREDICTIVE_DRAWS)]
+    observed, simulated = np.empty((2, len(vectors)))
+    for batch in model.batches(len(vectors)):
+        linear = model.linear(vectors[batch].astype(float))
+        observed[batch] = discrepancy(
+            family, linear, np.repeat(family.observed, batch.stop - batch.start, 0), statistic
+        )
+        simulated[batch] = discrepancy(family, linear, family.simulate(linear, random), statistic)
+    return predictive_row(model.candidate.name, statistic, observed, simulated)
+
+
+def predictive_row(model: str, statistic: str, observed: Floats, simulated: Floats) -> Columns:
+    return {
+        "model": model,
+        "purpose": "posterior_predictive",
+        "statistic": statistic,
+        "observed": observed.mean(),
+        "expected": simulated.mean(),
+        "c_hat": max(observed.mean() / simulated.mean(), 1.0),
+        "p_value": float(np.mean(simulated >= observed)),
+        "replicates": len(observed),
+        "failed": 0,
+    }
+
+
+def _pieces(model: Model, vectors: Floats) -> Floats:
+    return model.family.evaluate(model.linear(vectors), model.family.observed)[0]
+
+
+def _balanced(random: np.random.Generator, size: int) -> Floats:
+    """(nodes, size): a Latin hypercube of standard normals."""
+    strata = random.permuted(np.tile(np.arange(_NODES), (size, 1)), axis=1).T
+    return np.ascontiguousarray(ndtri((strata + random.uniform(0.01, 0.99, strata.shape)) / _NODES))

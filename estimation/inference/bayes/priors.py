@@ -1,0 +1,64 @@
+"""Priors on coefficients and on the standard deviations of random effects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.formula.design import Predictor, fill
+from estimation.formula.syntax import Call, Expression, Variable, walk
+from estimation.inference.model import Model
+
+
+@dataclass(frozen=True)
+class Priors:
+    coefficient: float = 3.0
+    """The SD of each coefficient's normal prior, as if raw covariates had been scaled."""
+    sd_scale: float = 2.0
+    sd_uniform: bool = False
+    """Whether `sd_scale` is a uniform prior's upper end, and not a half-normal's SD."""
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], coefficient: float) -> "Priors":
+        sd = given.get("sd", {"half_normal": cls.sd_scale})
+        return cls(given.get("coefficient", {}).get("normal", coefficient), next(iter(sd.values())), "uniform" in sd)
+
+    def on_weights(self, model: Model) -> tuple[Floats, Floats]:
+        """The log prior of the weights w is `tilt @ w - w @ precision @ w / 2`."""
+        precision, tilt = np.zeros((model.size, model.size)), np.zeros(model.size)
+        for name, place in model.places.items():
+            predictor = model.predictors[name]
+            if name not in model.family.flat_priors:
+                scaled = _to_scaled_coefficients(predictor) / self.coefficient
+                precision[place, place] = scaled.T @ scaled
+            elif model.family.coefficient_label(name, predictor.design.names[0])[2]:
+                tilt[place] = predictor.to_coefficients[0]
+        return precision, tilt
+
+
+def _to_scaled_coefficients(predictor: Predictor) -> Floats:
+    """From weights to the coefficients that the formula would have if each raw number in it were scaled.
+
+    A prior on raw coefficients would be tight for elevation in kilometres and void for elevation in metres, and would
+    pull hard on an intercept at year 0. Centring is left out where it would change the model.
+    """
+    design, rows = predictor.design, predictor.rows
+
+    def is_raw(part: Expression) -> bool:
+        binary = isinstance(part, Variable) and design.encoding.spreads[part.name].binary
+        return not binary and not any(isinstance(each, Call) and each.function == "scale" for each in walk(part))
+
+    for centring in (1, 0):
+
+        def standardised(part: Expression, numbers: Floats, centring: int = centring) -> Floats:
+            moved = numbers - centring * numbers.mean()
+            return moved / (np.sqrt(np.mean(moved**2)) or 1) if is_raw(part) else numbers
+
+        matrix = fill(design.columns, design.encoding, rows, standardised)
+        counted = slice(None) if rows.informative is None else rows.informative
+        to_weights = predictor.basis[:, counted] @ matrix[counted] / rows.size
+        if np.allclose((to_weights**2).sum(axis=0), (matrix[counted] ** 2).sum(axis=0) / rows.size, rtol=1e-6):
+            break
+    return np.linalg.pinv(to_weights)

@@ -1,0 +1,103 @@
+"""The binomial N-mixture as a model family."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, gammaln, xlogy
+
+from estimation.arrays import Floats
+from estimation.inference.counts import NegativeBinomial, matched_quantile
+from estimation.inference.family import Anchors, Cells, Linear, sum_runs
+from estimation.methods.mixtures import OVERDISPERSED, MixtureFamily, Visits
+from estimation.methods.nmixture import kernels
+
+
+class RepeatedCounts(MixtureFamily):
+    def __init__(self, visits: Visits, counts: Floats, mixture: str | None) -> None:
+        super().__init__(visits, mixture, visits.occasions)
+        self.observed = counts[None]
+        self.constant = -float(gammaln(counts + 1).sum())
+
+    def largest(self, data: np.ndarray) -> Floats:
+        return np.maximum.reduceat(data, self.visits.bounds[:-1], axis=1)
+
+    def run(
+        self, abundance: Floats, detection: Floats, extra: Floats, data: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        return kernels.log_likelihood(self.kind, abundance, detection, extra, data, self.visits.bounds)
+
+    def rough_abundance(self, chance: float) -> Floats:
+        return sum_runs(self.observed, self.visits.occasions.unit)[0] / np.diff(self.visits.bounds) / chance
+
+    def anchors(self) -> Anchors:
+        """The largest count, since the others are best predicted from it."""
+        counts, bounds = self.observed[0], self.visits.bounds
+        anchored = np.zeros(len(counts), dtype=bool)
+        anchored[np.lexsort((-counts, self.visits.occasions.unit))[bounds[:-1]]] = True
+        return Anchors(bounds, counts, anchored, self.kind == OVERDISPERSED)
+
+    def missed(self, linear: Linear) -> "Uncounted":
+        return Uncounted(self, linear)
+
+    def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
+        fish = self.population(linear).draw(random).astype(np.int64)
+        return random.binomial(fish[:, self.visits.occasions.unit], expit(linear["detection"])).astype(float)
+
+    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+        unit, population = self.visits.occasions.unit, self.population(linear)
+        expected = population.mean[:, unit] * expit(linear["detection"])
+        shared = population.heterogeneity + 1 / np.maximum(population.mean, 1e-300)
+        labels = {"occasion": self.visits.occasion_labels()}
+        return Cells(unit, labels, data, expected, expected * expit(-linear["detection"]), shared)
+
+    def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
+        """In the saturated model a unit's mean is its largest count, and each p is a count's share of that."""
+        largest = self.largest(data)
+        fish = largest[:, self.visits.occasions.unit]
+        missed = fish - data
+        binomial = (
+            xlogy(data, data) + xlogy(missed, missed) - xlogy(fish, fish) + gammaln(fish + 1) - gammaln(missed + 1)
+        )
+        saturated = binomial.sum(axis=1) + self.log_saturated(linear, largest).sum(axis=1)
+        return 2 * (saturated - self.evaluate(linear, data)[0].sum(axis=1))
+
+
+class Uncounted:
+    """The fish beyond each unit's largest count: those that the sum runs over, and those that no visit saw."""
+
+    def __init__(self, family: RepeatedCounts, linear: Linear) -> None:
+        self._family, self._linear = family, linear
+        self._largest = family.largest(family.observed)
+        self._over_seen = sum_runs(1.0 * (family.observed > 0), family.visits.occasions.unit) <= 2
+        self._summed, self._summed_variance, _ = self._sum(np.zeros_like(linear["abundance"]))
+        self._unseen = self._never_seen(self._summed)
+        self.present = self._unseen.present
+
+    @cached_property
+    def mean(self) -> Floats:
+        return np.maximum(self._summed - self._largest, 0) + self._unseen.mean
+
+    @property
+    def variance(self) -> Floats:
+        per_fish_seen = self._unseen.rate * self._unseen.excess
+        return self._summed_variance * (1 + per_fish_seen) ** 2 + self._unseen.variance
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        summed = self._sum(random.random(self.mean.shape))[2]
+        return summed - self._largest + self._never_seen(summed).draw(random)
+
+    def quantile(self, probability: float) -> Floats:
+        exact = self._sum(np.full(self.mean.shape, probability), over_all=True)[2] - self._largest
+        matched = matched_quantile(probability, self.mean, self.variance, self.present)
+        return np.where((self._largest > 0) & (self.variance < kernels.WIDEST**2), exact, matched)
+
+    def _sum(self, shares: Floats, over_all: bool = False) -> Floats:
+        linear, family = self._linear, self._family
+        sizes = np.exp(linear["dispersion"][:, 0]) if family.kind == OVERDISPERSED else np.zeros(len(shares))
+        predictors = linear["abundance"], linear["detection"], sizes
+        return kernels.summed_fish(*predictors, family.observed, family.visits.bounds, shares, over_all)
+
+    def _never_seen(self, seen: Floats) -> NegativeBinomial:
+        unseen = self._family.never_seen(self._linear, seen)
+        return replace(unseen, rate=np.where(self._over_seen, unseen.rate, 0))
