@@ -39,7 +39,7 @@ def read_delimited(request: Request, stream: TextIO) -> Table:
         style = Style(likely_decimal=likely, points_are_decimal=False)
         if separator == ",":
             # Here "12,5" may be a list of counts, so it only casts doubt on the usual reading of "1,145".
-            style = Style(likely_decimal=None if likely == "," else ".")
+            style = replace(style, likely_decimal=None) if likely == "," else Style()
     return replace(table, style=style, details={**table.details, "format": "csv", "separator": separator})
 
 

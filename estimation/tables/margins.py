@@ -51,8 +51,9 @@ def without_margins(request: Request, table: Table, foot: Sequence[Sequence[str]
 
 def names_measures(cells: Sequence[str], below: Sequence[str]) -> bool:
     """Whether a row under the header only gives the columns' units, such as mm, above the numbers."""
-    over_numbers = [trim(cell) for cell, value in zip(cells, below, strict=False) if looks_numeric(value)]
-    return any(cell.strip("-") for cell in over_numbers) and all(_MEASURE.fullmatch(fold(trim(cell))) for cell in cells)
+    return all(_MEASURE.fullmatch(fold(trim(cell))) for cell in cells) and any(
+        trim(cell) and looks_numeric(value) for cell, value in zip(cells, below, strict=False)
+    )
 
 
 def keep_rows(table: Table, rows: Ints) -> Table:

@@ -28,6 +28,7 @@ _WRITTEN = {
     for mark, other in (".,", ",.")
 }
 _TO_PLAIN = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)} | {0x2212: ord("-")}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -43,7 +44,7 @@ class Parsed:
 
 def read_number(text: str, mark: str) -> float | None:
     """The finite number that a text spells with this decimal mark, if it does."""
-    text = text.replace("\u2212", "-")
+    text = text if text.isascii() else text.translate(_TO_ASCII)
     if len(text) > 400 or not _WRITTEN[mark].fullmatch(text):
         return None
     value = float(text.translate(_TO_PLAIN[mark]))
@@ -83,15 +84,22 @@ def parse_numbers(texts: Sequence[str], style: Style, whole: bool = False) -> Pa
         readings[","] = [None if "." in text else value for text, value in zip(written, readings[","], strict=True)]
     mark = style.decimal or _choose_mark(readings, style, whole)
     problems, thousands = {}, None
+    beyond_doubt = style.decimal or (whole and mark == style.likely_decimal)
     for at, text, point, comma in zip(present, written, readings["."], readings[","], strict=True):
         value = comma if mark == "," else point
         two_ways = point is not None and comma is not None and point != comma
+        if style.has_real_numbers and style.decimal == "," and "," not in text:
+            value = point
+            if two_ways:
+                message = f"{quote(text)} may be a real number with a decimal point. Remove the table's `decimal`."
+                values[at], problems[at] = np.nan, (AMBIGUOUS_NUMBER, message)
+                continue
         if value is None or (two_ways and mark is None):
             values[at] = np.nan
             problems[at] = _problem(text, mark, point, comma)
             continue
         values[at] = value
-        if two_ways and mark is not None and mark not in text and not (style.decimal or whole):
+        if two_ways and mark is not None and mark not in text and not beyond_doubt:
             thousands = thousands or text
     return Parsed(values, problems, thousands)
 

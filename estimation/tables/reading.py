@@ -119,7 +119,7 @@ def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.
 def _portable(name: str, title: str, table: Table) -> np.ndarray:
     column, style = table.columns[title], table.style
     texts: Iterable[str] = column.texts
-    if table.details["format"] == "csv" and (style.decimal or style.likely_decimal) != ".":
+    if not style.has_real_numbers and (style.decimal or style.likely_decimal) != ".":
         parsed = parse_numbers(column.texts, style)
         holds_lists = any("," in column.texts[at] for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER)
         for at, (code, message) in () if holds_lists else parsed.problems.items():

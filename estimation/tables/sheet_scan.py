@@ -42,6 +42,12 @@ def check_archive(table: str, content: bytes) -> None:
                     limits.check(table, int(claimed[:20]), limits.MAX_SHEET_CELLS, "texts", "Save the table as CSV.")
 
 
+def check_extent(table: str, height: int, width: int) -> None:
+    """Refuse a sheet by the rectangle from its first cell to its last value."""
+    limits.check_shape(table, height, width)
+    limits.check(table, height * width, limits.MAX_SHEET_CELLS, "cells in the sheet", "Save it as CSV.")
+
+
 def unreadable_cells(table: str, content: bytes, sheet: str) -> dict[tuple[int, int], str]:
     """The text of each cell that holds an error or a formula with no result, once the sheet's extent is checked."""
     found = {}
@@ -51,8 +57,7 @@ def unreadable_cells(table: str, content: bytes, sheet: str) -> dict[tuple[int, 
             places = _FILLED.findall(block)
             width = max([width, *map(_column_number, {letters for letters, _ in places})])
             height = max([height, *map(int, {digits for _, digits in places} or _ROW.findall(block))])
-            limits.check_shape(table, height, width)
-            limits.check(table, height * width, limits.MAX_SHEET_CELLS, "cells in the sheet", "Save it as CSV.")
+            check_extent(table, height, width)
             if b't="e"' in block:
                 for match in _ERROR.finditer(block):
                     rest = block[match.start() : block.find(b"</c>", match.start())]

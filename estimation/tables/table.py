@@ -57,6 +57,8 @@ class Style:
     likely_decimal: str | None = "."
     points_are_decimal: bool = True
     """Set where the format has real numbers, or separates cells by commas, so that `1.145` is never a thousand."""
+    has_real_numbers: bool = False
+    """Set for sheets and rows in memory, whose numbers are written with a point whatever `decimal` says."""
     date_order: str | None = None
     missing: frozenset[str] = MISSING_WORDS
 

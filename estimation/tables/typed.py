@@ -12,7 +12,7 @@ from estimation.tables.cells import cell_text
 from estimation.tables.header import locate, renamed
 from estimation.tables.margins import FOOT_ROWS, keep_rows, without_margins
 from estimation.tables.sources import refusal
-from estimation.tables.table import Column, Request, Table, fold
+from estimation.tables.table import Column, Request, Style, Table, fold
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +78,9 @@ def _table(
 
     merged = _merge_spellings(header, trimmed)
     columns = {name: merged.get(at) or trimmed(at) for name, at in locate(request, header, None).items()}
-    table = Table(tuple(header), columns, np.arange(1, size + 1), details={"format": kind})
+    table = Table(
+        tuple(header), columns, np.arange(1, size + 1), Style(has_real_numbers=True), details={"format": kind}
+    )
     blank = np.full(size, bool(columns))
     for found in columns.values():
         blank &= _empty(found)

@@ -3,7 +3,8 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from estimation import codes
@@ -12,9 +13,10 @@ from estimation.tables import limits
 from estimation.tables.cells import cell_text
 from estimation.tables.grid import HEAD_ROWS, gather
 from estimation.tables.header import matches
-from estimation.tables.sheet_scan import check_archive, unreadable_cells
+from estimation.tables.numbers import evident_mark
+from estimation.tables.sheet_scan import check_archive, check_extent, unreadable_cells
 from estimation.tables.sources import refusal
-from estimation.tables.table import Request, Table, fold, quote
+from estimation.tables.table import Request, Style, Table, fold, quote
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 UNKNOWN_SHEET = codes.fault("unknown_sheet", "A workbook lacks the sheet that is named, or has several and none is.")
 MERGED_CELLS = codes.warning("merged_cells", "A value merged down several rows of a sheet was given to each of them.")
 
+_SAMPLE_ROWS = 500
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -41,55 +44,55 @@ def sheet_names(table: str, content: bytes) -> list[str]:
         return list(book.sheet_names)
 
 
+@dataclass(frozen=True)
+class _Sheet:
+    name: str = ""
+    rows: list[list[str]] = field(default_factory=list)
+    has_fractions: bool = False
+    merged_from: list[int] = field(default_factory=list)
+
+
 def read_sheet(request: Request, content: bytes) -> Table:
-    """The sheet that the options name, or the one named for the table, or the only one with anything on it."""
+    """The sheet that the options name, or the one named for the table, or the only one that holds the table."""
     with _opened(request.table, content) as book:
-        merges: dict[str, list[int]] = {}
-
-        def cells_of(name: str) -> list[list[str]]:
-            errors = unreadable_cells(request.table, content, name) if content.startswith(_ZIP) else {}
-            sheet = book.get_sheet_by_name(name)
-            rows = _cells(request, sheet, errors)
-            merges[name] = _fill_merged(request, sheet, rows)
-            return rows
-
         names = list(book.sheet_names)
         name = sheet_for(request.options.sheet or request.table, names)
         if name is not None:
-            rows = cells_of(name)
+            sheet = _load(request, content, book, name)
         elif request.options.sheet:
             message = f"There is no sheet {quote(request.options.sheet)}. {suggestion(request.options.sheet, names)}"
             raise refusal(request.table, message, code=UNKNOWN_SHEET)
         else:
-            name, rows = _only_table(request, ((name, cells_of(name)) for name in names))
-    table = gather(request, enumerate(rows, 1))
+            sheet = _only_table(request, (_load(request, content, book, name) for name in names))
+    table = gather(request, enumerate(sheet.rows, 1))
     notices = table.notices
-    if merged := [row for row in merges.get(name, ()) if row > (table.details["header_row"] or 0)]:
-        message = (
-            f"Cells merged down the sheet, as from row {min(merged)}, were read as repeating in each of their rows."
-        )
+    if merged := [row for row in sheet.merged_from if row > (table.details["header_row"] or 0)]:
+        message = f"Cells merged down the sheet, as from row {min(merged)}, were read as repeating in each row."
         notices = (*notices, request.notice(MERGED_CELLS, message))
-    return replace(
-        table, notices=notices, details={**table.details, "format": "workbook", "sheet": name, "sheets": names}
-    )
+    style = Style(has_real_numbers=True)
+    if not sheet.has_fractions:
+        # Any point or comma was typed as text, in whatever convention its writer had.
+        likely = evident_mark(cell for row in sheet.rows[:_SAMPLE_ROWS] for cell in row)
+        style = Style(likely_decimal=likely, points_are_decimal=False)
+    details = {**table.details, "format": "workbook", "sheet": sheet.name, "sheets": names}
+    return replace(table, style=style, notices=notices, details=details)
 
 
-def _only_table(request: Request, sheets: Iterator[tuple[str, list[list[str]]]]) -> tuple[str, list[list[str]]]:
+def _only_table(request: Request, sheets: Iterator[_Sheet]) -> _Sheet:
     """Notes beside the data are passed over, but a second sheet of data is never left out unasked."""
-    found: list[tuple[str, list[list[str]]]] = []
-    first: tuple[str, list[list[str]]] = "", []
-    for name, rows in sheets:
-        first = first if first[1] else (name, rows)
-        named = matches(request, rows[:HEAD_ROWS])
-        if any(len(list(filter(None, row))) > 1 for row in rows) and (request.wanted is None or max(named) > 1):
-            found.append((name, rows))
-        if len(found) > 1:
-            message = (
-                f"Both {quote(found[0][0])} and {quote(name)} could be the sheet for {request.table}. "
-                f"Call one of them {request.table!r}, or name it as the table's `sheet`."
-            )
-            raise refusal(request.table, message, code=UNKNOWN_SHEET)
-    return found[0] if found else first
+    found, first = None, _Sheet()
+    for sheet in sheets:
+        first = first if first.rows else sheet
+        filled = list(islice((row for row in sheet.rows if len(list(filter(None, row))) > 1), HEAD_ROWS))
+        if filled and (request.wanted is None or max(matches(request, filled)) > 1):
+            if found is not None:
+                message = (
+                    f"Both {quote(found.name)} and {quote(sheet.name)} could be the sheet for {request.table}. "
+                    f"Call one of them {request.table!r}, or name it as the table's `sheet`."
+                )
+                raise refusal(request.table, message, code=UNKNOWN_SHEET)
+            found = sheet
+    return found or first
 
 
 @contextmanager
@@ -113,16 +116,19 @@ def _opened(table: str, content: bytes) -> Iterator["CalamineWorkbook"]:
         raise refusal(table, message) from None
 
 
-def _cells(request: Request, sheet: "CalamineSheet", errors: dict[tuple[int, int], str]) -> list[list[str]]:
+def _load(request: Request, content: bytes, book: "CalamineWorkbook", name: str) -> _Sheet:
+    errors = unreadable_cells(request.table, content, name) if content.startswith(_ZIP) else {}
+    sheet = book.get_sheet_by_name(name)
     height, width = (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
-    limits.check_shape(request.table, height, width)
-    limits.check(request.table, height * width, limits.MAX_SHEET_CELLS, "cells in the sheet", "Save it as CSV.")
-    rows = sheet.to_python(skip_empty_area=False)
-    texts = [list(map(cell_text, rows.pop())) for _ in range(len(rows))][::-1]
+    check_extent(request.table, height, width)
+    values = sheet.to_python(skip_empty_area=False)
+    has_fractions = any(isinstance(value, float) and not value.is_integer() for row in values for value in row)
+    # Each row of values is freed as its texts are made.
+    rows = [list(map(cell_text, values.pop())) for _ in range(len(values))][::-1]
     for (row, column), text in errors.items():
-        if row < height and column < width:
-            texts[row][column] = text
-    return texts
+        if 0 <= row < len(rows) and column < width:
+            rows[row][column] = text
+    return _Sheet(name, rows, has_fractions, _fill_merged(request, sheet, rows))
 
 
 def _fill_merged(request: Request, sheet: "CalamineSheet", rows: list[list[str]]) -> list[int]:

@@ -21,7 +21,7 @@ EXPECTED = {"Rivière": [34, 13, 9], "007": [1145, 5, None]}
         ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
         CLEAN.replace("1145", '"1,145"').encode(),
         CLEAN.replace("1145", "1\u00a0145").encode(),
-        CLEAN.replace(",", ";").replace("1145", "1.145").encode(),
+        CLEAN.replace(",", ";").replace("1145", "1.145").replace("13", "13,0").encode(),
         CLEAN.replace(",", ";").replace("34", "34,0").encode(),
         CLEAN.replace("34", "34.0").encode(),
         CLEAN.replace("site,p1", " SITE ,P1").encode(),
@@ -104,6 +104,11 @@ def test_rows_are_numbered_by_the_lines_of_the_file():
 )
 def test_broken_files_are_refused(text, fault):
     assert faults(read(WIDE, text)) == [fault]
+
+
+def test_a_count_with_an_unclear_separator_is_taken_for_thousands_aloud():
+    reading = read(WIDE, CLEAN.replace(",", ";").replace("1145", "1.145"))
+    assert (catches(reading), warnings(reading)) == (EXPECTED, {"thousands_assumed"})
 
 
 def test_a_short_row_is_read_with_a_warning():

@@ -42,6 +42,15 @@ def test_a_real_number_beside_a_decimal_comma_never_becomes_thousands():
     assert math.isnan(parsed.values[0])
 
 
+def test_a_stated_decimal_comma_never_makes_thousands_of_a_real_number():
+    def reading(area):
+        rows = [{"site": "A", "p1": 3, "p2": 2, "p3": 1, "area": area}]
+        return read({**WIDE, "area": "area"}, rows, tables={"catch": {"decimal": ","}})
+
+    assert [only(reading(area)).area[0] for area in (1.25, "1,125")] == [1.25, 1.125]
+    assert faults(reading(1.125)) == [("ambiguous_number", "catch", 1, "area")]
+
+
 def test_an_ambiguous_column_is_settled_by_the_file_or_the_option_or_refused():
     columns, text = {**WIDE, "area": "area"}, "site;p1;p2;p3;area;depth / A;3;2;1;1,145;{} / B;3;2;1;950;2"
     assert faults(read(columns, text.format("1"))) == [("ambiguous_number", "catch", 2, "area")]

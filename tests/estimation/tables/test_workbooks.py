@@ -9,7 +9,7 @@ import xlsxwriter
 from estimation.documents import load
 from estimation.survey import SurveySchema, read_survey
 from estimation.tables import Upload, limits
-from tests.estimation.survey.helpers import ANY, LONG, WIDE, catches, faults, read, warnings
+from tests.estimation.survey.helpers import ANY, LONG, WIDE, catches, faults, only, read, warnings
 
 CATCH = [["site", "p1", "p2", "p3"], ["007", 34, 13, 9], [12, 5, 1, None]]
 EXPECTED = {"007": [34, 13, 9], "12": [5, 1, None]}
@@ -53,6 +53,16 @@ def test_a_formula_is_read_by_its_result_and_refused_without_one():
 
     assert catches(read(WIDE, with_result(2)))["12"] == [5, 1, 2]
     assert faults(read(WIDE, with_result(""))) == [("not_a_number", "catch", 3, "p3")]
+
+
+def test_a_real_number_has_a_decimal_point_but_one_typed_as_text_may_not():
+    def reading(*areas):
+        rows = [[*row, area] for row, area in zip(CATCH, ["area", *areas], strict=True)]
+        return read({**WIDE, "area": "area"}, workbook({"catch": rows}))
+
+    assert only(reading(1.125, 950)).area.tolist() == [1.125, 950]
+    assert only(reading("1.125", "9,5")).area.tolist() == [1125, 9.5]
+    assert faults(reading("1.125", 950)) == [("ambiguous_number", "catch", 2, "area")]
 
 
 def test_a_date_cell_joins_a_date_in_text():
