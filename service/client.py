@@ -160,7 +160,7 @@ class Client:
             try:
                 answer = self._http.request(method, address, **options)
             except httpx.TransportError as cause:
-                error, delay = ServiceError(f"The service at {self.url} cannot be reached: {cause}."), pause
+                error, delay = ServiceError(f"The service at {self.url} cannot be reached ({cause})."), pause
             else:
                 if answer.is_success:
                     return answer

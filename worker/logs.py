@@ -23,7 +23,7 @@ class JsonFormatter(logging.Formatter):
             "pid": record.process,
             "message": record.getMessage(),
             **(_context.get() or {}),
-            **{name: value for name, value in record.__dict__.items() if name not in _STANDARD},
+            **{name: value for name, value in record.__dict__.items() if name not in _STANDARD and value is not None},
         }
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)

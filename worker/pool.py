@@ -2,9 +2,11 @@
 
 import gc
 import sys
+import warnings
 from functools import cache
 
 from celery import signals
+from celery.exceptions import CPendingDeprecationWarning
 
 from worker import execution, logs
 from worker.messages import TASK, broker_list, celery_app
@@ -17,6 +19,7 @@ def main(worker: str, queue: str, processes: int) -> None:
     settings = Settings.from_environment()
     logs.configure()
     signals.setup_logging.connect(lambda **_: None, weak=False)  # having a listener stops Celery from setting it up
+    warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about a default that `celery_app` overrides
     app = celery_app(settings.store_url)
 
     @cache

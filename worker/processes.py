@@ -26,6 +26,11 @@ def python_module(module: str, *arguments: object) -> list[str]:
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
+def tethered(command: Sequence[str]) -> list[str]:
+    """The command, made to die with this process."""
+    return [sys.executable, "-I", "-S", str(_TETHER), str(os.getpid()), *command]
+
+
 class Child:
     """Runs in a process group of its own, so Ctrl-C reaches only the parent, which stops its children in order."""
 
@@ -71,7 +76,7 @@ class Child:
     def _start(self) -> None:
         self._started = time.monotonic()
         self._process = subprocess.Popen(
-            [sys.executable, "-I", "-S", str(_TETHER), str(os.getpid()), *self._command],
+            tethered(self._command),
             env=self._environment,
             stdin=subprocess.DEVNULL,
             stdout=self._output,

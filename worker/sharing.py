@@ -6,9 +6,11 @@ up. A dead assistant therefore costs only the part that it held.
 """
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from estimation.runtime import Interrupted, Part, Runtime
@@ -19,6 +21,8 @@ T = TypeVar("T")
 
 REPORT_SECONDS = 0.2
 INVITATION_SECONDS = 5.0
+_CLAIM_SECONDS = 0.05
+_LOOKAHEAD = 64
 
 
 class _Overtaken(Interrupted):
@@ -62,14 +66,11 @@ class JobRuntime(Runtime):
         try:
             if self._shared or self._attempt.analysis or self._attempt.number > 1:
                 self._fetch(gathering)
-            for part in gathering.missing():
-                self._keep_in_touch()
-                if self._claim(part.key):
-                    self._compute(gathering, part)
+            self._compute_unclaimed(gathering)
             # An assistant joins in a part that is another's only to reach the parts inside it.
             if not (outermost and self._attempt.assisting) or self._parts > len(parts):
                 while missing := self._fetch(gathering):
-                    self._compute(gathering, missing[-1])
+                    self._compute(gathering, missing[-1:])
         finally:
             self._open.pop()
         if outermost and self._attempt.assisting:
@@ -79,24 +80,37 @@ class JobRuntime(Runtime):
             self._store(gathering)
         return [gathering.outcomes[part.key] for part in parts]
 
-    def _compute(self, gathering: _Gathering[T], part: Part[T]) -> None:
-        gathering.computing = part.key
-        try:
-            gathering.outcomes[part.key] = part.compute()
-        except _Overtaken as overtaken:
-            if overtaken.key != part.key:
-                raise
-        else:
-            gathering.unstored.append(part)
-        finally:
-            gathering.computing = None
+    def _compute_unclaimed(self, gathering: _Gathering[T]) -> None:
+        """Quick parts are claimed and stored several at a time, or talking to the store would outweigh them."""
+        remaining, most = deque(gathering.missing()), 1
+        while remaining:
+            began, claimed = time.monotonic(), self._claim(remaining, most)
+            self._compute(gathering, claimed)
+            most = min(2 * most, _LOOKAHEAD) if time.monotonic() - began < _CLAIM_SECONDS else max(most // 2, 1)
+
+    def _claim(self, remaining: deque[Part[T]], most: int) -> list[Part[T]]:
+        """Takes from `remaining` the parts that it claims, and those before them that others have."""
+        if self._shared:
+            with suppress(StoreUnavailable):
+                keys = [part.key for part in islice(remaining, _LOOKAHEAD)]
+                won = self._attempts.claim_parts(self._attempt, keys, most)
+                return [part for part, ours in [(remaining.popleft(), ours) for ours in won] if ours]
+        return [remaining.popleft()]
+
+    def _compute(self, gathering: _Gathering[T], parts: Sequence[Part[T]]) -> None:
+        for part in parts:
+            gathering.computing = part.key
+            try:
+                self._keep_in_touch()
+                gathering.outcomes[part.key] = part.compute()
+                gathering.unstored.append(part)
+            except _Overtaken as overtaken:
+                if overtaken.key != part.key:
+                    raise
+            finally:
+                gathering.computing = None
         if self._shared:
             self._store(gathering)
-
-    def _claim(self, key: str) -> bool:
-        with suppress(StoreUnavailable):
-            return not self._shared or self._attempts.claim_part(self._attempt, key)
-        return True
 
     def _fetch(self, gathering: _Gathering[T]) -> list[Part[T]]:
         """Take what others have stored, and return the parts that are still missing."""
@@ -133,8 +147,8 @@ class JobRuntime(Runtime):
         if self._parts < 2 or time.monotonic() < self._next_invitation:
             return
         self._next_invitation = time.monotonic() + INVITATION_SECONDS
-        for key in computing:
-            self._attempts.claim_part(self._attempt, key)
+        begun = [*computing, *(key for gathering in self._open for key in gathering.outcomes)]
+        self._attempts.claim_parts(self._attempt, begun, len(begun))
         self._shared = self._attempts.invite(self._attempt, self._parts)
         if self._shared:
             for gathering in self._open:

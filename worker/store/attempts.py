@@ -100,8 +100,9 @@ class Attempts:
         """Ask for assistance. False if the queue has no other process."""
         return bool(self._step("invite", attempt, parts=parts))
 
-    def claim_part(self, attempt: Attempt, name: str) -> bool:
-        return bool(self._step("claim_part", attempt, name=name))
+    def claim_parts(self, attempt: Attempt, names: Sequence[str], most: int) -> list[bool]:
+        """Whether each part was still free, in order, as far as it takes to claim `most` of them."""
+        return list(self._step("claim_parts", attempt, names=names, most=most))
 
     def keep_parts(self, attempt: Attempt, outcomes: Mapping[str, bytes]) -> None:
         remaining = iter(outcomes)

@@ -143,10 +143,15 @@ function api.invite(given)
   return true
 end
 
-function api.claim_part(given)
-  if not is_current(given.attempt) then return false end
+function api.claim_parts(given)
+  local current, won, wanted = is_current(given.attempt), {}, given.most
   forgettable()
-  return redis.call('SADD', key('claims', given.attempt.job), given.name) == 1
+  for index, name in ipairs(given.names) do
+    won[index] = current and redis.call('SADD', key('claims', given.attempt.job), name) == 1
+    wanted = wanted - (won[index] and 1 or 0)
+    if wanted == 0 then break end
+  end
+  return won
 end
 
 -- Outcomes only save work, so they are not stored where room is short, and a shared job's are not written to disk.
