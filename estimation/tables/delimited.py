@@ -1,6 +1,7 @@
 """CSV files, with commas, semicolons, tabs or bars between their cells."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -22,11 +23,14 @@ _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\s*', re.IGNORECASE)
 _QUOTED_DECIMAL = re.compile(r'"-?[0-9]+,[0-9]+"')
 _SAMPLE_LINES = 500
+_BLOCK_CHARACTERS = 2**16
+# Old programs end a file with Ctrl-Z or pad it with zeros, and pasted files keep their byte-order marks.
+_DEBRIS = "\ufeff\x1a\0"
 
 
 def read_delimited(request: Request, stream: TextIO) -> Table:
     """The table in a stream of delimited text."""
-    lines = _lines(request, stream)
+    lines = chain.from_iterable(_blocks(request, stream))
     sample = list(islice(lines, _SAMPLE_LINES))
     if declared := sample and _DECLARED.fullmatch(sample[0]):
         separator, sample[0] = declared[1], "\n"
@@ -43,12 +47,14 @@ def read_delimited(request: Request, stream: TextIO) -> Table:
     return replace(table, style=style, details={**table.details, "format": "csv", "separator": separator})
 
 
-def _lines(request: Request, stream: TextIO) -> Iterator[str]:
-    while line := stream.readline(limits.MAX_LINE_BYTES + 1):
-        if len(line) > limits.MAX_LINE_BYTES:
-            limits.check(request.table, len(line), limits.MAX_LINE_BYTES, "characters in a line", "Is this a table?")
-        # Old programs end a file with Ctrl-Z or pad it with zeros, and pasted files keep their byte-order marks.
-        yield line.strip("\ufeff\x1a\0")
+def _blocks(request: Request, stream: TextIO) -> Iterator[list[str]]:
+    """The file's lines, many at a time, without ever holding an endless one."""
+    while block := stream.read(_BLOCK_CHARACTERS):
+        block += stream.readline(limits.MAX_LINE_BYTES + 1)
+        lines = io.StringIO(block, newline="").readlines()
+        longest = max(map(len, lines))
+        limits.check(request.table, longest, limits.MAX_LINE_BYTES, "characters in a line", "Is this a table?")
+        yield [line.strip(_DEBRIS) for line in lines] if any(mark in block for mark in _DEBRIS) else lines
 
 
 def _preview(sample: list[str], separator: str, most: int = _SAMPLE_LINES) -> list[list[str]]:
