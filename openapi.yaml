@@ -1480,10 +1480,12 @@ components:
       enum:
       - below_catch
       - boundary
+      - confounded
       - doubtful_units
       - empty_pass
       - extrapolated
       - few_recaptures
+      - heavy_tailed
       - imprecise
       - incomplete
       - intermediate
@@ -1496,12 +1498,16 @@ components:
       - not_predictable
       - ok
       - reduced_to_poisson
+      - taken_as_known
+      - too_few_lengths
       - too_few_units
       - wrong_occasions
       description: '- `below_catch`: The estimator gave fewer fish than were caught, so the catch is reported.
 
         - `boundary`: A coefficient runs away to infinity, as when a probability is estimated at 0 or 1. Intervals are too
         narrow.
+
+        - `confounded`: The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index.
 
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
@@ -1511,6 +1517,8 @@ components:
 
         - `few_recaptures`: The unit misses the Lyons and Kanehl criteria: 20 fish marked, 5 recaptured, and 15% of the second
         sample marked.
+
+        - `heavy_tailed`: The posterior has no stable mean, so the estimate is its median and there is no standard error.
 
         - `imprecise`: The data say little about detection: the upper limit is over ten times the estimate, or absent.
 
@@ -1536,6 +1544,10 @@ components:
 
         - `reduced_to_poisson`: The data show no overdispersion or no excess of zeros, so the model''s fit is the Poisson''s.
 
+        - `taken_as_known`: Under `external`, abundance is fixed, so it has no interval.
+
+        - `too_few_lengths`: A length distribution needs at least five different lengths.
+
         - `too_few_units`: The sample is too small for AICc with this many parameters.
 
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.'
@@ -1548,17 +1560,24 @@ components:
       - c_hat_unknown
       - c_hat_unused
       - column_in_two_tables
+      - confounded
       - correlated_covariates
+      - divergences
       - doubtful_units
       - dropped_columns
       - empty_pass
       - encoding_assumed
+      - expansion_assumes
       - extrapolated
       - failed_refits
       - few_recaptures
+      - growth_assumed
+      - heavy_tailed
+      - high_rhat
       - imprecise
       - incomplete
       - intermediate
+      - low_ess
       - merged_cells
       - no_catch
       - no_depletion
@@ -1581,13 +1600,18 @@ components:
       - similar_labels
       - spellings_merged
       - stale_result
+      - taken_as_known
       - thousands_assumed
+      - too_few_lengths
       - too_few_units
+      - unclassed_fish
       - unequal_detection
       - units_excluded
       - unmarked_releases
       - unnamed_column
+      - unscaled_covariate
       - value_not_found
+      - waic_unreliable
       - wrong_occasions
       - zeros_assumed
       - zeros_not_filled
@@ -1605,7 +1629,11 @@ components:
 
         - `column_in_two_tables`: Two tables give a column different values; one was used.
 
+        - `confounded`: The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index.
+
         - `correlated_covariates`: Two covariates of one formula have a correlation beyond 0.7.
+
+        - `divergences`: The sampler could not follow the posterior everywhere.
 
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
@@ -1615,6 +1643,8 @@ components:
 
         - `encoding_assumed`: A file that is not UTF-8 was read as Windows-1252.
 
+        - `expansion_assumes`: The expansion rests on an assumption that its input could not settle.
+
         - `extrapolated`: A covariate lies outside the range that the model was fitted to.
 
         - `failed_refits`: Some bootstrap replicates could not be refitted, and were left out.
@@ -1622,11 +1652,19 @@ components:
         - `few_recaptures`: The unit misses the Lyons and Kanehl criteria: 20 fish marked, 5 recaptured, and 15% of the second
         sample marked.
 
+        - `growth_assumed`: Growth rests on an assumption that the data could not check.
+
+        - `heavy_tailed`: The posterior has no stable mean, so the estimate is its median and there is no standard error.
+
+        - `high_rhat`: The chains disagree: some R-hat is above 1.01.
+
         - `imprecise`: The data say little about detection: the upper limit is over ten times the estimate, or absent.
 
         - `incomplete`: Some units have no estimate, so the total leaves them out.
 
         - `intermediate`: A step of staged selection that holds terms which may not be together.
+
+        - `low_ess`: Some effective sample size is below 400.
 
         - `merged_cells`: A value merged down several rows of a sheet was given to each of them.
 
@@ -1672,9 +1710,15 @@ components:
 
         - `stale_result`: A standing analysis''s result is behind its dataset or its analysis.
 
+        - `taken_as_known`: Under `external`, abundance is fixed, so it has no interval.
+
         - `thousands_assumed`: A separator that could mark decimals was read as thousands.
 
+        - `too_few_lengths`: A length distribution needs at least five different lengths.
+
         - `too_few_units`: The sample is too small for AICc with this many parameters.
+
+        - `unclassed_fish`: Fish that were caught but not measured are in no size class.
 
         - `unequal_detection`: The catches reject a constant capture probability at the 1% level, so the estimate may be low.
 
@@ -1684,7 +1728,11 @@ components:
 
         - `unnamed_column`: Values to the right of the last named column were not read.
 
+        - `unscaled_covariate`: The prior suits covariates on the scale of 1; this one is not.
+
         - `value_not_found`: A value that `where` lists is in no row.
+
+        - `waic_unreliable`: A few units sway the posterior so much that WAIC is rough.
 
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.
 
@@ -1704,6 +1752,7 @@ components:
       - duplicate_row
       - duplicate_tag
       - empty_table
+      - growth_data
       - invalid_analysis
       - invalid_count
       - invalid_history
@@ -1735,6 +1784,7 @@ components:
       - unreadable_file
       - unseen_level
       - untagged_release
+      - unusable_fit
       - wrong_design
       description: '- `ambiguous_date`: A date could have either its day or its month first.
 
@@ -1755,6 +1805,8 @@ components:
         - `duplicate_tag`: One tag is recorded twice on one occasion.
 
         - `empty_table`: A table has no rows, or `where` leaves it none.
+
+        - `growth_data`: The dates, temperatures or recaptures do not suffice for growth.
 
         - `invalid_analysis`: A field of the analysis document is unknown, missing or wrong.
 
@@ -1817,6 +1869,8 @@ components:
         - `unseen_level`: A factor has a level that the model was not fitted to.
 
         - `untagged_release`: A fish was put back with no tag, so it could be counted twice.
+
+        - `unusable_fit`: The stored fit is damaged, unsound, or has no model for these counts.
 
         - `wrong_design`: The catches do not suit the design or the estimator.'
     Fault:
@@ -2481,6 +2535,344 @@ components:
         - string
         - 'null'
         description: The key columns, under their own names.
+    HugginsAbundanceRow:
+      type: object
+      properties:
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        detection:
+          type:
+          - number
+          - 'null'
+          description: The chance that a fish is caught or seen on at least one occasion.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - detection
+      - density
+      - density_lower
+      - density_upper
+      - status
+      description: The number of fish in each unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SizeSelectiveRemovalAbundanceRow:
+      type: object
+      properties:
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        detection:
+          type:
+          - number
+          - 'null'
+          description: The chance that a fish is caught or seen on at least one occasion.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        estimate_ignoring_size:
+          type:
+          - number
+          - 'null'
+          description: From the top model without its size terms.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - detection
+      - density
+      - density_lower
+      - density_upper
+      - median
+      - estimate_ignoring_size
+      - status
+      description: The number of fish in each unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    CountCalibrationAbundanceRow:
+      type: object
+      properties:
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        detection:
+          type:
+          - number
+          - 'null'
+          description: The chance that a fish is caught or seen on at least one occasion.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        counted:
+          type:
+          - integer
+          - 'null'
+          description: The count.
+        detection_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `detection`.
+        detection_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `detection`.
+        paired:
+          type:
+          - boolean
+          - 'null'
+          description: Whether the unit has capture data too.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - detection
+      - density
+      - density_lower
+      - density_upper
+      - median
+      - counted
+      - detection_lower
+      - detection_upper
+      - paired
+      - status
+      description: The number of fish in each unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    CountExpansionAbundanceRow:
+      type: object
+      properties:
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        detection:
+          type:
+          - number
+          - 'null'
+          description: The chance that a fish is caught or seen on at least one occasion.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        counted:
+          type:
+          - integer
+          - 'null'
+          description: The count.
+        detection_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `detection`.
+        detection_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `detection`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - detection
+      - density
+      - density_lower
+      - density_upper
+      - median
+      - counted
+      - detection_lower
+      - detection_upper
+      - status
+      description: The number of fish in each unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
     TotalsRow:
       type: object
       properties:
@@ -3015,14 +3407,69 @@ components:
       - se
       - lower
       - upper
-      description: 'Response curves of the top model: one covariate varies, with other numbers at their means and factors
-        at baseline.'
+      description: 'Response curves of the top model: one covariate varies, other numbers at their means, factors at baseline.'
       additionalProperties:
         type:
         - string
         - 'null'
         description: The key columns, under their own names.
-    PredictionsRow:
+    SamplingRow:
+      type: object
+      properties:
+        model:
+          type:
+          - string
+          - 'null'
+          description: The model's name.
+        chains:
+          type:
+          - integer
+          - 'null'
+          description: The number of chains.
+        draws:
+          type:
+          - integer
+          - 'null'
+          description: The draws in each, after tuning.
+        greatest_rhat:
+          type:
+          - number
+          - 'null'
+          description: Over the coefficients and standard deviations.
+        least_ess:
+          type:
+          - number
+          - 'null'
+          description: Over the same.
+        divergences:
+          type:
+          - integer
+          - 'null'
+          description: The draws that diverged.
+        gradients_per_draw:
+          type:
+          - number
+          - 'null'
+          description: The sampler's effort.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - model
+      - chains
+      - draws
+      - greatest_rhat
+      - least_ess
+      - divergences
+      - gradients_per_draw
+      - status
+      description: How each model's sampler did.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    MultinomialNmixturePredictionsRow:
       type: object
       properties:
         row:
@@ -3115,6 +3562,612 @@ components:
       - suitability_upper
       - status
       description: Predictions for the rows of `new_units`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    HugginsPredictionsRow:
+      type: object
+      properties:
+        row:
+          type:
+          - integer
+          - 'null'
+          description: The row of `new_units`.
+        detection:
+          type:
+          - number
+          - 'null'
+          description: The chance of catching a fish on a first occasion, where its covariates are given.
+        detection_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `detection`.
+        detection_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `detection`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - row
+      - detection
+      - detection_lower
+      - detection_upper
+      - status
+      description: Predictions for the rows of `new_units`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SuitabilityRow:
+      type: object
+      properties:
+        suitability:
+          type:
+          - number
+          - 'null'
+          description: The chance that the place holds at least one fish.
+        suitability_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `suitability`.
+        suitability_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `suitability`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - suitability
+      - suitability_lower
+      - suitability_upper
+      - status
+      description: The top model's suitability of each sampled unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    LengthFrequencyRow:
+      type: object
+      properties:
+        length_from:
+          type:
+          - number
+          - 'null'
+          description: The bin holds this length.
+        length_to:
+          type:
+          - number
+          - 'null'
+          description: The bin ends just below this length.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        relative_bias:
+          type:
+          - number
+          - 'null'
+          description: The raw figure's error, as a percentage of the corrected one.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - length_from
+      - length_to
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - relative_bias
+      - status
+      description: Each unit's fish by their first length there, corrected for detection.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SizeStructureRow:
+      type: object
+      properties:
+        psd:
+          type:
+          - number
+          - 'null'
+          description: The corrected percentage of stock-length fish that are of quality length.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        psd_uncorrected:
+          type:
+          - number
+          - 'null'
+          description: The same from the raw catch.
+        relative_bias:
+          type:
+          - number
+          - 'null'
+          description: The raw figure's error, as a percentage of the corrected one.
+        share_below_lower:
+          type:
+          - number
+          - 'null'
+          description: The share of bins with fish whose raw count is below the lower limit.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - psd
+      - se
+      - lower
+      - upper
+      - psd_uncorrected
+      - relative_bias
+      - share_below_lower
+      - status
+      description: Each unit's proportional size distribution.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    CaptureProbabilitiesRow:
+      type: object
+      properties:
+        occasion:
+          type:
+          - string
+          - 'null'
+          description: The occasion.
+        capture_probability:
+          type:
+          - number
+          - 'null'
+          description: For a fish not yet caught.
+        capture_probability_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `capture_probability`.
+        capture_probability_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `capture_probability`.
+        recapture_probability:
+          type:
+          - number
+          - 'null'
+          description: For a marked fish.
+        recapture_probability_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `recapture_probability`.
+        recapture_probability_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `recapture_probability`.
+      required:
+      - occasion
+      - capture_probability
+      - capture_probability_lower
+      - capture_probability_upper
+      - recapture_probability
+      - recapture_probability_lower
+      - recapture_probability_upper
+      description: The top model's probabilities for a fish of the mean length.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    OddsRatiosRow:
+      type: object
+      properties:
+        model:
+          type:
+          - string
+          - 'null'
+          description: The model's name.
+        term:
+          type:
+          - string
+          - 'null'
+          description: The term's name.
+        change:
+          type:
+          - number
+          - 'null'
+          description: The rise in the term.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The odds ratio.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+      required:
+      - model
+      - term
+      - change
+      - estimate
+      - lower
+      - upper
+      description: How the top model's terms multiply the odds of capture.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    GrowthRow:
+      type: object
+      properties:
+        term:
+          type:
+          - string
+          - 'null'
+          description: The term's name.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: As given or fitted.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        recaptures:
+          type:
+          - integer
+          - 'null'
+          description: The fish that they were fitted to.
+      required:
+      - term
+      - estimate
+      - se
+      - lower
+      - upper
+      - recaptures
+      description: The von Bertalanffy parameters, `k` and `asymptotic_length`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    AbundanceBySizeRow:
+      type: object
+      properties:
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - size_class
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - median
+      - status
+      description: The number of fish of each size class in each unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    TotalsBySizeRow:
+      type: object
+      properties:
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+      required:
+      - size_class
+      - caught
+      - estimate
+      - se
+      - lower
+      - upper
+      - median
+      description: The same, summed over the units that have an estimate.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    StopNetEffectRow:
+      type: object
+      properties:
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        caught_in_nets:
+          type:
+          - number
+          - 'null'
+          description: Those of `caught` that were in the nets.
+        with_nets:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        with_nets_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `with_nets`.
+        with_nets_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `with_nets`.
+        without_nets:
+          type:
+          - number
+          - 'null'
+          description: Those that a survey with no nets would estimate.
+        without_nets_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `without_nets`.
+        without_nets_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `without_nets`.
+        relative_bias:
+          type:
+          - number
+          - 'null'
+          description: The error of going without nets, as a percentage.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - caught
+      - caught_in_nets
+      - with_nets
+      - with_nets_lower
+      - with_nets_upper
+      - without_nets
+      - without_nets_lower
+      - without_nets_upper
+      - relative_bias
+      - status
+      description: Each unit's abundance with and without the fish that end in its stop nets.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SelectivityRow:
+      type: object
+      properties:
+        model:
+          type:
+          - string
+          - 'null'
+          description: The model's name.
+        curve:
+          type:
+          - string
+          - 'null'
+          description: The levels of any factors that interact with size.
+        at_length:
+          type:
+          - number
+          - 'null'
+          description: The length.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The probability, with other covariates typical.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+      required:
+      - model
+      - curve
+      - at_length
+      - size_class
+      - estimate
+      - se
+      - lower
+      - upper
+      description: The top model's capture probability on one pass, by size.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    CaptureModelsRow:
+      type: object
+      properties:
+        model:
+          type:
+          - string
+          - 'null'
+          description: The model's name.
+        waic:
+          type:
+          - number
+          - 'null'
+          description: In its variance form.
+        delta:
+          type:
+          - number
+          - 'null'
+          description: WAIC less the least.
+        weight:
+          type:
+          - number
+          - 'null'
+          description: The model's share of the support.
+        used:
+          type:
+          - boolean
+          - 'null'
+          description: Whether the calibration rests on it.
+      required:
+      - model
+      - waic
+      - delta
+      - weight
+      - used
+      description: The models of the capture data alone.
       additionalProperties:
         type:
         - string
@@ -3289,6 +4342,19 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        recode:
+          type: object
+          maxLength: 1000
+          description: A column, and what to read in place of some of its values, such as N for U.
+          additionalProperties:
+            type: object
+            maxLength: 10000
+            additionalProperties:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
         fill:
           type: object
           maxLength: 1000
@@ -3298,7 +4364,6 @@ components:
             - string
             - number
             - boolean
-            - 'null'
             - 'null'
         match:
           type: string
@@ -3361,6 +4426,19 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        recode:
+          type: object
+          maxLength: 1000
+          description: A column, and what to read in place of some of its values, such as N for U.
+          additionalProperties:
+            type: object
+            maxLength: 10000
+            additionalProperties:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
         fill:
           type: object
           maxLength: 1000
@@ -3370,7 +4448,6 @@ components:
             - string
             - number
             - boolean
-            - 'null'
             - 'null'
         files:
           type: array
@@ -3411,24 +4488,14 @@ components:
       description: Each unit's abundance from its declining catches on passes of equal effort.
       type: object
       properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - removal
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
-        where:
-          type: object
-          maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
-          additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
-              - 'null'
         by:
           type: array
           minItems: 0
@@ -3438,59 +4505,6 @@ components:
             type: string
             minLength: 1
             maxLength: 300
-        totals_by:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: Columns of the units to sum abundance by.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        on_invalid:
-          type: string
-          default: reject
-          enum:
-          - reject
-          - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
-        zero_fill:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
-            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        units_without_catch:
-          type: string
-          enum:
-          - zero
-          - skip
-          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
-            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
-        tables:
-          description: Options for files that need them, by table.
-          $ref: '#/components/schemas/TablesOptions'
-        method:
-          type: string
-          description: The method's name.
-          enum:
-          - removal
-        level:
-          type: number
-          default: 0.95
-          minimum: 0.5
-          maximum: 0.999
-          description: The coverage of every interval.
-        seed:
-          type: integer
-          default: 1
-          minimum: 0
-          maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
         estimators:
           type: array
           minItems: 1
@@ -3513,6 +4527,68 @@ components:
           - profile
           - wald
           description: From the profile likelihood, or those of FSA and MicroFish.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
       required:
       - columns
       - method
@@ -3603,9 +4679,71 @@ components:
       description: Each unit's abundance from the decline in catch per effort, when passes differ in effort.
       type: object
       properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - depletion
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        estimators:
+          type: array
+          minItems: 1
+          maxItems: 2
+          description: The estimators to apply. The default is `leslie`.
+          items:
+            type: string
+            enum:
+            - leslie
+            - delury
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
         where:
           type: object
           maxLength: 1000
@@ -3620,32 +4758,6 @@ components:
               - number
               - boolean
               - 'null'
-              - 'null'
-        by:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: Columns whose groups are each analysed on their own.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        totals_by:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: Columns of the units to sum abundance by.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        on_invalid:
-          type: string
-          default: reject
-          enum:
-          - reject
-          - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
         zero_fill:
           type: array
           minItems: 0
@@ -3656,43 +4768,6 @@ components:
             type: string
             minLength: 1
             maxLength: 300
-        units_without_catch:
-          type: string
-          enum:
-          - zero
-          - skip
-          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
-            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
-        tables:
-          description: Options for files that need them, by table.
-          $ref: '#/components/schemas/TablesOptions'
-        method:
-          type: string
-          description: The method's name.
-          enum:
-          - depletion
-        level:
-          type: number
-          default: 0.95
-          minimum: 0.5
-          maximum: 0.999
-          description: The coverage of every interval.
-        seed:
-          type: integer
-          default: 1
-          minimum: 0
-          maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
-        estimators:
-          type: array
-          minItems: 1
-          maxItems: 2
-          description: The estimators to apply. The default is `leslie`.
-          items:
-            type: string
-            enum:
-            - leslie
-            - delury
       required:
       - columns
       - method
@@ -3778,24 +4853,14 @@ components:
       description: Each unit's abundance from the share of marked fish in later samples.
       type: object
       properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - mark_recapture
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
-        where:
-          type: object
-          maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
-          additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
-              - 'null'
         by:
           type: array
           minItems: 0
@@ -3805,59 +4870,6 @@ components:
             type: string
             minLength: 1
             maxLength: 300
-        totals_by:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: Columns of the units to sum abundance by.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        on_invalid:
-          type: string
-          default: reject
-          enum:
-          - reject
-          - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
-        zero_fill:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
-            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        units_without_catch:
-          type: string
-          enum:
-          - zero
-          - skip
-          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
-            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
-        tables:
-          description: Options for files that need them, by table.
-          $ref: '#/components/schemas/TablesOptions'
-        method:
-          type: string
-          description: The method's name.
-          enum:
-          - mark_recapture
-        level:
-          type: number
-          default: 0.95
-          minimum: 0.5
-          maximum: 0.999
-          description: The coverage of every interval.
-        seed:
-          type: integer
-          default: 1
-          minimum: 0
-          maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
         estimators:
           type: array
           minItems: 1
@@ -3878,6 +4890,68 @@ components:
           - profile
           - wald
           description: From the likelihood, or the estimator's traditional ones.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
       required:
       - columns
       - method
@@ -3954,6 +5028,60 @@ components:
       - columns
       - warnings
       - provenance
+    CoefficientPrior:
+      type: object
+      properties:
+        normal:
+          type: number
+          minimum: 0.01
+          maximum: 1000.0
+          description: The SD of a normal prior with mean 0.
+      required:
+      - normal
+      additionalProperties: false
+    SdPrior:
+      type: object
+      properties:
+        half_normal:
+          type: number
+          minimum: 0.01
+          maximum: 1000.0
+          description: The SD of a half-normal prior.
+        uniform:
+          type: number
+          minimum: 0.01
+          maximum: 1000.0
+          description: The upper end of a uniform prior from 0.
+      additionalProperties: false
+    Priors:
+      type: object
+      properties:
+        coefficient:
+          description: On coefficients, as if covariates were scaled.
+          $ref: '#/components/schemas/CoefficientPrior'
+        sd:
+          description: On the standard deviation of each random effect.
+          $ref: '#/components/schemas/SdPrior'
+      additionalProperties: false
+    Sampler:
+      type: object
+      properties:
+        chains:
+          type: integer
+          minimum: 1
+          maximum: 16
+          description: The number of chains; 4 by default.
+        draws:
+          type: integer
+          minimum: 10
+          maximum: 100000
+          description: The draws kept from each chain. Without it, a run that does not converge is extended once.
+        tune:
+          type: integer
+          minimum: 10
+          maximum: 100000
+          description: The draws that each chain spends tuning.
+      additionalProperties: false
     Selection:
       type: object
       properties:
@@ -4049,15 +5177,61 @@ components:
       description: Abundance in many units from removal, capture-recapture or double-observer data, sharing detection.
       type: object
       properties:
-        detection:
+        method:
           type: string
-          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+          description: The method's name.
+          enum:
+          - multinomial_nmixture
+        columns:
+          description: Which column plays which part.
+          $ref: '#/components/schemas/Columns'
         abundance:
           type: string
           description: The log of a unit's expected abundance. The default is `~ 1`.
-        presence:
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        design:
           type: string
-          description: With `zero_inflated_poisson`, the log odds that a unit can hold fish. The default is `~ 1`.
+          enum:
+          - removal
+          - capture_recapture
+          - double_observer
+          - dependent_double_observer
+          description: How fish were sampled. The default is `capture_recapture` if `columns` has marks, tags or histories,
+            and otherwise `removal`.
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        goodness_of_fit:
+          description: Test the top model by parametric bootstrap.
+          $ref: '#/components/schemas/GoodnessOfFit'
+        inference:
+          type: string
+          default: maximum_likelihood
+          enum:
+          - maximum_likelihood
+          - bayesian
+          description: The kind of inference.
+        intervals:
+          type: string
+          default: wald
+          enum:
+          - wald
+          - profile
+          description: The kind of interval for coefficients.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
         mixture:
           type: string
           enum:
@@ -4065,9 +5239,66 @@ components:
           - negative_binomial
           - zero_inflated_poisson
           description: The distribution of abundance. The default is `poisson`.
-        columns:
-          description: Which column plays which part.
-          $ref: '#/components/schemas/Columns'
+        models:
+          type: array
+          minItems: 1
+          maxItems: 2048
+          description: The candidate models. Formulas at the top level mean one model instead.
+          items:
+            $ref: '#/components/schemas/MixtureModel'
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        predict_for:
+          type: string
+          default: known
+          enum:
+          - known
+          - average
+          - new
+          description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
+            group''s.'
+        presence:
+          type: string
+          description: With `zero_inflated_poisson`, the log odds that a unit can hold fish. The default is `~ 1`.
+        priors:
+          description: Priors for Bayesian inference.
+          $ref: '#/components/schemas/Priors'
+        sampler:
+          description: How long to sample.
+          $ref: '#/components/schemas/Sampler'
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        selection:
+          description: How the candidates are made and ranked.
+          $ref: '#/components/schemas/Selection'
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
         where:
           type: object
           maxLength: 1000
@@ -4082,32 +5313,6 @@ components:
               - number
               - boolean
               - 'null'
-              - 'null'
-        by:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: Columns whose groups are each analysed on their own.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        totals_by:
-          type: array
-          minItems: 0
-          maxItems: 1000
-          description: Columns of the units to sum abundance by.
-          items:
-            type: string
-            minLength: 1
-            maxLength: 300
-        on_invalid:
-          type: string
-          default: reject
-          enum:
-          - reject
-          - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
         zero_fill:
           type: array
           minItems: 0
@@ -4118,62 +5323,6 @@ components:
             type: string
             minLength: 1
             maxLength: 300
-        units_without_catch:
-          type: string
-          enum:
-          - zero
-          - skip
-          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
-            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
-        tables:
-          description: Options for files that need them, by table.
-          $ref: '#/components/schemas/TablesOptions'
-        method:
-          type: string
-          description: The method's name.
-          enum:
-          - multinomial_nmixture
-        level:
-          type: number
-          default: 0.95
-          minimum: 0.5
-          maximum: 0.999
-          description: The coverage of every interval.
-        seed:
-          type: integer
-          default: 1
-          minimum: 0
-          maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
-        selection:
-          description: How the candidates are made and ranked.
-          $ref: '#/components/schemas/Selection'
-        goodness_of_fit:
-          description: Test the top model by parametric bootstrap.
-          $ref: '#/components/schemas/GoodnessOfFit'
-        intervals:
-          type: string
-          default: wald
-          enum:
-          - wald
-          - profile
-          description: The kind of interval for coefficients.
-        models:
-          type: array
-          minItems: 1
-          maxItems: 2048
-          description: The candidate models. Formulas at the top level mean one model instead.
-          items:
-            $ref: '#/components/schemas/MixtureModel'
-        design:
-          type: string
-          enum:
-          - removal
-          - capture_recapture
-          - double_observer
-          - dependent_double_observer
-          description: How fish were sampled. The default is `capture_recapture` if `columns` has marks, tags or histories,
-            and otherwise `removal`.
       required:
       - columns
       - method
@@ -4227,10 +5376,14 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
             predictions:
               type: array
               items:
-                $ref: '#/components/schemas/PredictionsRow'
+                $ref: '#/components/schemas/MultinomialNmixturePredictionsRow'
             excluded:
               type: array
               items:
@@ -4238,6 +5391,567 @@ components:
           required:
           - abundance
           - totals
+          - models
+          - coefficients
+          - importance
+          - goodness_of_fit
+          - residuals
+          - effects
+          - sampling
+          - predictions
+          - excluded
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    NmixtureAnalysis:
+      description: Abundance and habitat suitability from repeated counts of unmarked fish.
+      type: object
+      properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - nmixture
+        columns:
+          description: Which column plays which part.
+          $ref: '#/components/schemas/Columns'
+        abundance:
+          type: string
+          description: The log of a unit's expected abundance. The default is `~ 1`.
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        goodness_of_fit:
+          description: Test the top model by parametric bootstrap.
+          $ref: '#/components/schemas/GoodnessOfFit'
+        inference:
+          type: string
+          default: maximum_likelihood
+          enum:
+          - maximum_likelihood
+          - bayesian
+          description: The kind of inference.
+        intervals:
+          type: string
+          default: wald
+          enum:
+          - wald
+          - profile
+          description: The kind of interval for coefficients.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        mixture:
+          type: string
+          enum:
+          - poisson
+          - negative_binomial
+          - zero_inflated_poisson
+          description: The distribution of abundance. The default is `poisson`.
+        models:
+          type: array
+          minItems: 1
+          maxItems: 2048
+          description: The candidate models. Formulas at the top level mean one model instead.
+          items:
+            $ref: '#/components/schemas/MixtureModel'
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        predict_for:
+          type: string
+          default: known
+          enum:
+          - known
+          - average
+          - new
+          description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
+            group''s.'
+        presence:
+          type: string
+          description: With `zero_inflated_poisson`, the log odds that a unit can hold fish. The default is `~ 1`.
+        priors:
+          description: Priors for Bayesian inference.
+          $ref: '#/components/schemas/Priors'
+        sampler:
+          description: How long to sample.
+          $ref: '#/components/schemas/Sampler'
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        selection:
+          description: How the candidates are made and ranked.
+          $ref: '#/components/schemas/Selection'
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+      required:
+      - columns
+      - method
+      additionalProperties: false
+    NmixtureResult:
+      type: object
+      properties:
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - nmixture
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/MultinomialNmixtureAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/MultinomialNmixturePredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+            suitability:
+              type: array
+              items:
+                $ref: '#/components/schemas/SuitabilityRow'
+          required:
+          - abundance
+          - totals
+          - models
+          - coefficients
+          - importance
+          - goodness_of_fit
+          - residuals
+          - effects
+          - sampling
+          - predictions
+          - excluded
+          - suitability
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    HugginsModel:
+      type: object
+      properties:
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        name:
+          type: string
+          minLength: 1
+          maxLength: 200
+          description: By default, the model's formulas.
+      additionalProperties: false
+    LengthFrequency:
+      type: object
+      properties:
+        bin_width:
+          type: number
+          default: 10.0
+          minimum: 1.0e-06
+          maximum: 1000000000.0
+          description: Bins start at multiples of this.
+        stock:
+          type: number
+          minimum: 1.0e-06
+          maximum: 1000000000.0
+          description: The species' stock length, for the PSD.
+        quality:
+          type: number
+          minimum: 1.0e-06
+          maximum: 1000000000.0
+          description: The species' quality length, for the PSD.
+      additionalProperties: false
+    Growth:
+      type: object
+      properties:
+        k:
+          type: number
+          minimum: 1.0e-09
+          maximum: 0.5
+          description: The rate per growth day. Fitted if left out.
+        asymptotic_length:
+          type: number
+          minimum: 1.0e-06
+          maximum: 1000000000.0
+          description: Fitted if left out.
+        threshold:
+          type: number
+          default: 20.0
+          description: Fish grow on days at least this warm.
+      additionalProperties: false
+    HugginsAnalysis:
+      description: Abundance and corrected length frequencies from tagged fish, with detection that depends on each fish.
+      type: object
+      properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - huggins
+        columns:
+          description: Which column plays which part.
+          $ref: '#/components/schemas/Columns'
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        goodness_of_fit:
+          description: Test the top model by parametric bootstrap.
+          $ref: '#/components/schemas/GoodnessOfFit'
+        growth:
+          description: Project each fish's length to every occasion.
+          $ref: '#/components/schemas/Growth'
+        intervals:
+          type: string
+          default: wald
+          enum:
+          - wald
+          - profile
+          description: The kind of interval for coefficients.
+        length_frequency:
+          description: Correct the length frequency and PSD.
+          $ref: '#/components/schemas/LengthFrequency'
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        models:
+          type: array
+          minItems: 1
+          maxItems: 2048
+          description: The candidate models. Formulas at the top level mean one model instead.
+          items:
+            $ref: '#/components/schemas/HugginsModel'
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        selection:
+          description: How the candidates are made and ranked.
+          $ref: '#/components/schemas/Selection'
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+      required:
+      - columns
+      - method
+      additionalProperties: false
+    HugginsResult:
+      type: object
+      properties:
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - huggins
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            length_frequency:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthFrequencyRow'
+            size_structure:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeStructureRow'
+            capture_probabilities:
+              type: array
+              items:
+                $ref: '#/components/schemas/CaptureProbabilitiesRow'
+            odds_ratios:
+              type: array
+              items:
+                $ref: '#/components/schemas/OddsRatiosRow'
+            growth:
+              type: array
+              items:
+                $ref: '#/components/schemas/GrowthRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsPredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required:
+          - abundance
+          - totals
+          - length_frequency
+          - size_structure
+          - capture_probabilities
+          - odds_ratios
+          - growth
           - models
           - coefficients
           - importance
@@ -4285,6 +5999,719 @@ components:
       - columns
       - warnings
       - provenance
+    SizeModel:
+      type: object
+      properties:
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        reach_share:
+          type: string
+          description: With `stop_net`, the log odds that a fish is taken in the reach and not in the net. The default is
+            `~ 1`.
+        length:
+          type: string
+          description: With continuous lengths, a unit's mean log length. The default is `~ 1`.
+        name:
+          type: string
+          minLength: 1
+          maxLength: 200
+          description: By default, the model's formulas.
+      additionalProperties: false
+    SizeSelectiveRemovalAnalysis:
+      description: Abundance from removal passes when small fish are harder to catch, with or without stop nets.
+      type: object
+      properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - size_selective_removal
+        columns:
+          description: Which column plays which part.
+          $ref: '#/components/schemas/Columns'
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        goodness_of_fit:
+          description: Test the top model by parametric bootstrap.
+          $ref: '#/components/schemas/GoodnessOfFit'
+        inference:
+          type: string
+          default: maximum_likelihood
+          enum:
+          - maximum_likelihood
+          - bayesian
+          description: The kind of inference.
+        intervals:
+          type: string
+          default: wald
+          enum:
+          - wald
+          - profile
+          description: The kind of interval for coefficients.
+        length:
+          type: string
+          description: With continuous lengths, a unit's mean log length. The default is `~ 1`.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        models:
+          type: array
+          minItems: 1
+          maxItems: 2048
+          description: The candidate models. Formulas at the top level mean one model instead.
+          items:
+            $ref: '#/components/schemas/SizeModel'
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        priors:
+          description: Priors for Bayesian inference.
+          $ref: '#/components/schemas/Priors'
+        reach_share:
+          type: string
+          description: With `stop_net`, the log odds that a fish is taken in the reach and not in the net. The default is
+            `~ 1`.
+        sampler:
+          description: How long to sample.
+          $ref: '#/components/schemas/Sampler'
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        selection:
+          description: How the candidates are made and ranked.
+          $ref: '#/components/schemas/Selection'
+        size_breaks:
+          type: array
+          minItems: 1
+          maxItems: 100
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`.
+          items:
+            type: number
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+      required:
+      - columns
+      - method
+      additionalProperties: false
+    SizeSelectiveRemovalResult:
+      type: object
+      properties:
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - size_selective_removal
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeSelectiveRemovalAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/AbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsBySizeRow'
+            stop_net_effect:
+              type: array
+              items:
+                $ref: '#/components/schemas/StopNetEffectRow'
+            selectivity:
+              type: array
+              items:
+                $ref: '#/components/schemas/SelectivityRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsPredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required:
+          - abundance
+          - totals
+          - abundance_by_size
+          - totals_by_size
+          - stop_net_effect
+          - selectivity
+          - models
+          - coefficients
+          - importance
+          - goodness_of_fit
+          - residuals
+          - effects
+          - sampling
+          - predictions
+          - excluded
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    IndicatorSelection:
+      type: object
+      properties:
+        keep:
+          type: array
+          maxItems: 200
+          description: Terms that are always in the model, and so have no indicator.
+          items:
+            type: string
+      additionalProperties: false
+    CountCalibrationAnalysis:
+      description: The detection of snorkel or single-pass counts, learnt where they are paired with capture data.
+      type: object
+      properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - count_calibration
+        columns:
+          description: Which column plays which part.
+          $ref: '#/components/schemas/Columns'
+        abundance_model:
+          type: string
+          default: conditional
+          enum:
+          - conditional
+          - external
+          - full
+          description: How the capture data give abundance.
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        capture_model:
+          type: string
+          enum:
+          - M0
+          - Mt
+          - Mb
+          description: The mark-recapture model. By default, the one with the least WAIC.
+        detection:
+          type: string
+          description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        inference:
+          type: string
+          default: bayesian
+          enum:
+          - bayesian
+          description: This method is always Bayesian.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        predict_for:
+          type: string
+          default: known
+          enum:
+          - known
+          - average
+          - new
+          description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
+            group''s.'
+        priors:
+          description: Priors for Bayesian inference.
+          $ref: '#/components/schemas/Priors'
+        sampler:
+          description: How long to sample.
+          $ref: '#/components/schemas/Sampler'
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        selection:
+          description: Limits on the selection of terms.
+          $ref: '#/components/schemas/IndicatorSelection'
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+      required:
+      - columns
+      - method
+      additionalProperties: false
+    CountCalibrationResult:
+      type: object
+      properties:
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - count_calibration
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/CountCalibrationAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            capture_models:
+              type: array
+              items:
+                $ref: '#/components/schemas/CaptureModelsRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsPredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required:
+          - abundance
+          - totals
+          - capture_models
+          - models
+          - coefficients
+          - goodness_of_fit
+          - residuals
+          - effects
+          - sampling
+          - predictions
+          - excluded
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    CountExpansionAnalysis:
+      description: Abundance from new single-pass catches or counts, with the detection of a stored fit.
+      type: object
+      properties:
+        method:
+          type: string
+          description: The method's name.
+          enum:
+          - count_expansion
+        columns:
+          description: Which column plays which part.
+          $ref: '#/components/schemas/Columns'
+        by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns whose groups are each analysed on their own.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        fit:
+          type:
+          - string
+          - object
+          description: A name under `/v1/fits`, the id of a successful job, or a result document.
+        level:
+          type: number
+          default: 0.95
+          minimum: 0.5
+          maximum: 0.999
+          description: The coverage of every interval.
+        on_invalid:
+          type: string
+          default: reject
+          enum:
+          - reject
+          - skip
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+        predict_for:
+          type: string
+          default: known
+          enum:
+          - known
+          - average
+          - new
+          description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
+            group''s.'
+        seed:
+          type: integer
+          default: 1
+          minimum: 0
+          maximum: 9007199254740992
+          description: Fixes every random draw, so the same input gives the same result.
+        tables:
+          description: Options for files that need them, by table.
+          $ref: '#/components/schemas/TablesOptions'
+        totals_by:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: Columns of the units to sum abundance by.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        units_without_catch:
+          type: string
+          enum:
+          - zero
+          - skip
+          description: Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. By default
+            it caught nothing, unless dates or `where` show that the list reaches beyond the catch.
+        where:
+          type: object
+          maxLength: 1000
+          description: 'The rows to keep: a column, and the values that it may have.'
+          additionalProperties:
+            type: array
+            minItems: 1
+            maxItems: 100000
+            items:
+              type:
+              - string
+              - number
+              - boolean
+              - 'null'
+        zero_fill:
+          type: array
+          minItems: 0
+          maxItems: 1000
+          description: The columns of `by` and `where` that tell fish apart, as species does, and not visits, as year does.
+            A unit that was fished without one of their values is a zero for it. By default, those whose names say so.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+      required:
+      - columns
+      - fit
+      - method
+      additionalProperties: false
+    CountExpansionResult:
+      type: object
+      properties:
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - count_expansion
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/CountExpansionAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required:
+          - abundance
+          - totals
+          - excluded
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
     Analysis:
       description: What to estimate, and from which columns. `method` decides the fields.
       oneOf:
@@ -4292,6 +6719,11 @@ components:
       - $ref: '#/components/schemas/DepletionAnalysis'
       - $ref: '#/components/schemas/MarkRecaptureAnalysis'
       - $ref: '#/components/schemas/MultinomialNmixtureAnalysis'
+      - $ref: '#/components/schemas/NmixtureAnalysis'
+      - $ref: '#/components/schemas/HugginsAnalysis'
+      - $ref: '#/components/schemas/SizeSelectiveRemovalAnalysis'
+      - $ref: '#/components/schemas/CountCalibrationAnalysis'
+      - $ref: '#/components/schemas/CountExpansionAnalysis'
       discriminator:
         propertyName: method
         mapping:
@@ -4299,6 +6731,11 @@ components:
           depletion: '#/components/schemas/DepletionAnalysis'
           mark_recapture: '#/components/schemas/MarkRecaptureAnalysis'
           multinomial_nmixture: '#/components/schemas/MultinomialNmixtureAnalysis'
+          nmixture: '#/components/schemas/NmixtureAnalysis'
+          huggins: '#/components/schemas/HugginsAnalysis'
+          size_selective_removal: '#/components/schemas/SizeSelectiveRemovalAnalysis'
+          count_calibration: '#/components/schemas/CountCalibrationAnalysis'
+          count_expansion: '#/components/schemas/CountExpansionAnalysis'
     Result:
       description: The result document. Every table of the method is there, even if empty.
       oneOf:
@@ -4306,6 +6743,11 @@ components:
       - $ref: '#/components/schemas/DepletionResult'
       - $ref: '#/components/schemas/MarkRecaptureResult'
       - $ref: '#/components/schemas/MultinomialNmixtureResult'
+      - $ref: '#/components/schemas/NmixtureResult'
+      - $ref: '#/components/schemas/HugginsResult'
+      - $ref: '#/components/schemas/SizeSelectiveRemovalResult'
+      - $ref: '#/components/schemas/CountCalibrationResult'
+      - $ref: '#/components/schemas/CountExpansionResult'
       discriminator:
         propertyName: method
         mapping:
@@ -4313,6 +6755,11 @@ components:
           depletion: '#/components/schemas/DepletionResult'
           mark_recapture: '#/components/schemas/MarkRecaptureResult'
           multinomial_nmixture: '#/components/schemas/MultinomialNmixtureResult'
+          nmixture: '#/components/schemas/NmixtureResult'
+          huggins: '#/components/schemas/HugginsResult'
+          size_selective_removal: '#/components/schemas/SizeSelectiveRemovalResult'
+          count_calibration: '#/components/schemas/CountCalibrationResult'
+          count_expansion: '#/components/schemas/CountExpansionResult'
     StandingResult:
       allOf:
       - $ref: '#/components/schemas/Result'

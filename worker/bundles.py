@@ -75,7 +75,7 @@ class Bundle:
 
         def named(fault: Fault) -> Fault:
             table = tables.get(fault.table or "")
-            if not (table and fault.row):
+            if not (table and fault.row and fault.row <= len(table.rows)):
                 return fault
             return replace(fault, message=f"{fault.message} The row has {table.describe_key(fault.row)}.")
 

@@ -4,15 +4,24 @@ import gc
 import sys
 import warnings
 from functools import cache
+from typing import Any
 
 from celery import signals
 from celery.exceptions import CPendingDeprecationWarning
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
 
 from worker import execution, logs
 from worker.messages import TASK, broker_list, celery_app
 from worker.settings import Settings
 from worker.store import Store
 from worker.store.attempts import Attempts
+
+
+class _EagerConsumer(Consumer):
+    def ensure_connected(self, conn: Any) -> Any:
+        """Celery's own pause grows to half a minute, for which jobs would wait after the store had come back."""
+        return conn.ensure_connection(interval_start=1, interval_step=0, callback=maybe_shutdown)
 
 
 def main(worker: str, queue: str, processes: int) -> None:
@@ -36,6 +45,7 @@ def main(worker: str, queue: str, processes: int) -> None:
         hostname=f"{queue}@{worker}",
         queues=[broker_list(queue)],
         concurrency=processes,
+        consumer_cls=_EagerConsumer,
         max_memory_per_child=int(
             settings.job_megabytes * 1024 / 2
         ),  # in KiB: one job's leavings must not fail the next

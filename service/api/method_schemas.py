@@ -37,7 +37,9 @@ def add_method_schemas(spec: APISpec) -> None:
     for name, method in METHODS.items():
         analysis = f"{camel_case(name)}Analysis"
         spec.components.schema(analysis, {"description": method.summary}, schema=method.schema)
-        properties = spec.components.schemas[analysis]["properties"]
+        found = spec.components.schemas[analysis]["properties"]
+        properties = {field: found[field] for field in ("method", "columns", *sorted(found))}
+        spec.components.schemas[analysis]["properties"] = properties
         properties["method"]["enum"] = [name]
         if "fit" in properties:
             properties["fit"] = {

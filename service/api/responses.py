@@ -93,8 +93,11 @@ def path_of(run: Job | Standing) -> str:
     return f"/v1/jobs/{run.id}" if isinstance(run, Job) else f"/v1/datasets/{run.dataset}/analyses/{run.name}"
 
 
-class JobSchema(RunSchema):
+class _IdFirst(Answer):
     id = _always(fields.String, "The job's id.")
+
+
+class JobSchema(_IdFirst, RunSchema):
     created = _always(fields.DateTime, "When it was accepted.")
     started = _or_null(fields.DateTime, "When a worker first took it.")
     finished = _or_null(fields.DateTime, "When it reached its outcome.")

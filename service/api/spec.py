@@ -67,7 +67,7 @@ def register(app: Flask, blueprints: Iterable[Blueprint]) -> dict[str, Any]:
     for blueprint in blueprints:
         api.register_blueprint(blueprint)
 
-    built = json.loads(json.dumps(api.spec.to_dict()))
+    built = json.loads(json.dumps(api.spec.to_dict()), object_hook=_with_distinct_types)
     spec = {part: built[part] for part in ("openapi", "info", "tags", "paths", "components")}
     for unused in ("Error", "PaginationMetadata"):  # flask-smorest's own
         spec["components"]["schemas"].pop(unused, None)
@@ -90,6 +90,11 @@ def register(app: Flask, blueprints: Iterable[Blueprint]) -> dict[str, Any]:
     statuses = sorted({kind.status for kind in KINDS.values()} - {405, 500})
     spec["components"]["responses"] = {f"Problem{status}": _problem_response(status) for status in statuses}
     return spec
+
+
+def _with_distinct_types(schema: dict[str, Any]) -> dict[str, Any]:
+    """apispec adds "null" for a field that allows it, even to a list of types that has it already."""
+    return {**schema, "type": list(dict.fromkeys(schema["type"]))} if isinstance(schema.get("type"), list) else schema
 
 
 def _complete(path: str, method: str, operation: dict[str, Any]) -> None:

@@ -165,7 +165,7 @@ def sync_once(config: Config) -> None:
 def keep_in_step(config: Config) -> None:
     """Run until told to stop, outlasting the absence of the database or the service."""
     stop, pause = StopSignal(), 0.0
-    with closing(Bridge(config, patience=0)) as bridge:
+    with closing(Bridge(config, patience=1.5)) as bridge:
         listener = Listener(bridge.database.engine, config.watch)
         while not stop.received:
             try:

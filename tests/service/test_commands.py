@@ -3,11 +3,13 @@
 import csv
 import io
 import json
+import re
 import shlex
 import signal
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import httpx
 import pandas as pd
@@ -23,6 +25,7 @@ from service.embedded import OWNER_VARIABLE, EmbeddedStore
 from tests.harness import ENDLESS, FISHCOUNT, PATIENCE, QUICK, Service, environment, free_port, is_gone, survey, until
 from worker.settings import Settings
 
+GUIDE = Path(__file__).parents[2] / "docs" / "integration.md"
 METHOD = "multinomial_nmixture"
 OZARK = ["analysis.json", "catch=catch.csv"]
 
@@ -187,6 +190,22 @@ def test_the_client_gives_up_on_a_refusal_or_an_absent_service(service):
         with Client(url, "wrong", patience=0.2) as client, pytest.raises(ServiceError) as refusal:
             client.job("any")
         assert refusal.value.status == status
+
+
+@pytest.mark.parametrize("language", ["sh", "python", "r"])
+def test_the_guides_examples_run(service, language):
+    program, needs = {
+        "sh": (["bash", "-euo", "pipefail", "-c"], "curl --version"),
+        "python": ([sys.executable, "-c"], "true"),
+        "r": (["bash", "-c", 'Rscript - <<< "$0"'], "Rscript -e 'library(httr)'"),
+    }[language]
+    if subprocess.run(needs, shell=True, capture_output=True).returncode:
+        pytest.skip(f"{needs} fails here")
+    script = "\n".join(re.findall(rf"^```{language}\n(.*?)^```", GUIDE.read_text(), re.DOTALL | re.MULTILINE))
+    variables = environment(url=service.url, key=service.store.keys.create(f"reader-of-{language}"))
+    variables["PATH"] = f"{Path(sys.executable).parent}:{variables['PATH']}"
+    done = subprocess.run([*program, script], env=variables, capture_output=True, text=True, timeout=2 * PATIENCE)
+    assert (done.returncode, "Caney Creek" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
 def test_the_first_start_tells_how_to_get_a_key_and_ctrl_c_stops_everything_and_keeps_the_job(tmp_path):

@@ -37,6 +37,11 @@ def test_the_committed_description_is_current(api):
     assert same, "openapi.yaml is stale: run `make openapi`"
 
 
+def test_every_schema_is_valid_json_schema(api):
+    for schema in api.get("/openapi.json").json["components"]["schemas"].values():
+        jsonschema_rs.meta.validate(schema)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_each_methods_example_fits_its_schema_and_so_does_its_validation(api, method):
 

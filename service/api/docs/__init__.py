@@ -32,20 +32,11 @@ def page() -> Response:
 
 
 def _operations(spec: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    shared = spec["components"]["responses"]
     for path, item in spec["paths"].items():
         for method, operation in item.items():
             if method != "parameters":
-                responses = {
-                    status: shared[_name(response)] if "$ref" in response else response
-                    for status, response in operation["responses"].items()
-                }
                 parameters = [*item.get("parameters", ()), *operation.get("parameters", ())]
-                yield {**operation, "path": path, "method": method, "parameters": parameters, "responses": responses}
-
-
-def _name(reference: dict[str, Any]) -> str:
-    return reference["$ref"].rpartition("/")[2]
+                yield {**operation, "path": path, "method": method, "parameters": parameters}
 
 
 @blueprint.app_template_filter("prose")
@@ -59,7 +50,7 @@ def _prose(text: str) -> Markup:
 def _type_of(schema: dict[str, Any]) -> Markup:
     """A schema in a few words, with links to the named ones."""
     if "$ref" in schema:
-        return Markup('<a href="#schema-{0}">{0}</a>').format(_name(schema))
+        return Markup('<a href="#schema-{0}">{0}</a>').format(schema["$ref"].rpartition("/")[2])
     for combination, word in (("allOf", " and "), ("oneOf", " or "), ("anyOf", " or ")):
         if combination in schema:
             return Markup(word).join(map(_type_of, schema[combination]))
@@ -87,7 +78,7 @@ def _literal(value: Any) -> str:
 def _limits_of(schema: dict[str, Any]) -> str:
     notes = [f"{words} {schema[bound]:,}" for bound, words in _BOUNDS.items() if bound in schema]
     notes += [f"default {_literal(schema['default'])}"] if schema.get("default") not in (None, [], {}) else []
-    return "; ".join(notes)
+    return f"({'; '.join(notes)})" if notes else ""
 
 
 @blueprint.app_template_filter("example")
