@@ -15,10 +15,12 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import estimation
+from estimation.inference.bayes.diagnostics import diagnose
 from estimation.runtime import Runtime
 
 PEERS = Path(__file__).parent / "peers"
@@ -91,7 +93,7 @@ def _alone(make: Callable[..., Case], options: tuple, threads: int) -> tuple[Tim
     return timed(analysis, tables, runtime=runtime), peak_megabytes()
 
 
-def peer(script: str, package: str, tables: dict[str, pd.DataFrame], *words: object) -> dict | None:
+def peer(script: str, package: str, tables: dict[str, pd.DataFrame], *words: object, given: str = "") -> dict | None:
     """Run a script of `peers/` beside these tables, and return the JSON that it prints. None if it is not installed."""
     probe = f"library({package}); library(jsonlite)"
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", probe], capture_output=True).returncode:
@@ -101,8 +103,28 @@ def peer(script: str, package: str, tables: dict[str, pd.DataFrame], *words: obj
         for name, table in tables.items():
             table.to_csv(Path(folder) / f"{name}.csv", index=False)
         command = ["Rscript", str(PEERS / script), *map(str, words)]
-        done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True)
+        done = subprocess.run(command, cwd=folder, input=given, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.strip().splitlines()[-1])
+
+
+def least_ess(result: estimation.Result) -> float:
+    return float(result.tables["sampling"].least_ess[0])
+
+
+def beside_jags(ours: Timed, model: Path | None, data: dict, inits: dict, monitors: list[str], iterations: int) -> None:
+    """Least bulk effective sample size per CPU second, warm-up included, measured the same way for both."""
+    rate = least_ess(ours.result) / ours.cpu
+    print(f"fishcount: least ESS {least_ess(ours.result):,.0f} in {ours.cpu:.1f} s, {rate:,.1f} a second")
+    if model is None:
+        print("The JAGS model is in the reference cases; give --cases for a ratio.")
+        return
+    settings = json.dumps({"data": data, "inits": inits, "monitors": monitors}, default=lambda array: array.tolist())
+    theirs = peer("jags.R", "rjags", {}, model.resolve(), iterations, given=settings)
+    if theirs:
+        draws = np.array(theirs["draws"])
+        ess = np.nanmin(diagnose(draws).ess)
+        print(f"JAGS:      least ESS {ess:,.0f} in {theirs['seconds']:.1f} s, {ess / theirs['seconds']:.2f} a second")
+        print(f"ratio:     {rate / (ess / theirs['seconds']):.0f}")
 
 
 def covered(table: pd.DataFrame, truth: object) -> pd.Series:

@@ -128,7 +128,7 @@ class Plan:
             if not survey.size:
                 raise CannotEstimate(codes.NOT_ESTIMATED, "Every unit was excluded.")
             with np.errstate(all="ignore"):
-                return self.method.estimate(survey, runtime)
+                return self.method.for_group(group.key).estimate(survey, runtime)
         except CannotEstimate as failure:
             notice = Notice(failure.code, str(failure))
         except (ArithmeticError, LookupError, ValueError) as error:
@@ -190,7 +190,8 @@ def _read(analysis: Any, tables: Mapping[str, Any]) -> Plan:
     reserved = frozenset(column.name for spec in method.tables for column in spec.columns)
     reading = read_survey(document, tables, replace(method.needs(), result_columns=reserved))
     with np.errstate(all="ignore"):
-        found = (fault for group in reading.groups if group.survey.size for fault in method.check(group.survey))
+        groups = (group for group in reading.groups if group.survey.size)
+        found = (fault for group in groups for fault in method.for_group(group.key).check(group.survey))
         faults = list(dict.fromkeys(found))
     if any(group.survey.new_units for group in reading.groups) and "predictions" not in (t.name for t in method.tables):
         faults.append(Fault(codes.INVALID_ANALYSIS, f"The method {method.name!r} makes no predictions.", "new_units"))

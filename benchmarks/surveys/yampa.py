@@ -18,7 +18,7 @@ def _temperatures(years):
 
 
 def simulate(fish_caught=12_000, seed=1, passes=PASSES, growth=True, decimals=0) -> Simulated:
-    """About `fish_caught` distinct fish. The first three passes mark, the rest remove; survivors carry their tags on."""
+    """About `fish_caught` distinct fish. The first three passes mark, the rest remove; tags last for years."""
     random = np.random.default_rng(seed)
     temperatures = _temperatures(passes)
     warm = (temperatures.temperature >= 20).to_numpy() & growth

@@ -1,12 +1,13 @@
 """One candidate's maximum-likelihood fit, and the diagnosis of fits that cannot be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimation import codes
 from estimation.arrays import Bools, Floats
+from estimation.formula.design import Design
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, Candidate
 from estimation.inference.model import Builder, Model
 from estimation.inference.optimiser import Summit, maximise
@@ -76,14 +77,14 @@ def fit_candidate(build: Builder, candidate: Candidate) -> Fit:
     return replace(poisson, candidate=candidate, parameters=fit.parameters, status=status, notices=notices)
 
 
-def dropped_columns(model: Model) -> Iterator[Notice]:
-    for parameter, design in model.designs.items():
+def dropped_notices(model: str, designs: Mapping[str, Design]) -> Iterator[Notice]:
+    for parameter, design in designs.items():
         if design.dropped:
             message = (
                 f"The data cannot tell {listed(design.dropped)} from the other columns of the {parameter} formula. "
                 "They were dropped, and do not count as parameters."
             )
-            yield Notice(DROPPED_COLUMNS, message, {"model": model.candidate.name, "parameter": parameter})
+            yield Notice(DROPPED_COLUMNS, message, {"model": model, "parameter": parameter})
 
 
 def listed(names: list[str], most: int = 8) -> str:
@@ -106,7 +107,10 @@ def _fit(model: Model) -> Fit:
 
 def _failure(model: Model, status: str, message: str) -> Fit:
     size, candidate = model.size, model.candidate
-    notices = (*dropped_columns(model), Notice(status, message, {"model": candidate.name}))
+    notices = (
+        *dropped_notices(model.candidate.name, model.designs),
+        Notice(status, message, {"model": candidate.name}),
+    )
     unknown, none = np.full(size, np.nan), np.zeros((0, size))
     return Fit(candidate, candidate, size, status, np.nan, unknown, none.T, none, np.ones(size, bool), notices)
 
@@ -121,7 +125,7 @@ def _diagnose(model: Model, summit: Summit) -> Fit:
     flat = summit.axes.T[is_flat] / reach[is_flat, None]
     root = summit.axes[:, ~is_flat] / np.sqrt(summit.curvatures[~is_flat])
 
-    status, notices = codes.OK, list(dropped_columns(model))
+    status, notices = codes.OK, list(dropped_notices(model.candidate.name, model.designs))
     undetermined = np.zeros(model.size, dtype=bool)
     if is_flat.any():
         column_sizes = np.linalg.norm(np.linalg.inv(model.to_coefficients), axis=0)

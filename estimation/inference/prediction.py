@@ -54,14 +54,14 @@ def effects(model: StoredModel, level: float) -> Columns:
     for parameter in (name for name in model.designs if name in _LINKS):
         formula = model.designs[parameter].formula
         for name in dict.fromkeys(name for term in formula.terms for name in term.variables):
-            values, columns = _range_of(model, name)
+            values, columns = curve_values(model, name)
             rows = model.encoding.typical(formula.fixed_variables, len(values.numbers)).having(name, values)
             curve = response(model, parameter, rows, level).columns()
             curves.append({"model": model.name, "parameter": parameter, "covariate": name, **columns, **curve})
     return stack(curves)
 
 
-def _range_of(model: StoredModel, name: str) -> tuple[Values, Columns]:
+def curve_values(model: StoredModel, name: str) -> tuple[Values, Columns]:
     levels, spread = model.encoding.levels.get(name), model.encoding.spreads.get(name)
     if levels is not None and spread is not None:
         numbers = np.array(levels, dtype=float)

@@ -4,17 +4,17 @@ Holding the parameters at their estimates, as plug-in empirical Bayes does, cove
 totals. Here all units share each draw of the parameters.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from estimation.arrays import Floats
 from estimation.inference.abundance import Interval, Sum
 from estimation.inference.counts import matched_quantile
-from estimation.inference.family import CountFamily, Missed
-from estimation.inference.inferred import Member
+from estimation.inference.family import CountFamily, Linear, Missed
+from estimation.inference.inferred import Inferred, Member
 from estimation.inference.stored import evenly
 from estimation.runtime import Runtime
 
@@ -22,28 +22,29 @@ _DRAWS = 4_000
 _FEWEST_DRAWS = 200
 _DRAWN_VALUES = 8_000_000
 _TAME = 0.3
-"""Matched moments serve while the parameters move no unit's log mean by a standard deviation above this."""
+"""Matched moments serve while the parameters give 95% of log means an SD below this, and none above twice this."""
 
 
-@dataclass(frozen=True)
-class _Moments:
-    mean: Floats
-    variance: Floats
-    present: Floats | float
+View = Callable[[Any, Linear], Missed]
+"""Which of a family's missed fish to describe."""
+
+
+def all_missed(family: CountFamily, linear: Linear) -> Missed:
+    return family.missed(linear)
 
 
 def missed_intervals(
-    members: Sequence[Member], sums: Sequence[Sum], level: float, c_hat: float, seed: int, runtime: Runtime
+    inferred: Inferred, sums: Sequence[Sum], level: float, seed: int, runtime: Runtime, view: View = all_missed
 ) -> list[Interval]:
     """For each way of summing stocks, the fish that were missed. The first way should be the finest."""
+    members = inferred.members
+    spread = _Spread(members, view, sums, ((1 - level) / 2, (1 + level) / 2), inferred.c_hat, runtime)
     random = np.random.default_rng([seed, 2])
-    tails = (1 - level) / 2, (1 + level) / 2
     if members[0].draws is not None:
-        return _drawn(members, sums, tails, c_hat, random, runtime)
+        return spread.drawn(random)
 
-    plug_in = sum(each.weight * count_family(each).missed(each.linear).mean[0] for each in members)
-    intervals = _matched(members, sums, tails, c_hat, random, runtime)
-    intervals = intervals or _drawn(members, sums, tails, c_hat, random, runtime)
+    plug_in = sum(each.weight * view(each.model.family, each.linear).mean[0] for each in members)
+    intervals = spread.matched(random) or spread.drawn(random)
     estimates = [each.of(np.asarray(plug_in)) for each in sums]
     return [holding(replace(each, estimate=at, median=None)) for each, at in zip(intervals, estimates, strict=True)]
 
@@ -82,72 +83,70 @@ def mean_detection(members: Sequence[Member]) -> Floats:
     return total
 
 
-def _distributions(member: Member, vectors: Floats, runtime: Runtime) -> Iterator[Missed]:
-    for batch in member.model.batches(len(vectors)):
-        runtime.progress(batch.start / len(vectors), "Estimating abundance")
-        yield count_family(member).missed(member.model.linear(vectors[batch].astype(float, copy=False)))
+@dataclass(frozen=True)
+class _Spread:
+    members: Sequence[Member]
+    view: View
+    sums: Sequence[Sum]
+    tails: tuple[float, float]
+    c_hat: float
+    runtime: Runtime
 
+    def _distributions(self, member: Member, vectors: Floats) -> Iterator[Missed]:
+        for batch in member.model.batches(len(vectors)):
+            self.runtime.progress(batch.start / len(vectors), "Estimating abundance")
+            yield self.view(member.model.family, member.model.linear(vectors[batch].astype(float, copy=False)))
 
-def _matched(
-    members: Sequence[Member],
-    sums: Sequence[Sum],
-    tails: tuple[float, float],
-    c_hat: float,
-    random: np.random.Generator,
-    runtime: Runtime,
-) -> list[Interval] | None:
-    """Means and variances from a few balanced draws, or None if the parameters are too uncertain for that."""
-    if len(members) > 1:
-        return None
-    vectors = members[0].balanced(random)
-    first, second = [np.zeros(each.count) for each in sums], [np.zeros(each.count) for each in sums]
-    present, logs, squared_logs = np.zeros(1), np.zeros(1), np.zeros(1)
-    for missed in _distributions(members[0], vectors, runtime):
-        variance = c_hat * missed.variance.sum(axis=0)
-        for at, each in enumerate(sums):
-            means = each.of(missed.mean)
-            first[at] += means.sum(axis=0)
-            second[at] += (means**2).sum(axis=0) + each.of(variance)
-        log_means = np.log(sums[0].of(missed.mean) + 0.5)
-        logs, squared_logs = logs + log_means.sum(axis=0), squared_logs + (log_means**2).sum(axis=0)
-        present = present + np.broadcast_to(missed.present, missed.mean.shape).sum(axis=0)
-    count = len(vectors)
-    if not (squared_logs / count - (logs / count) ** 2 < _TAME**2).all():
-        return None
+    def matched(self, random: np.random.Generator) -> list[Interval] | None:
+        """Means and variances from a few balanced draws, or None if the parameters are too uncertain for that."""
+        members, sums, tails, c_hat = self.members, self.sums, self.tails, self.c_hat
+        if len(members) > 1:
+            return None
+        vectors = members[0].balanced(random)
+        first, second = [np.zeros(each.count) for each in sums], [np.zeros(each.count) for each in sums]
+        present, logs, squared_logs = np.zeros(1), np.zeros(1), np.zeros(1)
+        for missed in self._distributions(members[0], vectors):
+            variance = c_hat * missed.variance.sum(axis=0)
+            for at, each in enumerate(sums):
+                means = each.of(missed.mean)
+                first[at] += means.sum(axis=0)
+                second[at] += (means**2).sum(axis=0) + each.of(variance)
+            log_means = np.log(sums[0].of(missed.mean) + 0.5)
+            logs, squared_logs = logs + log_means.sum(axis=0), squared_logs + (log_means**2).sum(axis=0)
+            present = present + np.broadcast_to(missed.present, missed.mean.shape).sum(axis=0)
+        count = len(vectors)
+        wildness = np.sqrt(np.maximum(squared_logs / count - (logs / count) ** 2, 0))
+        if not (np.quantile(wildness, 0.95) < _TAME and wildness.max() < 2 * _TAME):
+            return None
 
-    intervals = []
-    for each, total, squares in zip(sums, first, second, strict=True):
-        mean = total / count
-        variance = np.maximum(squares / count - mean**2, 0)
-        chance = present / count if each.is_identity else 1.0
-        lower, upper = (matched_quantile(tail, mean, variance, chance) for tail in tails)
-        intervals.append(Interval(mean, np.sqrt(variance), lower, upper))
-    return intervals
+        intervals = []
+        for each, total, squares in zip(sums, first, second, strict=True):
+            mean = total / count
+            variance = np.maximum(squares / count - mean**2, 0)
+            chance = present / count if each.is_identity else 1.0
+            lower, upper = (matched_quantile(tail, mean, variance, chance) for tail in tails)
+            intervals.append(Interval(mean, np.sqrt(variance), lower, upper))
+        return intervals
 
+    def drawn(self, random: np.random.Generator) -> list[Interval]:
+        members, sums, tails, c_hat = self.members, self.sums, self.tails, self.c_hat
+        stocks = len(sums[0].into)
+        counts = allot([member.weight for member in members], draw_count(stocks))
+        fish, means, variance = [], [], np.zeros(stocks)
+        for member, count in zip(members, counts, strict=True):
+            for missed in self._distributions(member, member.sample(count, random)) if count else ():
+                fish.append(np.fmax(np.rint(missed.mean + np.sqrt(c_hat) * (missed.draw(random) - missed.mean)), 0))
+                means.append(missed.mean)
+                variance += c_hat * missed.variance.sum(axis=0)
+        all_fish, all_means = np.concatenate(fish), np.concatenate(means)
+        del fish, means
 
-def _drawn(
-    members: Sequence[Member],
-    sums: Sequence[Sum],
-    tails: tuple[float, float],
-    c_hat: float,
-    random: np.random.Generator,
-    runtime: Runtime,
-) -> list[Interval]:
-    stocks = len(sums[0].into)
-    counts = allot([member.weight for member in members], draw_count(stocks))
-    fish, means, variance = [], [], np.zeros(stocks)
-    for member, count in zip(members, counts, strict=True):
-        for missed in _distributions(member, member.sample(count, random), runtime) if count else ():
-            fish.append(np.fmax(np.rint(missed.mean + np.sqrt(c_hat) * (missed.draw(random) - missed.mean)), 0))
-            means.append(missed.mean)
-            variance += c_hat * missed.variance.sum(axis=0)
-    all_fish, all_means = np.concatenate(fish), np.concatenate(means)
-    del fish, means
-
-    intervals = []
-    for each in sums:
-        mean = each.of(all_means)
-        se = np.sqrt(mean.var(axis=0) + each.of(variance) / len(mean))
-        lower, median, upper = np.quantile(each.of(all_fish), [tails[0], 0.5, tails[1]], axis=0, method="inverted_cdf")
-        intervals.append(holding(Interval(mean.mean(axis=0), se, lower, upper, median)))
-    return intervals
+        intervals = []
+        for each in sums:
+            mean = each.of(all_means)
+            se = np.sqrt(mean.var(axis=0) + each.of(variance) / len(mean))
+            lower, median, upper = np.quantile(
+                each.of(all_fish), [tails[0], 0.5, tails[1]], axis=0, method="inverted_cdf"
+            )
+            intervals.append(holding(Interval(mean.mean(axis=0), se, lower, upper, median)))
+        return intervals

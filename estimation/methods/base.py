@@ -67,6 +67,10 @@ class Method(ABC):
     def needs(self) -> Needs:
         """What the tables must hold."""
 
+    def for_group(self, key: Mapping[str, str]) -> "Method":
+        """The method as it applies to the group with these `by` values."""
+        return self
+
     def check(self, survey: Survey) -> list[Fault]:
         """Faults that only the method can see. This runs at submission, so it fits nothing."""
         return []

@@ -78,6 +78,19 @@ def first_capture_chances(chances: Floats, bounds: Ints) -> Floats:
     return waiting * chances[:, : bounds[-1]]
 
 
+def allot_to_occasions(fish: Floats, chances: Floats, bounds: Ints, random: np.random.Generator) -> Ints:
+    """(batch, occasions): each run's fish, shared at random among its occasions in proportion to `chances`."""
+    steps, from_now = in_step(bounds), chances.copy()
+    for now in steps[:0:-1]:
+        from_now[:, now - 1] += from_now[:, now]
+    run = np.repeat(np.arange(len(fish)), np.diff(bounds))
+    waiting, allotted = np.tile(fish.astype(np.int64), (len(chances), 1)), np.zeros(chances.shape, dtype=np.int64)
+    for now in steps:
+        allotted[:, now] = random.binomial(waiting[:, run[now]], np.fmin(chances[:, now] / from_now[:, now], 1))
+        waiting[:, run[now]] -= allotted[:, now]
+    return allotted
+
+
 def loss_shares(survey: Survey) -> Floats:
     """The share of each occasion's catch that was not put back, which simulated surveys copy."""
     assert survey.at_large is not None

@@ -7,19 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
-from estimation.arrays import Columns, Floats, Ints
+from estimation.arrays import Floats, Ints
 from estimation.formula.rows import Rows
-from estimation.inference.abundance import Sum, abundance_tables, flag_imprecise, status_notices, stratifications
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, ZERO_INFLATED
 from estimation.inference.counts import NegativeBinomial
 from estimation.inference.family import CountFamily, Linear, sum_runs
-from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.inferred import Inferred
 from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
-from estimation.inference.uncertainty import count_family, mean_detection, missed_intervals
-from estimation.methods.base import EXCLUDED, choice
+from estimation.inference.uncertainty import count_family
+from estimation.methods.base import EXCLUDED
 from estimation.methods.modelled import ModelledMethod
-from estimation.methods.options import BayesianFields, LikelihoodSchema, MixtureFields, MixtureModelSchema, model_list
+from estimation.methods.options import (
+    BayesianFields,
+    LikelihoodSchema,
+    MixtureFields,
+    MixtureModelSchema,
+    PredictionFields,
+    model_list,
+)
 from estimation.methods.places import PREDICTIONS
 from estimation.results import Findings, TableSpec
 from estimation.runtime import Runtime
@@ -109,7 +114,7 @@ class MixtureFamily(CountFamily):
         return -np.expm1(self.log_unseen(linear))
 
     def never_seen(self, linear: Linear, caught: Floats) -> NegativeBinomial:
-        """The fish besides n distinct ones that were seen: Poisson(lambda (1 - p*)), or negative binomial with size theta + n."""
+        """The fish besides n that were seen: Poisson(lambda (1 - p*)), or negative binomial with size theta + n."""
         rate, log_unseen = np.exp(linear["abundance"]), self.log_unseen(linear)
         unseen, expected = rate * np.exp(log_unseen), -rate * np.expm1(log_unseen)
         if self.kind == OVERDISPERSED:
@@ -137,12 +142,7 @@ def log_count(count: Floats, of: NegativeBinomial) -> Floats:
     return np.where(count == 0, np.logaddexp(logs, np.log1p(-np.asarray(of.present))), logs)
 
 
-class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields):
-    predict_for = choice(
-        ("known", "average", "new"),
-        "The random effects of `new_units`: their group's own where it was fitted, none, or a new group's.",
-        "known",
-    )
+class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields, PredictionFields):
     models = model_list(MixtureModelSchema)
 
 
@@ -169,19 +169,9 @@ class MixtureMethod(ModelledMethod):
         return [{"name": mixture, "mixture": mixture} for mixture in (POISSON, NEGATIVE_BINOMIAL)]
 
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
-        caught, members = self.caught(survey), inferred.members
-        estimable = inferred.statuses != NOT_IDENTIFIABLE
-        sums = [Sum(np.arange(survey.size), survey.size), *(each.sum for each in stratifications(survey, estimable))]
-        missed, *totals = missed_intervals(members, sums, self.level, inferred.c_hat, self.seed, runtime)
-        units = missed.plus(caught).only(estimable)
-        more: Columns = {"detection": mean_detection(members)}
-        if len(members) == 1 and members[0].draws is None:
-            plug_in = count_family(members[0]).missed(members[0].linear)
-            more["plugin_lower"] = caught + plug_in.quantile((1 - self.level) / 2)[0]
-            more["plugin_upper"] = caught + plug_in.quantile((1 + self.level) / 2)[0]
-        more = {name: np.where(estimable, values, np.nan) for name, values in more.items()}
-        statuses = flag_imprecise(inferred.statuses, units)
-        tables = abundance_tables(
-            survey, caught, units, statuses, lambda at, of: totals[at].plus(of.of(caught)), **more
-        )
-        return Findings(tables, status_notices(survey, statuses))
+        (top, *others), limits = inferred.members, {}
+        if not others and top.draws is None:
+            plug_in, caught = count_family(top).missed(top.linear), self.caught(survey)
+            limits["plugin_lower"] = caught + plug_in.quantile((1 - self.level) / 2)[0]
+            limits["plugin_upper"] = caught + plug_in.quantile((1 + self.level) / 2)[0]
+        return self.counted_abundance(survey, inferred, runtime, **limits)

@@ -6,20 +6,32 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from estimation import codes
+from estimation.arrays import Floats
 from estimation.formula.encoding import Encoding
 from estimation.formula.needs import with_formulas
 from estimation.formula.syntax import BUILT_IN, RECAPTURE, Formula
-from estimation.inference.abundance import unestimated
+from estimation.inference.abundance import (
+    Sum,
+    abundance_tables,
+    flag_imprecise,
+    status_notices,
+    stratifications,
+    unestimated,
+)
 from estimation.inference.candidates import Candidate
 from estimation.inference.correlation import correlated
 from estimation.inference.family import Family
+from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.goodness import REPLICATES_PER_PART, residual_columns
 from estimation.inference.inferred import Inferred
 from estimation.inference.likelihood import Likelihood
 from estimation.inference.model import Builder
 from estimation.inference.prediction import effects
 from estimation.inference.stored import fit_block
+from estimation.inference.uncertainty import count_family, mean_detection, missed_intervals
 from estimation.methods.base import Method
 from estimation.methods.checks import formula_faults, grouping_faults
 from estimation.methods.options import read_candidates, read_inference, read_selection, refusal
@@ -156,3 +168,18 @@ class ModelledMethod(Method):
             )
             notices += warned
         return Findings(tables, [*notices, *own.notices], fit_block(stored))
+
+    def counted_abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime, **more: Floats) -> Findings:
+        """`abundance` for a family that knows the distribution of its missed fish. `more` are further columns."""
+        caught, estimable = self.caught(survey), inferred.statuses != NOT_IDENTIFIABLE
+        sums = [Sum(np.arange(survey.size), survey.size), *(each.sum for each in stratifications(survey, estimable))]
+        of_stocks = [each.through(count_family(inferred.members[0]).stock_unit) for each in sums]
+        missed, *totals = missed_intervals(inferred, of_stocks, self.level, self.seed, runtime)
+        units = missed.plus(caught).only(estimable)
+        more["detection"] = mean_detection(inferred.members)
+        more = {name: np.where(estimable, values, np.nan) for name, values in more.items()}
+        statuses = flag_imprecise(inferred.statuses, units)
+        tables = abundance_tables(
+            survey, caught, units, statuses, lambda at, of: totals[at].plus(of.of(caught)), **more
+        )
+        return Findings(tables, status_notices(survey, statuses))

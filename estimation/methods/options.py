@@ -45,6 +45,11 @@ def formula(description: str) -> fields.String:
     return fields.String(validate=_valid_formula, metadata=about(f"{description} The default is `~ 1`."))
 
 
+def term_list(description: str) -> fields.List:
+    size = validate.Length(max=limits.FORMULA_TERMS)
+    return fields.List(fields.String(validate=_valid_term), validate=size, metadata=about(description))
+
+
 def model_list(schema: type[StrictSchema]) -> fields.List:
     return fields.List(
         fields.Nested(schema),
@@ -72,11 +77,7 @@ class SelectionSchema(StrictSchema):
         }
     )
     strategy = choice(STRATEGIES, "Fit the listed models, all their subsets, or one formula at a time.", "listed")
-    keep = fields.List(
-        fields.String(validate=_valid_term),
-        validate=validate.Length(max=limits.FORMULA_TERMS),
-        metadata=about("Terms that every model holds."),
-    )
+    keep = term_list("Terms that every model holds.")
     never_together = fields.List(
         fields.List(fields.String(validate=_valid_term), validate=validate.Length(equal=2)),
         validate=validate.Length(max=limits.FORMULA_TERMS),
@@ -142,6 +143,14 @@ class SamplerSchema(StrictSchema):
 class SamplingFields:
     priors = fields.Nested(PriorsSchema, metadata=about("Priors for Bayesian inference."))
     sampler = fields.Nested(SamplerSchema, metadata=about("How long to sample."))
+
+
+class PredictionFields:
+    predict_for = choice(
+        ("known", "average", "new"),
+        "The random effects of a place predicted for: their group's own where it was fitted, none, or a new group's.",
+        "known",
+    )
 
 
 class BayesianFields(SamplingFields):
@@ -253,7 +262,7 @@ def read_inference(
             path, "This is for maximum likelihood. Bayesian models are ranked by WAIC, with credible intervals."
         )
     priors, sampler = (
-        Priors.read(document.get("priors", {}), coefficient_prior),
+        Priors(coefficient_prior).updated(document.get("priors", {})),
         Sampler.read(document.get("sampler", {})),
     )
     return Bayesian(level, seed, selection, priors, sampler, statistic, goodness.get("replicates"))

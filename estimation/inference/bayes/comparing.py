@@ -12,7 +12,7 @@ from estimation.inference.bayes.diagnostics import Diagnostics, Sampler
 from estimation.inference.bayes.posterior import Posterior, draw_posterior
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.candidates import Candidate
-from estimation.inference.fitting import dropped_columns
+from estimation.inference.fitting import dropped_notices
 from estimation.inference.goodness import POOR_FIT
 from estimation.inference.inferred import Inferred, Member
 from estimation.inference.model import Builder, Model
@@ -111,7 +111,7 @@ class Bayesian:
         found = posterior.diagnostics
         coefficients = {**labels, **summarise(draws, self.level).columns(), "rhat": found.rhat, "ess": found.ess}
         names = [f"{term} in {parameter}" for parameter, term in zip(labels["parameter"], labels["term"], strict=True)]
-        notices = [*dropped_columns(model), *found.notices(candidate.name, names)]
+        notices = [*dropped_notices(candidate.name, model.designs), *found.notices(candidate.name, names)]
         if compared and (swaying := np.count_nonzero(penalties > _SWAYING)):
             message = f"{swaying} of {len(penalties)} units add over {_SWAYING} to the penalty; distrust small deltas."
             notices.append(Notice(WAIC_UNRELIABLE, message, {"model": candidate.name}))

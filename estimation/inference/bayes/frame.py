@@ -29,7 +29,7 @@ class Frame:
     density: Density
     information: Floats
     pull: Floats
-    """The likelihood of the grouped effects u, with all else integrated out, is `pull @ u - u @ information @ u / 2`."""
+    """With all else integrated out, the grouped effects' log-likelihood is `pull @ u - u @ information @ u / 2`."""
     centre: Floats
     """The other shared values and the local ones, when the grouped effects and the standard normals are 0."""
     loadings: Floats

@@ -1,7 +1,7 @@
 """Priors on coefficients and on the standard deviations of random effects."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,12 @@ class Priors:
     sd_uniform: bool = False
     """Whether `sd_scale` is a uniform prior's upper end, and not a half-normal's SD."""
 
-    @classmethod
-    def read(cls, given: Mapping[str, Any], coefficient: float) -> "Priors":
-        sd = given.get("sd", {"half_normal": cls.sd_scale})
-        return cls(given.get("coefficient", {}).get("normal", coefficient), next(iter(sd.values())), "uniform" in sd)
+    def updated(self, given: Mapping[str, Any]) -> "Priors":
+        """With what the document's `priors` says."""
+        priors = replace(self, coefficient=given["coefficient"]["normal"]) if "coefficient" in given else self
+        for kind, scale in given.get("sd", {}).items():
+            priors = replace(priors, sd_scale=scale, sd_uniform=kind == "uniform")
+        return priors
 
     def on_weights(self, model: Model) -> tuple[Floats, Floats]:
         """The log prior of the weights w is `tilt @ w - w @ precision @ w / 2`."""

@@ -1,6 +1,7 @@
 """Huggins's conditional likelihood as a model family."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import kl_div
@@ -9,7 +10,7 @@ from estimation.arrays import Floats
 from estimation.formula.design import Predictor
 from estimation.inference.abundance import Sum
 from estimation.inference.family import Cells, Family, Linear
-from estimation.methods.histories import first_capture_chances, in_step
+from estimation.methods.histories import allot_to_occasions, first_capture_chances, in_step
 from estimation.methods.huggins import kernels
 from estimation.methods.huggins.kinds import Kinds
 
@@ -35,6 +36,9 @@ class Conditional(Family):
     def seen(self, linear: Linear) -> Floats:
         """Each kind's p*, (batch, kinds)."""
         return kernels.seen(_chances(linear), self.kinds.bounds)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"length": self.kinds.survey.length_column}
 
     def missed_mean(self, linear: Linear) -> Floats:
         return Sum(self.kinds.unit, self.kinds.survey.size).of(self.kinds.count * (1 / self.seen(linear) - 1))
@@ -81,20 +85,13 @@ class Conditional(Family):
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         """New histories for the same fish, each caught at least once."""
         kinds, chances = self.kinds, _chances(linear)
-        steps, first = in_step(kinds.bounds), first_capture_chances(chances, kinds.bounds)
-        from_now = first.copy()
-        for now in steps[:0:-1]:
-            from_now[:, now - 1] += from_now[:, now]
-        hazard = np.fmin(first / from_now, 1)
-        waiting = np.tile(kinds.count.astype(np.int64), (len(chances), 1))
-        loose = np.zeros_like(waiting)
-        fresh, again, at_large = np.zeros((3, len(chances), kinds.size), dtype=np.int64)
-        for now in steps:
+        fresh = allot_to_occasions(kinds.count, first_capture_chances(chances, kinds.bounds), kinds.bounds, random)
+        loose = np.zeros((len(chances), len(kinds.count)), dtype=np.int64)
+        again, at_large = np.zeros((2, *fresh.shape), dtype=np.int64)
+        for now in in_step(kinds.bounds):
             kind = kinds.kind[now]
-            fresh[:, now] = random.binomial(waiting[:, kind], hazard[:, now])
             at_large[:, now] = loose[:, kind]
             again[:, now] = random.binomial(loose[:, kind], chances[:, self.recapture_row[now]])
-            waiting[:, kind] -= fresh[:, now]
             loose[:, kind] += fresh[:, now] - random.binomial(fresh[:, now] + again[:, now], kinds.losses[now])
         return np.hstack([fresh, again, at_large], dtype=float)
 

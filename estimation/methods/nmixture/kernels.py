@@ -29,7 +29,7 @@ Series = tuple[int, float, float, float, bool]
 """The number of counts above zero, their sum, the terms' rate, theta (0 for Poisson), and whether it is over K."""
 
 
-@inlined
+@kernel
 def _log_factorial(n: float) -> float:
     return _LOG_FACTORIALS[int(n)] if n < 2048 else math.lgamma(n + 1)
 
@@ -47,7 +47,7 @@ def _ratio(k: float, counts: Floats, series: Series) -> tuple[float, float]:
     return above, below
 
 
-@inlined
+@kernel
 def _log_term(k: float, counts: Floats, series: Series, log_rate: float) -> tuple[float, float]:
     """The log of term k, and its slope in theta at a fixed rate."""
     seen, total, _, size, finite = series
@@ -81,7 +81,7 @@ def _mode(least: float, counts: Floats, series: Series) -> float:
     return high
 
 
-@inlined
+@kernel
 def _terms(
     least: float, counts: Floats, series: Series, log_rate: float, terms: Floats
 ) -> tuple[float, float, float, float, float, int, int, float]:

@@ -1,0 +1,144 @@
+"""A negative binomial prior on abundance, estimated across units, which turns single counts into abundance.
+
+One count says nothing about its own detection, so without a proper prior a zero count has no answer.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+from estimation import codes
+from estimation.arrays import Columns, Floats, Ints, Texts
+from estimation.inference.abundance import Interval, Sum, abundance_tables, flag_imprecise
+from estimation.inference.counts import NegativeBinomial
+from estimation.inference.optimiser import maximise
+from estimation.inference.prediction import summarise
+from estimation.inference.stored import evenly
+from estimation.inference.tables import limited, whole
+from estimation.inference.uncertainty import holding
+from estimation.survey.model import Survey
+
+HEAVY_TAILED = codes.status(
+    "heavy_tailed", "The posterior has no stable mean, so the estimate is its median and there is no standard error."
+)
+
+COUNT_COLUMNS = (whole("counted", "The count."), *limited("detection", "")[1:])
+
+_PRIOR_SD = np.array([3.0, 1.5])
+"""On the log mean, about a rough estimate of it, and on the log size, about 0."""
+_CHANCES = 48
+_UNITS = 3_000
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each unit's likelihood as a weighted sum of negative binomial probabilities of `counts`, at its mean times
+    `exposures`. Units are consecutive runs, beginning at `starts`."""
+
+    counts: Floats
+    exposures: Floats
+    log_weights: Floats
+    starts: Ints
+
+    @classmethod
+    def of_counts(cls, counts: Floats, exposures: Floats) -> "Evidence":
+        """`exposures` is (draws, units): detection times area. A few thousand units say all that is needed."""
+        units = evenly(len(counts), _UNITS)
+        chosen = exposures[evenly(len(exposures), _CHANCES)][:, units].T
+        starts = np.arange(len(units)) * chosen.shape[1]
+        return cls(np.repeat(counts[units], chosen.shape[1]), chosen.ravel(), np.zeros(chosen.size), starts)
+
+    def log_likelihood(self, log_mean: float, log_size: float) -> tuple[float, Floats]:
+        size, mean = np.exp(log_size), np.exp(log_mean) * self.exposures
+        distinct, which = self._distinct
+        spread = np.log1p(mean / size)
+        logs = (gammaln(size + distinct) - gammaln(size) - gammaln(distinct + 1))[which] + self.log_weights
+        logs += self.counts * (np.log(mean / size) - spread) - size * spread
+        sizes = np.diff(self.starts, append=len(logs))
+        top = np.maximum.reduceat(logs, self.starts)
+        shares = np.exp(logs - np.repeat(top, sizes))
+        sums = np.add.reduceat(shares, self.starts)
+        shares /= np.repeat(sums, sizes)
+        in_mean = shares @ (size * (self.counts - mean) / (size + mean))
+        in_size = size * (shares @ ((digamma(size + distinct) - digamma(size))[which] - spread)) - in_mean
+        return float((top + np.log(sums)).sum()), np.array([in_mean, in_size])
+
+    @cached_property
+    def _distinct(self) -> tuple[Floats, Ints]:
+        return np.unique(self.counts, return_inverse=True)
+
+
+@dataclass(frozen=True)
+class Population:
+    """The log mean (per unit of area) and log size, with a root of their covariance."""
+
+    estimates: Floats
+    root: Floats
+
+    @classmethod
+    def fit(cls, evidence: Sequence[Evidence], rough_mean: float) -> "Population":
+        centre = np.array([np.log(rough_mean), 0.0])
+
+        def objective(points: Floats) -> tuple[Floats, Floats]:
+            away = (points - centre) / _PRIOR_SD
+            values, gradients = -0.5 * (away**2).sum(axis=1), -away / _PRIOR_SD
+            for at, point in enumerate(points):
+                for each in evidence:
+                    value, gradient = each.log_likelihood(*point)
+                    values[at] += value
+                    gradients[at] += gradient
+            return values, gradients
+
+        def information(point: Floats) -> Floats:
+            gradients = objective(point + 1e-5 * np.array([[0, 0], [1, 0], [0, 1]]))[1]
+            differences = (gradients[0] - gradients[1:]) / 1e-5
+            return (differences + differences.T) / 2
+
+        summit = maximise(objective, information, centre)
+        return cls(summit.point, summit.axes / np.sqrt(np.maximum(summit.curvatures, _PRIOR_SD.max() ** -2)))
+
+    def distribution(self, area: float) -> NegativeBinomial:
+        return NegativeBinomial(np.exp(self.estimates[:1]) * area, np.exp(-self.estimates[1]))
+
+    def uncounted(
+        self, counts: Floats, chances: Floats, area: Floats, share: float, random: np.random.Generator
+    ) -> Floats:
+        """(draws, units) of the fish that were not counted.
+
+        `share` is how much of the evidence about the mean came from these counts: to that extent a draw with higher
+        detection all round implies a lower mean.
+        """
+        logs = self.estimates + random.standard_normal((len(chances), 2)) @ self.root.T
+        overall = np.log(chances @ area)
+        mean, size = np.exp(logs[:, 0] - share * (overall - overall.mean()))[:, None] * area, np.exp(logs[:, 1:])
+        rate = mean * (1 - chances) * (size + counts) / (size + mean * chances)
+        return NegativeBinomial(rate, 1 / (size + counts)).draw(random)
+
+
+def posterior_interval(fish: Floats, level: float) -> tuple[Interval, np.ndarray]:
+    """A summary of (draws, units), and which units' means are dominated by a few draws."""
+    tails = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    lower, median, upper = np.quantile(fish, tails, axis=0, method="inverted_cdf")
+    mean, se = fish.mean(axis=0), fish.std(axis=0)
+    heavy = se > upper - lower + 3
+    return holding(Interval(np.where(heavy, median, mean), np.where(heavy, np.nan, se), lower, upper, median)), heavy
+
+
+def posterior_tables(
+    survey: Survey, caught: Ints, fish: Floats, statuses: Texts, level: float, **more: object
+) -> tuple[dict[str, Columns], Texts]:
+    """The `abundance` and `totals` tables from joint draws of abundance, and each unit's final status."""
+
+    def total(_: int, sums: Sum) -> Interval:
+        return posterior_interval(sums.of(fish), level)[0]
+
+    units, heavy = posterior_interval(fish, level)
+    statuses = flag_imprecise(np.where(heavy & (statuses == codes.OK), HEAVY_TAILED, statuses), units)
+    return abundance_tables(survey, caught, units, statuses, total, **more), statuses
+
+
+def count_columns(counts: Ints | None, chances: Floats, level: float) -> Columns:
+    return {"counted": counts, **summarise(chances, level).named("detection")}

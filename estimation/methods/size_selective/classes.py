@@ -1,0 +1,110 @@
+"""Model 5 of Howard et al. (2019): removal by size class, with the reach and the stop net as separate catches."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, gammaln
+
+from estimation.arrays import Floats
+from estimation.formula.rows import Rows, Values
+from estimation.inference.counts import NegativeBinomial
+from estimation.inference.family import Cells, Linear, sum_runs
+from estimation.methods.histories import allot_to_occasions
+from estimation.methods.size_selective import kernels
+from estimation.methods.size_selective.levels import Levels
+from estimation.methods.size_selective.removal import SelectiveRemoval
+from estimation.survey.model import Survey
+
+
+class ByClass(SelectiveRemoval):
+    """A stock is a unit's size class. The data are the reach's catch on each of its passes, then the net's.
+
+    Each is Poisson(lambda share p prod(1 - p)), which is a multinomial given the stock's catch, times `Levels`.
+    """
+
+    def __init__(self, survey: Survey, sizes: dict[str, Any]) -> None:
+        classes, records = max(len(survey.size_classes), 1), survey.records
+        self.stock_unit, self.sizes = np.repeat(np.arange(survey.size), classes), sizes
+        made = survey.made[self.stock_unit]
+        self._bounds = np.concatenate([[0], np.cumsum(made.sum(axis=1))])
+        self._stock, occasion = np.nonzero(made)
+        stocks = Rows(self.stock_unit, survey.covariates, occasions=survey.occasions)
+        if survey.size_class_column:
+            stocks = stocks.having(
+                survey.size_class_column, Values(np.arange(len(made)) % classes * 1.0, survey.size_classes)
+            )
+        self.rows = {"reach_share": stocks, "detection": replace(stocks.take(self._stock), occasion=occasion)}
+
+        catch = np.zeros((2, *made.shape))
+        if records is None:
+            catch[0] = survey.counts
+        else:
+            net = 0 if records.stop_net is None else records.stop_net.astype(int)
+            stock = records.unit * classes + (0 if records.size_class is None else records.size_class)
+            np.add.at(catch, (net, stock, records.history.argmax(axis=1)), records.count)
+        self._nets = records is not None and records.stop_net is not None
+        self.observed = catch[:, made].reshape(1, -1)
+        self.in_reach, self.in_nets = catch.sum(axis=2)[:, None]
+        self._caught = self.in_reach + self.in_nets
+        self._levels = Levels(self._caught[0])
+        self.constant = float(gammaln(self._caught + 1).sum() - gammaln(catch + 1).sum())
+
+        names = np.array(survey.size_classes or ["all fish"], dtype=object)[self._stock % classes]
+        places = ("in the reach", "in the net") if self._nets else ()
+        self._labels = {
+            "occasion": np.repeat(np.array(survey.occasions, dtype=object)[occasion], len(places) or 1),
+            "cell": np.column_stack([names + f" {place}" for place in places]).ravel() if places else names,
+        }
+
+    def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        reach, nets = np.hsplit(data, 2)
+        chances, taken, log_taken, _ = kernels.passes(linear["detection"], self._bounds)
+        seen = self._by_stock(taken)
+        level, level_slope = self._levels(np.log(seen))
+        shares, slopes = self.share_terms(linear, self._by_stock(reach), self._by_stock(nets))
+        pieces = self._by_stock((reach + nets) * log_taken) - self._caught * np.log(seen) + level + shares
+        weights = reach + nets + ((level_slope - self._caught) / seen)[:, self._stock] * taken
+        return pieces, {**slopes, "detection": kernels.passes_back(chances, weights, self._bounds)}
+
+    def starts(self) -> list[Mapping[str, Floats | float]]:
+        return [{"detection": logit, "reach_share": 1.0} for logit in (0.0, 1.5)]
+
+    def missed(self, linear: Linear) -> NegativeBinomial:
+        _, taken, _, escaped = kernels.passes(linear["detection"], self._bounds)
+        return self._levels.missed(np.log(self._by_stock(taken)), escaped[:, self._bounds[1:] - 1])
+
+    def missed_by_class(self, linear: Linear) -> NegativeBinomial:
+        return self.missed(linear)
+
+    def detection(self, linear: Linear) -> Floats:
+        """Of the unit's fish, at their estimated mix of sizes."""
+        seen, fish = (
+            self._by_stock(kernels.passes(linear["detection"], self._bounds)[1]),
+            self._caught + self.missed(linear).mean,
+        )
+        return sum_runs(seen * fish, self.stock_unit) / sum_runs(fish, self.stock_unit)
+
+    def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
+        catch = allot_to_occasions(
+            self._caught[0], kernels.passes(linear["detection"], self._bounds)[1], self._bounds, random
+        )
+        reach = random.binomial(catch, self._share(linear))
+        return np.hstack([reach, catch - reach], dtype=float)
+
+    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+        taken, share = kernels.passes(linear["detection"], self._bounds)[1], self._share(linear)
+        expected, observed = taken * (self._caught / self._by_stock(taken))[:, self._stock], np.hsplit(data, 2)[0]
+        if self._nets:
+            expected = np.stack([expected * share, expected * (1 - share)], axis=2).reshape(len(taken), -1)
+            observed = np.stack(np.hsplit(data, 2), axis=2).reshape(len(data), -1)
+        return Cells(
+            np.repeat(self.stock_unit[self._stock], 1 + self._nets), self._labels, observed, expected, expected
+        )
+
+    def _share(self, linear: Linear) -> Floats | float:
+        return expit(linear["reach_share"])[:, self._stock] if self._nets else 1.0
+
+    def _by_stock(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self._bounds[:-1], axis=1)

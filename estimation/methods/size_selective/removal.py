@@ -1,0 +1,46 @@
+"""What the two size-selective families share."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, kl_div, log_expit
+
+from estimation.arrays import Floats
+from estimation.inference.counts import NegativeBinomial
+from estimation.inference.family import CountFamily, Linear
+
+
+class SelectiveRemoval(CountFamily):
+    """Each stock's mean is its own, so the tests of fit and the simulations take each stock's catch as given."""
+
+    in_reach: Floats
+    in_nets: Floats
+    """Each stock's catch, (1, stocks)."""
+    sizes: dict[str, Any]
+
+    @abstractmethod
+    def missed(self, linear: Linear) -> NegativeBinomial: ...
+
+    @abstractmethod
+    def missed_by_class(self, linear: Linear) -> NegativeBinomial:
+        """(batch, units x classes)."""
+
+    def missed_in_reach(self, linear: Linear) -> NegativeBinomial:
+        missed = self.missed(linear)
+        return NegativeBinomial(missed.rate * expit(linear["reach_share"]), missed.excess)
+
+    def share_terms(self, linear: Linear, in_reach: Floats, in_nets: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Each stock's log-likelihood of where its fish were taken, and the gradient."""
+        if "reach_share" not in linear:
+            return np.zeros_like(in_reach), {}
+        logit = linear["reach_share"]
+        value = in_reach * logit + (in_reach + in_nets) * log_expit(-logit)
+        return value, {"reach_share": in_reach - (in_reach + in_nets) * expit(logit)}
+
+    def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
+        cells = self.cells(linear, data)
+        return 2 * kl_div(cells.observed, cells.expected).sum(axis=1)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.sizes
