@@ -152,6 +152,19 @@ class Result:
             "provenance": dict(self._provenance),
         }
 
+    def to_arviz(self, **group: str) -> Any:
+        """The top model's posterior draws as ArviZ `InferenceData`. With `by`, name the group: `species="trout"`."""
+        from estimation.inference.bayes.diagnostics import inference_data
+        from estimation.inference.stored import stored_models
+
+        blocks = [block for block in self._fit["groups"] if group.items() <= block["key"].items()]
+        if len(blocks) != 1:
+            raise ValueError(f"{len(blocks)} fitted groups match; name one by its `by` values.")
+        top = stored_models(blocks[0])[0]
+        if top.draws is None:
+            raise ValueError("Only a Bayesian analysis has draws.")
+        return inference_data(top.named_draws())
+
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Result":
         """Open a result document."""

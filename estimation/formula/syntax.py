@@ -116,6 +116,10 @@ Grouping = tuple[str, ...]
 """The variables of a random intercept: `(1 | a:b)` is `("a", "b")`."""
 
 
+def sd_name(grouping: Grouping) -> str:
+    return f"sd({':'.join(grouping)})"
+
+
 @dataclass(frozen=True)
 class Formula:
     intercept: bool = True

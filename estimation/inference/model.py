@@ -32,10 +32,6 @@ class RandomTerm:
     local: bool
     """Whether no two units share a group."""
 
-    @property
-    def name(self) -> str:
-        return f"sd({':'.join(self.grouping)})"
-
 
 @dataclass(frozen=True, eq=False)
 class Model:

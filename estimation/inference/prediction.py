@@ -1,6 +1,7 @@
 """Response curves and predictions from stored models."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -8,6 +9,7 @@ from scipy.special import expit, ndtri
 from estimation import codes
 from estimation.arrays import Bools, Columns, Floats
 from estimation.formula.rows import Rows, Values
+from estimation.formula.syntax import Formula
 from estimation.inference.abundance import Interval
 from estimation.inference.stored import StoredModel
 from estimation.inference.uncertainty import allot
@@ -50,15 +52,20 @@ def response(model: StoredModel, parameter: str, rows: Rows, level: float) -> In
 
 
 def effects(model: StoredModel, level: float) -> Columns:
-    curves = []
-    for parameter in (name for name in model.designs if name in _LINKS):
-        formula = model.designs[parameter].formula
-        for name in dict.fromkeys(name for term in formula.terms for name in term.variables):
-            values, columns = curve_values(model, name)
-            rows = model.encoding.typical(formula.fixed_variables, len(values.numbers)).having(name, values)
-            curve = response(model, parameter, rows, level).columns()
-            curves.append({"model": model.name, "parameter": parameter, "covariate": name, **columns, **curve})
-    return stack(curves)
+    formulas = {name: design.formula for name, design in model.designs.items() if name in _LINKS}
+    return stack(
+        [curves(model, name, [each], partial(response, model, name, level=level)) for name, each in formulas.items()]
+    )
+
+
+def curves(model: StoredModel, quantity: str, formulas: Sequence[Formula], of: Callable[[Rows], Interval]) -> Columns:
+    """A quantity along each covariate of the formulas' terms in turn, with the others typical."""
+    variables, found = [name for formula in formulas for name in formula.fixed_variables], []
+    for name in dict.fromkeys(name for formula in formulas for term in formula.terms for name in term.variables):
+        values, columns = curve_values(model, name)
+        curve = of(model.encoding.typical(variables, len(values.numbers)).having(name, values)).columns()
+        found.append({"model": model.name, "parameter": quantity, "covariate": name, **columns, **curve})
+    return stack(found)
 
 
 def curve_values(model: StoredModel, name: str) -> tuple[Values, Columns]:

@@ -1,7 +1,7 @@
 """A fitted model apart from its data: all that prediction needs, and the `fit` block of a result."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from estimation.arrays import Floats, Ints
 from estimation.formula.design import Design, group_labels
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
-from estimation.formula.syntax import Grouping
+from estimation.formula.syntax import Grouping, sd_name
 
 Groups = Literal["known", "average", "new"]
 """Which random effect a place gets: its group's own if that was fitted (else a new one), none, or a new one."""
@@ -45,6 +45,8 @@ class StoredModel:
     """(chains, draws, values): the coefficients, then each random term's SD, then each term's effects."""
     random_terms: tuple[StoredTerm, ...] = ()
     family: Mapping[str, Any] = field(default_factory=dict)
+    labels: Sequence[tuple[str, str, bool]] = ()
+    """How the coefficients are reported, where a family has its own way (see `Family.coefficient_label`)."""
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -62,6 +64,21 @@ class StoredModel:
             return pooled[np.arange(count) * len(pooled) // max(count, 1)].astype(float)
         assert self.root is not None
         return normal_draws(self.estimates, self.root, random.standard_normal((count, self.root.shape[1])), self.places)
+
+    def named_draws(self) -> dict[str, dict[str, Floats]]:
+        """A posterior's (chains, draws) by parameter and term, and its random effects by group."""
+        assert self.draws is not None
+        plain = [(parameter, name, False) for parameter, design in self.designs.items() for name in design.names]
+        labels = [
+            *(self.labels or plain),
+            *((term.parameter, sd_name(term.grouping), False) for term in self.random_terms),
+        ]
+        for term in self.random_terms:
+            labels += [("_".join([term.parameter, *term.grouping]), label, False) for label in term.labels]
+        named: dict[str, dict[str, Floats]] = {}
+        for (parameter, name, raised), draws in zip(labels, np.moveaxis(self.draws, 2, 0), strict=True):
+            named.setdefault(parameter, {})[name] = np.exp(draws) if raised else draws
+        return named
 
     def fixed(self, parameter: str, rows: Rows, values: Floats) -> Floats:
         """The linear predictor without random effects, (draws, rows)."""
@@ -104,6 +121,7 @@ class StoredModel:
                 for term in self.random_terms
             ],
             "family": dict(self.family),
+            "labels": [list(label) for label in self.labels],
         }
 
     @classmethod
@@ -125,6 +143,7 @@ class StoredModel:
                 for each in stored["random_terms"]
             ),
             dict(stored["family"]),
+            [(str(parameter), str(term), bool(raised)) for parameter, term, raised in stored["labels"]],
         )
         values = model.sample(1, np.random.default_rng(0))
         coefficients = sum(len(design.columns) for design in model.designs.values())

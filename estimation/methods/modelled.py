@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Floats
+from estimation.arrays import Columns, Floats
 from estimation.formula.encoding import Encoding
 from estimation.formula.needs import with_formulas
 from estimation.formula.syntax import BUILT_IN, RECAPTURE, Formula
@@ -30,7 +30,7 @@ from estimation.inference.inferred import Inferred
 from estimation.inference.likelihood import Likelihood
 from estimation.inference.model import Builder
 from estimation.inference.prediction import effects
-from estimation.inference.stored import fit_block
+from estimation.inference.stored import StoredModel, fit_block
 from estimation.inference.uncertainty import count_family, mean_detection, missed_intervals
 from estimation.methods.base import Method
 from estimation.methods.checks import formula_faults, grouping_faults
@@ -88,6 +88,9 @@ class ModelledMethod(Method):
     @abstractmethod
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
         """The `abundance` and `totals` tables, and the method's own."""
+
+    def response_curves(self, model: StoredModel) -> Columns:
+        return effects(model, self.level)
 
     def sample_size(self, survey: Survey) -> int:
         """For AICc and BIC."""
@@ -159,7 +162,7 @@ class ModelledMethod(Method):
         tables = {
             **inferred.tables,
             "residuals": {**survey.key_columns(cells.unit), **residual_columns(cells)},
-            "effects": effects(top.stored, self.level),
+            "effects": self.response_curves(top.stored),
             **own.tables,
         }
         if survey.new_units:

@@ -1,6 +1,8 @@
 """The `predictions` table: what fitted models say about the places of `new_units`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -11,7 +13,7 @@ from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import OCCASION
 from estimation.inference.abundance import Interval
 from estimation.inference.family import Linear
-from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outside_range, predict
+from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, curves, outside_range, predict
 from estimation.inference.stored import Groups, StoredModel
 from estimation.inference.tables import DENSITY, STATUS, estimated, limited, whole
 from estimation.methods.checks import complete_rows
@@ -49,14 +51,27 @@ def log_empty(linear: Linear) -> Floats:
     return -rate
 
 
+def _abundance(groups: Groups, seed: int, model: StoredModel, rows: Rows, values: Floats) -> dict[str, Floats]:
+    linear = {name: model.linear(name, rows, values, groups, seed) for name in model.designs if name != "detection"}
+    present = expit(linear["presence"]) if "presence" in linear else 1.0
+    return {"abundance": present * np.exp(linear["abundance"]), "suitability": -np.expm1(log_empty(linear))}
+
+
+def suitability_curves(model: StoredModel, level: float, seed: int) -> Columns:
+    """Rows for `effects`: suitability along each habitat covariate, in an average group."""
+
+    def suitability(rows: Rows) -> Interval:
+        return predict([replace(model, weight=1.0)], rows, partial(_abundance, "average", seed), level, seed)[
+            "suitability"
+        ]
+
+    formulas = [design.formula for name, design in model.designs.items() if name != "detection"]
+    return curves(model, "suitability", formulas, suitability)
+
+
 def predictions(
     models: Sequence[StoredModel], places: Places, groups: Groups, level: float, seed: int
 ) -> tuple[Columns, list[Notice]]:
-    def abundance(model: StoredModel, rows: Rows, values: Floats) -> dict[str, Floats]:
-        linear = {name: model.linear(name, rows, values, groups, seed) for name in model.designs if name != "detection"}
-        present = expit(linear["presence"]) if "presence" in linear else 1.0
-        return {"abundance": present * np.exp(linear["abundance"]), "suitability": -np.expm1(log_empty(linear))}
-
     def detection(model: StoredModel, rows: Rows, values: Floats) -> dict[str, Floats]:
         return {"detection": expit(model.linear("detection", rows, values, groups, seed))}
 
@@ -73,7 +88,7 @@ def predictions(
     columns |= Interval(*chance).named("detection")
     main = chance[0]
     if "abundance" in models[0].designs and rows.size:
-        both = predict(models, rows, abundance, level, seed)
+        both = predict(models, rows, partial(_abundance, groups, seed), level, seed)
         columns |= both["abundance"].columns(places.area) | both["suitability"].named("suitability")
         main = both["abundance"].estimate
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimation.arrays import Columns, Ints
+from estimation.formula.syntax import sd_name
 from estimation.inference.bayes.criticism import WAIC_UNRELIABLE, pointwise_likelihood, predictive_check, waic
 from estimation.inference.bayes.density import Density
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler
@@ -105,7 +106,7 @@ class Bayesian:
 
         labels, raised = coefficient_labels(model)
         labels["parameter"] += [term.parameter for term in model.random_terms]
-        labels["term"] += [term.name for term in model.random_terms]
+        labels["term"] += [sd_name(term.grouping) for term in model.random_terms]
         draws = posterior.summary.reshape(-1, posterior.summary.shape[2]).copy()
         draws[:, np.flatnonzero(raised)] = np.exp(draws[:, np.flatnonzero(raised)])
         found = posterior.diagnostics
@@ -148,4 +149,5 @@ def _stored(model: Model, posterior: Posterior) -> StoredModel:
             for term in model.random_terms
         ),
         family=model.family.to_dict(),
+        labels=[model.family.coefficient_label(*term) for term in model.terms],
     )

@@ -97,3 +97,13 @@ def diagnose(draws: Floats, divergences: int = 0, gradients_per_draw: float = np
         warnings.simplefilter("ignore")
         rhat, ess = (np.array([measure(each) for each in series], dtype=float) for measure in (arviz.rhat, arviz.ess))
     return Diagnostics(rhat, ess, chains, count, divergences, gradients_per_draw)
+
+
+def inference_data(draws: Mapping[str, Mapping[str, Floats]]) -> Any:
+    """A variable for each parameter, with a dimension that names its terms."""
+    arviz: Any = import_arviz()
+    return arviz.from_dict(
+        posterior={name: np.stack(list(terms.values()), axis=2).astype(float) for name, terms in draws.items()},
+        coords={f"{name}_term": list(terms) for name, terms in draws.items()},
+        dims={name: [f"{name}_term"] for name in draws},
+    )

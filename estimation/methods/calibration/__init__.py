@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from marshmallow import fields, validate
+from marshmallow import fields
 from scipy.special import expit
 
-from estimation import codes, limits
+from estimation import codes
 from estimation.arrays import Bools, Columns, Floats, Ints, Texts
 from estimation.documents import StrictSchema, about
 from estimation.formula.design import Design, Predictor

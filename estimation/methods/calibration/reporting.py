@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from estimation.arrays import Columns, Floats
+from estimation.formula.syntax import sd_name
 from estimation.inference.bayes.criticism import predictive_row
 from estimation.inference.prediction import summarise
 from estimation.inference.selection import akaike_weights
@@ -44,7 +45,7 @@ def capture_models(waic: Mapping[str, float], used: str) -> Columns:
 
 def term_names(found: Calibration) -> list[str]:
     model = found.model
-    return [*model.designs["detection"].names, *(f"sd({':'.join(term.grouping)})" for term in model.random_terms)]
+    return [*model.designs["detection"].names, *(sd_name(term.grouping) for term in model.random_terms)]
 
 
 def coefficients(found: Calibration, level: float) -> Columns:

@@ -11,13 +11,14 @@ from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
 from estimation.inference.inferred import Inferred, Member
 from estimation.inference.prediction import critical_value, summarise
+from estimation.inference.stored import StoredModel
 from estimation.inference.tables import STATUS
 from estimation.inference.uncertainty import draw_count
 from estimation.methods.mixtures import MixtureMethod, MixtureSchema, Visits
 from estimation.methods.nmixture.family import RepeatedCounts
-from estimation.methods.places import SUITABILITY, log_empty
+from estimation.methods.places import SUITABILITY, log_empty, suitability_curves
 from estimation.problems import Notice
-from estimation.results import Findings, TableSpec
+from estimation.results import Findings, TableSpec, stack
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 
@@ -57,6 +58,9 @@ class NMixture(MixtureMethod):
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
         visits, counts = Visits.of(survey), survey.counts[survey.made].astype(float)
         return lambda candidate: RepeatedCounts(visits, counts, candidate.mixture)
+
+    def response_curves(self, model: StoredModel) -> Columns:
+        return stack([super().response_curves(model), suitability_curves(model, self.level, self.seed)])
 
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
         top, notices = inferred.members[0], []

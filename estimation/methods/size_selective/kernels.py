@@ -11,7 +11,7 @@ from estimation.inference.special import logistic
 
 @kernel
 def passes(logits: Floats, bounds: Ints) -> Floats:
-    """(4, batch, rows) over runs of passes: p, the chance of being taken on the pass, its log, and of escaping it too."""
+    """(4, batch, rows) over runs of passes: p, the chance of being taken on the pass, its log, and of being left."""
     found = np.empty((4, *logits.shape))
     for batch in range(len(logits)):
         logit, chance, miss, log_miss = np.nan, 0.0, 0.0, 0.0

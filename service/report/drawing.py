@@ -1,0 +1,84 @@
+"""Small figures in one style, as images that a page can hold."""
+
+import base64
+import io
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from service.report.view import Row
+
+INK, RAW, DOUBT, RULE = "#1b5e85", "#8a8f94", "#b4530a", "#c9ced3"
+SERIES = (INK, "#c4720e", "#3d8b5a", "#8e4f9f", "#b0413e", "#5c6670")
+
+_WIDTH = 4.4
+"""Inches: narrow enough that the lettering can be read on a phone."""
+_STYLE = {
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#5c6670",
+    "axes.prop_cycle": mpl.cycler(color=SERIES),  # type: ignore[attr-defined]
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "text.parse_math": False,
+    "svg.hashsalt": "fishcount",
+}
+_STYLING = threading.Lock()
+"""Matplotlib's style is global, and the API serves requests on threads."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    source: str
+    """A data URL. In an image, no label can act as markup."""
+
+
+def picture(caption: str, draw: Callable[[Axes], object], height: float = 3.0) -> Picture:
+    out = io.BytesIO()
+    with _STYLING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        figure = Figure((_WIDTH, height), layout="constrained")
+        axes = figure.subplots()
+        draw(axes)
+        if axes.get_legend_handles_labels()[0]:
+            figure.legend(loc="outside upper center", ncols=3, columnspacing=1.0, handletextpad=0.4)
+        figure.savefig(out, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return Picture(caption, "data:image/svg+xml;base64," + base64.b64encode(out.getvalue()).decode())
+
+
+def column(rows: Sequence[Row], name: str) -> np.ndarray:
+    return np.array([row[name] for row in rows], dtype=float)
+
+
+def label(text: object, most: int = 26) -> str:
+    """Short and printable, with its middle cut out, since names often differ only at the end."""
+    plain = "".join(letter if letter.isprintable() else " " for letter in str(text)).lstrip("_")
+    return plain if len(plain) <= most else f"{plain[: most - 9]}\N{HORIZONTAL ELLIPSIS}{plain[-8:]}"
+
+
+def band(axes: Axes, along: np.ndarray, rows: Sequence[Row], name: str | None = None) -> None:
+    """A curve with its interval."""
+    (line,) = axes.plot(along, column(rows, "estimate"), label=name)
+    axes.fill_between(along, column(rows, "lower"), column(rows, "upper"), color=line.get_color(), alpha=0.2, lw=0)
+
+
+def ladder(axes: Axes, names: Sequence[object], rows: Sequence[Row], colours: Sequence[str] | str = INK) -> None:
+    """Estimates with their intervals, one below another."""
+    places = np.arange(len(rows))
+    axes.hlines(places, column(rows, "lower"), column(rows, "upper"), colors=colours, lw=1.4)
+    axes.scatter(column(rows, "estimate"), places, c=colours, s=16, zorder=3)
+    axes.set_yticks(places, [label(name) for name in names], fontsize=8.5)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+
+
+def ladder_height(rows: int) -> float:
+    return max(1.8, 1.0 + 0.17 * rows)

@@ -1,0 +1,97 @@
+"""Result tables as a reader wants them: a few columns, plain headings, and an interval in one cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from service.report.view import Row, View, figure_text
+
+_HEADINGS = {
+    "se": "SE",
+    "rhat": "R-hat",
+    "ess": "ESS",
+    "waic": "WAIC",
+    "psd": "PSD",
+    "psd_uncorrected": "Raw PSD",
+    "c_hat": "c-hat",
+    "p_value": "p",
+    "delta": "Difference",
+    "log_likelihood": "Log-likelihood",
+    "greatest_rhat": "Greatest R-hat",
+    "least_ess": "Least ESS",
+    "relative_bias": "Relative bias (%)",
+    "share_below_lower": "Bins below their lower limit",
+    "estimate_ignoring_size": "Ignoring size",
+    "units_missing": "Without an estimate",
+}
+_CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "qaic": "QAIC", "qaicc": "QAICc", "waic": "WAIC"}
+_DECIMALS = {
+    **dict.fromkeys(("detection", "inclusion", "delta", "c_hat", "share_below_lower", "suitability"), 2),
+    **dict.fromkeys(("log_likelihood", "criterion_value", "waic", "observed", "expected", "relative_bias"), 1),
+    **dict.fromkeys(("weight", "p_value", "rhat", "greatest_rhat"), 3),
+    **dict.fromkeys(("ess", "least_ess", "with_nets", "without_nets", "estimate_ignoring_size"), 0),
+}
+_WORDS = ("status", "estimator", "statistic", "purpose", "mixture", "parameter")
+_COUNTS_FISH = ("abundance", "totals", "totals_by_size")
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[tuple[list[str], bool]]
+    """The cells, and whether the row is doubtful."""
+    left_out: int
+    table: str
+
+
+def criterion_name(criterion: str) -> str:
+    return _CRITERIA.get(criterion, criterion.replace("_", " "))
+
+
+def listing(
+    view: View, table: str, title: str, wanted: str, most: int, rows: Sequence[Row] | None = None
+) -> Listing | None:
+    """`wanted` names the columns after the keys; `interval` is the two limits. Those with no value are left out."""
+    rows = view.rows(table) if rows is None else rows
+    if not rows:
+        return None
+    shown, known = rows[:most], view.document["columns"][table]
+    own = (*view.by, *view.unit_keys, *(view.analysis.get("totals_by") or []))
+    keys = [name for name in known if name in own]
+    names = [name for name in wanted.split() if any(row.get(_probe(name)) is not None for row in shown)]
+    if "units_missing" in names and not any(row["units_missing"] for row in shown):
+        names.remove("units_missing")
+    decimals = _DECIMALS | ({"estimate": 0, "interval": 0, "se": 1} if table in _COUNTS_FISH else {})
+
+    def cell(row: Row, name: str) -> str:
+        if name == "interval":
+            lower, upper = (figure_text(row[limit], decimals.get(name)) for limit in ("lower", "upper"))
+            return (
+                lower if row["lower"] is None else f"{lower} or more" if row["upper"] is None else f"{lower} to {upper}"
+            )
+        text = figure_text(row[name], decimals.get(name))
+        return text.replace("_", " ") if name in _WORDS else text
+
+    def heading(name: str) -> str:
+        if name == "criterion_value":
+            return criterion_name(shown[0]["criterion"])
+        return (
+            f"{view.level} interval" if name == "interval" else _HEADINGS.get(name, name.replace("_", " ").capitalize())
+        )
+
+    cells = [
+        (
+            [*(row[name] or "all" for name in keys), *(cell(row, name) for name in names)],
+            row.get("status", "ok") != "ok",
+        )
+        for row in shown
+    ]
+    numeric = [any(isinstance(row[_probe(name)], int | float) for row in shown) for name in names]
+    return Listing(
+        title, [*keys, *map(heading, names)], [False] * len(keys) + numeric, cells, len(rows) - len(shown), table
+    )
+
+
+def _probe(name: str) -> str:
+    return "lower" if name == "interval" else name

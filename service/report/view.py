@@ -1,0 +1,90 @@
+"""A result document, arranged for reading."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class View:
+    """The whole result, or with a `group`, the rows of one `by` group."""
+
+    document: Mapping[str, Any]
+    group: tuple[str, ...] | None = None
+
+    @property
+    def analysis(self) -> Mapping[str, Any]:
+        return self.document["provenance"]["analysis"]
+
+    @property
+    def by(self) -> list[str]:
+        return self.analysis.get("by") or []
+
+    @property
+    def unit_keys(self) -> list[str]:
+        return [name for name in self.analysis["columns"]["unit"] if name not in self.by]
+
+    @property
+    def level(self) -> str:
+        return f"{self.analysis['level'] * 100:g}%"
+
+    @cached_property
+    def groups(self) -> list["View"]:
+        """Those with most fish first."""
+        caught = {
+            key: sum(row["caught"] for row in rows) for key, rows in split(self.rows("abundance"), self.by).items()
+        }
+        return [View(self.document, key) for key in sorted(caught, key=lambda key: -caught[key])]
+
+    def rows(self, table: str) -> list[Row]:
+        rows = self.document["tables"].get(table, [])
+        return [row for row in rows if self._key(row) == self.group] if self.group else rows
+
+    def of_top_model(self, table: str) -> list[Row]:
+        """Each group's first model is its best. A calibration's coefficients have one, averaged, model."""
+        rows = self.rows(table)
+        ranked = {key: each[0]["model"] for key, each in split(self.rows("models"), self.by).items()}
+        averaged = self.document["method"] == "count_calibration"
+        return rows if averaged else [row for row in rows if row["model"] == ranked.get(self._key(row))]
+
+    def overall(self) -> list[Row]:
+        """The totals over all units: one for each group and estimator."""
+        strata = [name for name in self.analysis.get("totals_by") or [] if name not in self.by]
+        return [row for row in self.rows("totals") if all(row[name] is None for name in strata)]
+
+    def fit(self) -> Row | None:
+        return next((each for each in self.document["fit"]["groups"] if self._key(each["key"]) == self.group), None)
+
+    def unit_name(self, row: Row) -> str:
+        return ", ".join(str(row[name]) for name in self.unit_keys or self.by)
+
+    def _key(self, row: Row) -> tuple[str, ...]:
+        return tuple(row[name] for name in self.by)
+
+
+def split(rows: Iterable[Row], names: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """The rows by their values in some columns, in order of first appearance."""
+    parts: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        parts.setdefault(tuple(row.get(name) for name in names), []).append(row)
+    return parts
+
+
+def figure_text(value: Any, decimals: int | None = None) -> str:
+    """A number to about three figures, and never in exponent form unless it is tiny or vast."""
+    if value is None:
+        return "\N{EN DASH}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        return value
+    if abs(value) >= 1e12 or (decimals is None and 0 < abs(value) < 1e-4):
+        return f"{value:.2g}"
+    if decimals is None and isinstance(value, float) and abs(value) < 100:
+        text = f"{value:#.3g}".rstrip(".") if value else "0"
+    else:
+        text = f"{value:,.{decimals or 0}f}"
+    return text.replace("-", "\N{MINUS SIGN}")
