@@ -180,7 +180,7 @@ def _column_faults(plan: Plan, loaded: Loaded) -> Iterator[Fault]:
         yield from require(loaded, "catch", column, use, everywhere=use not in _MAY_BE_ABSENT)
     for column, use in plan.other_columns.items():
         holders = [frame for frame in frames if column in frame]
-        if not holders:
+        if not holders and not (use == "a formula" and column in plan.needs.optional):
             yield from require(loaded, "catch", column, use, others=[n for each in frames.lists for n in each.header])
         for frame in holders if column in (*plan.keys, *plan.where, plan.occasion) else ():
             yield from require(loaded, frame.name, column, use)

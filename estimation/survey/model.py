@@ -20,6 +20,8 @@ class Needs:
     required_roles: frozenset[str] = frozenset()
     variables: frozenset[str] = frozenset()
     """Every column that a formula uses; a missing value in one is a fault."""
+    optional: frozenset[str] = frozenset()
+    """Variables to do without if no table has them."""
     numbers: frozenset[str] = frozenset()
     """Variables that must be numbers. One in neither `numbers` nor `factors` is whatever its cells are."""
     positive: frozenset[str] = frozenset()

@@ -53,6 +53,8 @@ def read_survey(document: Mapping[str, Any], tables: Mapping[str, Source], needs
         plan = make_plan(document, needs)
         description["layout"] = plan.layout
         load_tables(plan, tables, loaded, ledger)
+        absent = {name for name in needs.optional if not any(name in frame for frame in loaded.sampling)}
+        plan = replace(plan, needs=replace(needs, variables=needs.variables - absent))
         reading = _read(plan, loaded, ledger, description)
     except InvalidInput as refusal:
         ledger.refuse(refusal.faults, refusal.total)

@@ -32,3 +32,13 @@ def cell_text(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(cell_text(item) or "NA" for item in value)
     return str(value)
+
+
+def number_texts(numbers: np.ndarray) -> list[str]:
+    """`cell_text` of many 64-bit numbers, without asking the type of each."""
+    values = numbers.tolist()
+    texts = list(map(str, values))
+    if numbers.dtype.kind == "f":
+        for at in np.flatnonzero(~(np.floor(numbers) < numbers)).tolist():
+            texts[at] = cell_text(values[at])
+    return texts

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimation.tables import limits
-from estimation.tables.cells import cell_text
+from estimation.tables.cells import cell_text, number_texts
 from estimation.tables.header import locate, renamed
 from estimation.tables.margins import FOOT_ROWS, keep_rows, without_margins
 from estimation.tables.sources import refusal
@@ -50,6 +50,8 @@ def read_frame(request: Request, frame: "pd.DataFrame") -> Table:
         if array.dtype.name == "object":
             return Column.of(map(cell_text, array))
         codes, distinct = array.factorize(use_na_sentinel=False)
+        if array.dtype.name in ("int64", "float64"):
+            return Column(codes, number_texts(np.asarray(distinct)))
         # A float32 is written as itself, not as the double that it widens to.
         values = distinct if array.dtype.name.lower() == "float32" else distinct.tolist()
         texts = Column.of(map(cell_text, values))

@@ -28,10 +28,10 @@ _METHODS = {
     "the fish caught of one over their chance of capture, with lognormal intervals.",
     "size_selective_removal": "Capture probability on removal passes was modelled with fish size, and each unit was "
     "given its own mean abundance.",
-    "count_calibration": "Counts were modelled as binomial samples of abundance, which capture data informed where there "
+    "count_calibration": "Counts were modelled as binomial samples of abundance, informed by capture data where there "
     "were any. Coefficients are averaged over models by indicator selection.",
-    "count_expansion": "Single counts were expanded with the detection of an earlier fit, carrying its uncertainty, under "
-    "a negative binomial distribution of abundance estimated across the units.",
+    "count_expansion": "Single counts were expanded with the detection of an earlier fit and its uncertainty, "
+    "under a negative binomial distribution of abundance estimated across the units.",
 }
 _MOST_MESSAGES = 6
 _MOST_PLACES = 12

@@ -1,0 +1,74 @@
+"""Write the simulated examples of `examples/` afresh."""
+
+import json
+from pathlib import Path
+
+import estimation
+from benchmarks.surveys import bass, eels, paired, snorkel, trout, yampa
+
+HOME = Path(__file__).parents[1] / "examples"
+
+
+def write(title: str, about: str, analysis: dict, tables: dict, **files: dict) -> None:
+    folder = HOME / analysis["method"]
+    folder.mkdir(exist_ok=True)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n")
+    for name, document in {"analysis": analysis, **files}.items():
+        fields = ",\n".join(f"  {json.dumps(key)}: {_compact(value)}" for key, value in document.items())
+        (folder / f"{name}.json").write_text(f"{{\n{fields}\n}}\n")
+    command = " ".join(["fishcount run analysis.json", *(f"{name}={name}.csv" for name in tables)])
+    (folder / "README.md").write_text(f"# {title}\n\n{about}\n\n```\n{command} --report report.html\n```\n")
+
+
+def _compact(value: object) -> str:
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        return "[\n" + ",\n".join(f"    {json.dumps(item)}" for item in value) + "\n  ]"
+    return json.dumps(value)
+
+
+def main() -> None:
+    write("Trout by removal", "Simulated: three passes in twelve reaches.", *trout.removal().case)
+    write("Trout by depletion", "Simulated: five passes of unequal effort in four ponds.", *trout.depletion().case)
+
+    survey = bass.simulate(10, seed=4)
+    columns = {"unit": ["site"], **{name: name for name in ("marked", "captured", "recaptured")}}
+    catch = survey.tables["catch"][["site", "marked", "captured", "recaptured"]]
+    about = "Simulated: one marking and one recapture run at ten sites."
+    write("Bass by mark-recapture", about, {"method": "mark_recapture", "columns": columns}, {"catch": catch})
+
+    analysis, tables = yampa.simulate(2_400, passes={2008: 7, 2009: 8}).case
+    models = {
+        "length": "~ length_mm",
+        "length and behaviour": "~ length_mm + recapture",
+        "full": analysis.pop("detection"),
+    }
+    analysis["models"] = [{"name": name, "detection": formula} for name, formula in models.items()]
+    about = "Simulated on the design of Breton et al. (2013): two years of marking and removal passes, with growth."
+    write("Tagged Smallmouth Bass", about, analysis, tables)
+
+    about = "Simulated on the design of Som et al. (2018): two divers at each of 300 patches, in nine sites and four periods."
+    write("Snorkel counts of fry", about, *snorkel.habitat(300).case)
+
+    analysis, tables = eels.simulate(30, 1_200, nets=True, unmeasured=0.0).case
+    share = {"reach_share": analysis.pop("reach_share")}
+    models = {"site": "~ site", "length": analysis.pop("detection"), "length by site": "~ site * log(length_mm)"}
+    analysis |= {
+        "size_breaks": eels.BREAKS,
+        "models": [{"name": n, "detection": f, **share} for n, f in models.items()],
+    }
+    about = "Simulated on the design of Howard et al. (2019): three or four passes with stop nets in 30 reaches."
+    write("Shortfin eels", about, analysis, tables)
+
+    about = "Simulated on the design of Staton et al. (2022): 50 units with mark-recapture and a count, and 10 with a count."
+    write("Calibrated snorkel counts", about, *paired.simulate(paired.SCENARIOS[5], count_only=10).case)
+
+    fitted = estimation.analyse(*bass.simulate().case).to_dict()
+    fit = {name: fitted[name] for name in ("format_version", "method", "fit", "provenance")}
+    analysis, tables = trout.single_pass(fit).case
+    about = "Simulated: one pass at 15 new sites. `fit.json` is a multinomial N-mixture of 25 simulated reaches."
+    write("Single passes for bass", about, {**analysis, "fit": "fit.json"}, tables, fit=fit)
+
+
+if __name__ == "__main__":
+    main()
