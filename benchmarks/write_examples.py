@@ -47,8 +47,8 @@ def main() -> None:
     about = "Simulated on the design of Breton et al. (2013): two years of marking and removal passes, with growth."
     write("Tagged Smallmouth Bass", about, analysis, tables)
 
-    about = "Simulated on the design of Som et al. (2018): two divers at each of 300 patches, in nine sites and four periods."
-    write("Snorkel counts of fry", about, *snorkel.habitat(300).case)
+    about = "Simulated on the design of Som et al. (2018): two divers at each of 300 patches in nine sites."
+    write("Snorkel counts of fry", about, *snorkel.habitat(300, seed=4).case)
 
     analysis, tables = eels.simulate(30, 1_200, nets=True, unmeasured=0.0).case
     share = {"reach_share": analysis.pop("reach_share")}
@@ -60,7 +60,7 @@ def main() -> None:
     about = "Simulated on the design of Howard et al. (2019): three or four passes with stop nets in 30 reaches."
     write("Shortfin eels", about, analysis, tables)
 
-    about = "Simulated on the design of Staton et al. (2022): 50 units with mark-recapture and a count, and 10 with a count."
+    about = "Simulated on the design of Staton et al. (2022): 50 paired units, and 10 with only a count."
     write("Calibrated snorkel counts", about, *paired.simulate(paired.SCENARIOS[5], count_only=10).case)
 
     fitted = estimation.analyse(*bass.simulate().case).to_dict()

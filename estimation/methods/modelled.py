@@ -89,6 +89,10 @@ class ModelledMethod(Method):
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
         """The `abundance` and `totals` tables, and the method's own."""
 
+    def arranged(self, survey: Survey) -> Survey:
+        """The survey with any variables that the method makes for formulas to use."""
+        return survey
+
     def response_curves(self, model: StoredModel) -> Columns:
         return effects(model, self.level)
 
@@ -122,6 +126,7 @@ class ModelledMethod(Method):
         return replace(needs, per_unit=needs.per_unit | per_unit)
 
     def check(self, survey: Survey) -> list[Fault]:
+        survey = self.arranged(survey)
         faults = formula_faults(survey, self.formulas, self.design_rows(survey))
         for candidate in self.candidates:
             faults += grouping_faults(survey, candidate)
@@ -143,6 +148,7 @@ class ModelledMethod(Method):
         caught = self.caught(survey)
         if not caught.any():
             raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
+        survey = self.arranged(survey)
         encoding = Encoding.learn(survey, self.formulas)
         build = Builder(encoding, self.families(survey))
         inferred = self.inference.infer(

@@ -188,8 +188,7 @@ def _tagged(plan: Plan, roster: Roster, grid: Grid, days: Floats | None, read: I
         "This fish has no tag and was put back, so it could be counted again on a later occasion. "
         "Give its tag, or flag it in the `removed` column."
     )
-    # Where no column tells of removals, fish of the last occasion need no tag: they cannot be counted again.
-    unknown = fish & (tag < 0) & ~removed & (~_position(grid)[1] | ("removed" in plan.roles))
+    unknown = fish & (tag < 0) & ~removed & (~_position(grid)[1] | plan.needs.tags_on_release)
     ledger.flag_where(unknown, catch, column or plan.roles["removed"], grid.row, grid.unit, (UNTAGGED_RELEASE, message))
 
     # In order of occasion, so that a record's first entry is its first capture.

@@ -34,6 +34,8 @@ class Needs:
     """Variables that may differ between the fish of one occasion. Any other may differ only between occasions."""
     marks: bool = False
     """Fish are released and can be caught again, so `Survey.recaptured` and `Survey.at_large` are needed."""
+    tags_on_release: bool = False
+    """Every fish put back needs a tag. Otherwise those of a unit's last occasion need none."""
     in_sequence: bool = False
     """Passes follow one another (removal, not repeated counts). So in long counts that never write a zero, a row for
     pass 3 shows that a pass 2 with no row caught nothing. Otherwise such a gap is an occasion not made."""

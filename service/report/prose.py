@@ -71,7 +71,8 @@ def headline(view: View) -> str:
         else ""
     )
     summed = counted(total["units"] - total["units_missing"], "unit")
-    return f"An estimated {estimate} fish ({interval}) in {summed}{estimator}; {caught} were caught or seen.{missing}{doubt}"
+    found = f"An estimated {estimate} fish ({interval}) in {summed}{estimator}; {caught} were caught or seen."
+    return found + missing + doubt
 
 
 def cautions(view: View) -> list[Caution]:

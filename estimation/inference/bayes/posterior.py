@@ -33,7 +33,7 @@ class Posterior:
 
 
 def draw_posterior(density: Density, sampler: Sampler, seed: int, runtime: Runtime) -> Posterior:
-    """A default run that does not converge is repeated once: longer, more carefully and in a better frame."""
+    """A default run that fails is repeated once: longer, in a better frame, with smaller steps if it diverged."""
     model = density.model
     points = [_middle(density)]
     frame = Frame.learn(density, points, 1)
@@ -46,7 +46,8 @@ def draw_posterior(density: Density, sampler: Sampler, seed: int, runtime: Runti
     run = nuts.Run(sampler.tune, sampler.draws, seed, threads=threads)
     posterior, points = _sample(frame, points, sampler.chains, run, runtime.within(0.08, 0.9))
     if sampler.may_extend and not posterior.diagnostics.converged:
-        run = replace(run, tune=2 * run.tune, draws=3 * run.draws, acceptance=0.95)
+        acceptance = 0.95 if posterior.diagnostics.divergences else run.acceptance
+        run = replace(run, draws=3 * run.draws, acceptance=acceptance)
         posterior, _ = _sample(Frame.learn(density, points, 30), points, sampler.chains, run, runtime.within(0.9, 1))
     return posterior
 

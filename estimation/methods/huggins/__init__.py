@@ -73,6 +73,7 @@ class Huggins(ModelledMethod):
             roles=frozenset({"length"}),
             per_record=frozenset(name for formula in self.formulas for name in formula.variables),
             marks=True,
+            tags_on_release=True,
         )
 
     def sample_size(self, survey: Survey) -> int:

@@ -147,7 +147,7 @@ class SizeSelectiveRemoval(ModelledMethod):
         return int(survey.made.sum() * kinds)
 
     def check(self, survey: Survey) -> list[Fault]:
-        return super().check(self._arranged(survey)) if survey.counts.any() else []
+        return super().check(survey) if survey.counts.any() else []
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
         if self.by_length and survey.counts.any():
@@ -155,9 +155,9 @@ class SizeSelectiveRemoval(ModelledMethod):
             lengths = rows.values(str(survey.length_column)).numbers[fish > 0]
             if len(np.unique(lengths[~np.isnan(lengths)])) < 5:
                 raise CannotEstimate(TOO_FEW_LENGTHS, "Fewer than five different lengths were measured.")
-        return super().estimate(self._arranged(survey), runtime)
+        return super().estimate(survey, runtime)
 
-    def _arranged(self, survey: Survey) -> Survey:
+    def arranged(self, survey: Survey) -> Survey:
         return with_classes(survey, self.breaks) if self.breaks and not self.by_length else survey
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:

@@ -10,6 +10,7 @@ stocks that drives detection to zero.
 """
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy.special import gammaln
 
 from estimation.arrays import Floats
@@ -24,23 +25,21 @@ class Levels:
     def __init__(self, caught: Floats) -> None:
         distinct, which = np.unique(caught, return_inverse=True)
         self._caught = caught
-        self._polynomial = _coefficients(distinct[:, None])[:, which]
+        coefficients = _coefficients(distinct[:, None])
+        self._polynomials = [polyder(coefficients, order)[:, which] for order in range(3)]
 
     def __call__(self, log_seen: Floats) -> tuple[Floats, Floats]:
         """g and its slope."""
-        held = np.maximum(log_seen, _LEAST_LOG_DETECTION)
-        value, slope = np.zeros_like(held), np.zeros_like(held)
-        for coefficient in self._polynomial[::-1]:
-            slope = slope * held + value
-            value = value * held + coefficient
-        return value, slope * (log_seen > _LEAST_LOG_DETECTION)
+        return self._derivative(log_seen, 0), self._derivative(log_seen, 1) * (log_seen > _LEAST_LOG_DETECTION)
 
     def missed(self, log_seen: Floats, unseen: Floats) -> NegativeBinomial:
         """The fish that escape with probability `unseen`: lambda p* has mean n - g' and variance n - g' + g''."""
-        mean = np.maximum(self._caught - self(log_seen)[1], 1e-3)
-        return NegativeBinomial(
-            mean * unseen * np.exp(-log_seen), (mean + 2 * self._polynomial[2]).clip(1e-6) / mean**2
-        )
+        mean = np.maximum(self._caught - self._derivative(log_seen, 1), 1e-3)
+        variance = np.maximum(mean + self._derivative(log_seen, 2), 1e-6)
+        return NegativeBinomial(mean * unseen * np.exp(-log_seen), variance / mean**2)
+
+    def _derivative(self, log_seen: Floats, order: int) -> Floats:
+        return polyval(np.maximum(log_seen, _LEAST_LOG_DETECTION), self._polynomials[order], tensor=False)
 
 
 def _coefficients(caught: Floats) -> Floats:

@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.estimation.helpers import model_of, refusal, run, warned
+
+CATCH = pd.DataFrame(
+    {
+        "unit": [1, 1, 2, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6],
+        "pass": [1, 2, 1, 2, 3, 1, 2, 1, 2, 1, 2, 1, 2],
+        "fish": [20, 9, 31, 12, 6, 8, 3, 14, 7, 40, 15, 11, 6],
+        "effort": [5, 4, 7, 6, 2, 3, 3.5, 8, 1, 6, 5, 4, 9],
+    }
+)
+UNITS = pd.DataFrame(
+    {
+        "unit": range(1, 7),
+        "depth": [1, 2, 4, 8, 3, 5.0],
+        "habitat": ["run", "pool", "riffle", "pool", "run", "riffle"],
+        "year": [2019, 2019, 2019, 2020, 2020, 2020],
+    }
+)
+ANALYSIS = {"method": "multinomial_nmixture", "columns": {"unit": ["unit"], "occasion": "pass", "count": "fish"}}
+TABLES = {"catch": CATCH, "units": UNITS}
+
+
+@pytest.mark.parametrize(
+    ("formula", "names"),
+    [
+        ("~ habitat", ["Intercept", "habitat[riffle]", "habitat[run]"]),
+        ("~ 0 + habitat + factor(year)", ["habitat[pool]", "habitat[riffle]", "habitat[run]", "factor(year)[2020]"]),
+        ("~ factor(year):depth", ["Intercept", "factor(year)[2019]:depth", "factor(year)[2020]:depth"]),
+        ("~ factor(year) * depth", ["Intercept", "factor(year)[2020]", "depth", "factor(year)[2020]:depth"]),
+        ("~ occasion + I(scale(depth)^2)", ["Intercept", "occasion[2]", "occasion[3]", "I(scale(depth)^2)"]),
+    ],
+)
+def test_columns_are_named_and_coded_as_in_r(formula, names):
+    assert model_of(ANALYSIS, TABLES, detection=formula).designs["detection"].names == names
+
+
+def test_scale_uses_the_rows_that_the_variable_belongs_to():
+    predictor = model_of(ANALYSIS, TABLES, detection="~ scale(depth) + scale(effort)").predictors["detection"]
+    matrix = predictor.design.matrix(predictor.rows)
+    np.testing.assert_allclose(matrix[:, 1], ((UNITS.depth - UNITS.depth.mean()) / UNITS.depth.std())[CATCH.unit - 1])
+    np.testing.assert_allclose(matrix[:, 2], (CATCH.effort - CATCH.effort.mean()) / CATCH.effort.std())
+    np.testing.assert_allclose(predictor.basis.T, matrix @ predictor.to_coefficients, atol=1e-12)
+
+
+def test_a_redundant_column_is_dropped_with_a_warning_and_is_no_parameter():
+    result = run(ANALYSIS, TABLES, abundance="~ depth + I(2 * depth + 1)")
+    assert "I(2*depth + 1)" in warned(result)["dropped_columns"].message
+    assert result.tables["models"].parameters[0] == 3
+
+
+def test_a_prediction_that_needs_a_dropped_column_is_null():
+    tables = {"catch": CATCH, "units": UNITS.assign(twice=2 * UNITS.depth)}
+    tables["new_units"] = pd.DataFrame({"depth": [3, 3], "twice": [6, 7]})
+    predicted = run(ANALYSIS, tables, abundance="~ depth + twice").tables["predictions"]
+    assert predicted.status.tolist() == ["ok", "not_predictable"]
+    assert predicted.estimate.isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"abundance": "~ log(depth - 1)"}, "unit 1: log(depth - 1) cannot be computed for depth = 1"),
+        ({"abundance": "~ occasion"}, "only affect detection"),
+        ({"detection": "~ recapture"}, "released and caught again"),
+        ({"detection": "~ dept"}, "depth"),
+        ({"detection": "~ 0"}, "intercept or a term"),
+        ({"presence": "~ depth"}, "zero_inflated_poisson"),
+        ({"abundance": "~ (1 | habitat)"}, "bayesian"),
+        ({"detection": "~ 1", "models": [{}]}, "not in both"),
+        ({"models": [{"name": "a"}, {"name": "a"}]}, "Two models"),
+    ],
+)
+def test_a_formula_that_cannot_apply_is_refused(changes, said):
+    assert said in refusal(ANALYSIS, TABLES, **changes).message
