@@ -16,8 +16,9 @@ from estimation import codes, documents
 from estimation.inference.abundance import unestimated
 from estimation.methods import METHODS
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
+from estimation.outputs import Findings, Kind, Table
 from estimation.problems import MAX_FAULTS, CannotEstimate, Fault, InvalidInput, Notice, suggestion
-from estimation.results import Findings, Kind, Result, Table
+from estimation.results import Result
 from estimation.runtime import Part, Runtime
 from estimation.survey import Group, Reading, read_survey
 
@@ -107,10 +108,7 @@ class Plan:
     def _kinds(self) -> dict[str, dict[str, Kind]]:
         by = self.document.get("by") or []
         keys = {"unit": self.document["columns"]["unit"], "stratum": self.document.get("totals_by") or [], None: []}
-        return {
-            spec.name: dict.fromkeys([*by, *keys[spec.keyed]], "text") | {each.name: each.kind for each in spec.columns}
-            for spec in self.method.tables
-        }
+        return {spec.name: spec.kinds([*by, *keys[spec.keyed]]) for spec in self.method.tables}
 
     def _analyse(self, group: Group, runtime: Runtime) -> _Outcome:
         runtime.progress(0.0, " ".join(["Analysing", *map(str, group.key.values())]))

@@ -13,7 +13,7 @@ TRUTH = {"k": 0.0038, "asymptotic_length": 458.8, "length_mm": 0.0095, "recaptur
 
 def _temperatures(years):
     dates = pd.date_range(f"{min(years)}-01-01", f"{max(years)}-12-31")
-    warmth = 11 - 12.5 * np.cos(2 * np.pi * (dates.dayofyear.to_numpy() - 15) / 365)
+    warmth = 11 - 12.5 * np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 15) / 365)
     return pd.DataFrame({"date": dates.strftime("%Y-%m-%d"), "temperature": warmth.round(1)})
 
 

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from estimation import codes
 from estimation.arrays import Bools, Columns, Floats, Ints, Texts
+from estimation.outputs import stack
 from estimation.problems import Notice
-from estimation.results import stack
 from estimation.survey.model import Survey
 
 INCOMPLETE = codes.status("incomplete", "Some units have no estimate, so the total leaves them out.")

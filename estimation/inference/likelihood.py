@@ -17,8 +17,8 @@ from estimation.inference.profile import profile_limits
 from estimation.inference.ranking import candidate_columns, coefficient_labels, importance
 from estimation.inference.selection import TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
 from estimation.inference.stored import StoredModel
+from estimation.outputs import stack
 from estimation.problems import Notice
-from estimation.results import stack
 from estimation.runtime import Runtime
 
 BETTER_UNRANKED = codes.warning(

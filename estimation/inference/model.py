@@ -89,7 +89,9 @@ class Model:
 
     def shifts(self, vectors: Floats) -> dict[str, Floats]:
         """The linear predictors without their offsets."""
-        shifts = {name: vectors[:, self.places[name]] @ each.basis for name, each in self.predictors.items()}
+        shifts: dict[str, Floats] = {
+            name: vectors[:, self.places[name]] @ each.basis for name, each in self.predictors.items()
+        }
         for term in self.random_terms if vectors.shape[1] > self.size else ():
             shifts[term.parameter] += vectors[:, term.place][:, term.group]
         return shifts

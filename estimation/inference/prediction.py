@@ -13,8 +13,8 @@ from estimation.formula.syntax import Formula
 from estimation.inference.abundance import Interval
 from estimation.inference.stored import StoredModel
 from estimation.inference.uncertainty import allot
+from estimation.outputs import stack
 from estimation.problems import Notice
-from estimation.results import stack
 
 EXTRAPOLATED = codes.status("extrapolated", "A covariate lies outside the range that the model was fitted to.")
 NOT_PREDICTABLE = codes.status("not_predictable", "The fitted data held no such combination of covariates.")

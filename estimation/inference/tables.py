@@ -1,6 +1,6 @@
 """The result tables that methods share."""
 
-from estimation.results import Column, TableSpec
+from estimation.outputs import Column, TableSpec
 
 
 def text(name: str, description: str) -> Column:

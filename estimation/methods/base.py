@@ -8,8 +8,8 @@ from marshmallow import fields, validate
 
 from estimation.arrays import Ints
 from estimation.documents import Real, Whole, about
+from estimation.outputs import Column, Findings, TableSpec
 from estimation.problems import Fault
-from estimation.results import Column, Findings, TableSpec
 from estimation.runtime import Runtime
 from estimation.survey import SurveySchema
 from estimation.survey.model import Needs, Survey

@@ -21,7 +21,7 @@ from estimation.methods.per_unit import (
     pass_catches,
 )
 from estimation.methods.removal.constancy import expected_shares
-from estimation.results import Findings
+from estimation.outputs import Findings
 from estimation.survey.model import Needs, Survey
 
 EMPTY_PASS = codes.status(

@@ -26,8 +26,8 @@ from estimation.methods.checks import unit_fault
 from estimation.methods.options import PredictionFields, refusal
 from estimation.methods.populations import COUNT_COLUMNS, Evidence, Population, count_columns, posterior_tables
 from estimation.methods.size_selective.breaks import SIZE_CLASS, classes_of
+from estimation.outputs import FORMAT_VERSION, Findings
 from estimation.problems import Fault, InvalidInput, Notice
-from estimation.results import FORMAT_VERSION, Findings
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 
@@ -166,7 +166,8 @@ class CountExpansion(Method):
 
         A unit's detection is then the harmonic mean of its fish's. One with no fish borrows a sample of the others'.
         """
-        rows, fish = Rows.of_occasions(survey), np.ones(survey.size)
+        rows = Rows.of_occasions(survey)
+        fish: Floats = np.ones(survey.size)
         if survey.records is not None and survey.records.count.any():
             records, fish = Rows.of_scope(survey, "record")
             random, empty = np.random.default_rng([self.seed, 10]), np.flatnonzero(~survey.counts.any(axis=1))
@@ -197,7 +198,9 @@ class CountExpansion(Method):
 
         if "length" in model.designs and self._uses("length") and self.length in model.encoding.spreads:
             centre, spread = (model.fixed(name, rows, model.estimates[None])[0] for name in ("length", "length_spread"))
-            nodes = (rows.having(self.length, Values(np.exp(centre + np.exp(spread) * normal))) for normal in _NORMALS)
+            nodes = (
+                rows.having(str(self.length), Values(np.exp(centre + np.exp(spread) * normal))) for normal in _NORMALS
+            )
             weighted = (weight * chance("detection", each) for weight, each in zip(_NORMAL_WEIGHTS, nodes, strict=True))
             chances = np.asarray(sum(weighted)) / _NORMAL_WEIGHTS.sum()
         else:

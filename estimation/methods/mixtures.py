@@ -26,7 +26,7 @@ from estimation.methods.options import (
     model_list,
 )
 from estimation.methods.places import PREDICTIONS
-from estimation.results import Findings, TableSpec
+from estimation.outputs import Findings
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 
@@ -147,7 +147,7 @@ class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields, PredictionF
 
 
 class MixtureMethod(ModelledMethod):
-    tables: tuple[TableSpec, ...] = (  # type: ignore[misc]
+    tables = (
         ABUNDANCE.plus(
             MEDIAN,
             number("plugin_lower", "The empirical Bayes lower limit with the parameters held fixed; too narrow."),

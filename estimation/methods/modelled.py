@@ -36,8 +36,8 @@ from estimation.methods.base import Method
 from estimation.methods.checks import formula_faults, grouping_faults
 from estimation.methods.options import read_candidates, read_inference, read_selection, refusal
 from estimation.methods.places import predictions
+from estimation.outputs import Findings
 from estimation.problems import CannotEstimate, Fault, Notice
-from estimation.results import Findings
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 

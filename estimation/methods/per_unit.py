@@ -15,7 +15,7 @@ from estimation.documents import about
 from estimation.inference.abundance import Interval, Sum, abundance_tables, flag_imprecise, status_notices
 from estimation.inference.tables import ABUNDANCE, ESTIMATOR, OCCASION, number, whole
 from estimation.methods.base import Method
-from estimation.results import Findings, TableSpec, stack
+from estimation.outputs import Findings, TableSpec, stack
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 

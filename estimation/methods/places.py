@@ -17,8 +17,8 @@ from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, curve
 from estimation.inference.stored import Groups, StoredModel
 from estimation.inference.tables import DENSITY, STATUS, estimated, limited, whole
 from estimation.methods.checks import complete_rows
+from estimation.outputs import TableSpec
 from estimation.problems import Notice
-from estimation.results import TableSpec
 from estimation.survey.model import Places
 
 SUITABILITY = limited("suitability", "The chance that the place holds at least one fish.")

@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -19,7 +20,7 @@ SERIES = (INK, "#c4720e", "#3d8b5a", "#8e4f9f", "#b0413e", "#5c6670")
 
 _WIDTH = 4.4
 """Inches: narrow enough that the lettering can be read on a phone."""
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -21,8 +21,8 @@ from estimation.inference.prediction import summarise
 from estimation.inference.ranking import candidate_columns, coefficient_labels, importance
 from estimation.inference.selection import Selection, akaike_weights
 from estimation.inference.stored import StoredModel, StoredTerm, thinned
+from estimation.outputs import stack
 from estimation.problems import Notice
-from estimation.results import stack
 from estimation.runtime import Runtime
 
 _NEGLIGIBLE_WEIGHT = 1e-3

@@ -77,7 +77,7 @@ class Density:
         pieces, slopes = family.evaluate({name: flat[None, rows] for name, rows in self._rows.items()}, family.observed)
         if self.own:
             in_own_sds, in_local[: self._own_size] = kernels.straighten_back(
-                slopes["abundance"][0], slopes["detection"][0], *placing, notes
+                slopes["abundance"][0], slopes["detection"][0], notes, *placing
             )
             in_sds[: len(self.own)] = in_own_sds[self._own_slots]
 

@@ -66,7 +66,7 @@ class Diagnostics:
 
     def notices(self, model: str, names: Sequence[str]) -> list[Notice]:
         def named(chosen: np.ndarray) -> str:
-            return listed([names[at] for at in np.flatnonzero(chosen)])
+            return listed([names[at] for at in np.flatnonzero(chosen).tolist()])
 
         found, remedy = [], "Ask for more `sampler.draws`, or simplify the model."
         if (high := ~(self.rhat <= _MOST_RHAT)).any():

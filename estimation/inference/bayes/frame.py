@@ -43,8 +43,7 @@ class Frame:
         block, place = density.local_blocks()
         across, within = _average_curvature(density, chosen, block, place)
         following = -_solve_blocks(within, block, place, across[:, shared_size:].T).T
-        marginal = across[:, :shared_size] + following @ across[:, shared_size:].T
-        marginal = _at_least((marginal + marginal.T) / 2, 0.0)
+        marginal = _at_least(across[:, :shared_size] + following @ across[:, shared_size:].T, 0.0)
 
         shared, local = (np.mean([point[part] for point in points], axis=0) for part in (0, 1))
         gradient = np.mean([np.concatenate(density(*point[:2])[1:]) for point in points], axis=0)
@@ -137,11 +136,11 @@ def _average_curvature(density: Density, points: Sequence[Point], block: Ints, p
 def _solve_blocks(within: Floats, block: Ints, place: Ints, right: Floats) -> Floats:
     padded = np.zeros((*within.shape[:2], right.shape[1]))
     padded[block, place] = right
-    held = _at_least((within + within.transpose(0, 2, 1)) / 2, _LEAST_LOCAL_CURVATURE)
+    held = _at_least(within, _LEAST_LOCAL_CURVATURE)
     return np.linalg.solve(held, padded)[block, place]
 
 
 def _at_least(matrices: Floats, least: float) -> Floats:
-    """Symmetric matrices with their eigenvalues made positive and no smaller than `least`."""
-    values, vectors = np.linalg.eigh(matrices)
+    """Matrices made symmetric, with their eigenvalues made positive and no smaller than `least`."""
+    values, vectors = np.linalg.eigh((matrices + np.swapaxes(matrices, -1, -2)) / 2)
     return vectors * np.maximum(np.abs(values), least)[..., None, :] @ np.swapaxes(vectors, -1, -2)

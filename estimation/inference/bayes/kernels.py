@@ -171,6 +171,7 @@ def straighten(
 def straighten_back(
     abundance: Floats,
     detection: Floats,
+    notes: Floats,
     sds: Floats,
     in_units: Floats,
     in_occasions: Floats,
@@ -178,7 +179,6 @@ def straighten_back(
     counts: Floats,
     anchored: Bools,
     excess: float,
-    notes: Floats,
 ) -> tuple[Floats, Floats]:
     """Turn the slopes in the finished predictors, in place, into those in the predictors without these effects.
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,14 +41,14 @@ def sample(
         from nutpie.compiled_pyfunc import from_pyfunc
 
     done = [0] * len(starts)
-    nothing = {"nothing": np.zeros(())}
+    nothing: dict[str, Floats] = {"nothing": np.zeros(())}
 
     def guarded(position: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
             value, gradient = log_density(position)
         return (value if np.isfinite(value + gradient.sum()) else -np.inf), gradient
 
-    def start(chain: int) -> object:
+    def start(chain: int) -> Any:
         def record(position: Floats) -> dict[str, Floats]:
             if done[chain] >= run.tune:
                 with np.errstate(all="ignore"):
@@ -68,7 +69,8 @@ def sample(
         settings = {"draws": run.draws, "tune": run.tune, "target_accept": run.acceptance, "maxdepth": run.depth}
         return launch(model, chains=1, seed=seed, progress_bar=False, return_raw_trace=True, blocking=False, **settings)
 
-    waiting, running, divergences, steps = list(range(len(starts))), [], 0, 0.0
+    running: list[Any] = []
+    waiting, divergences, steps = list(range(len(starts))), 0, 0.0
     try:
         while waiting or running:
             while waiting and len(running) < run.threads:

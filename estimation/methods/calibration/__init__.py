@@ -53,8 +53,8 @@ from estimation.methods.options import (
 )
 from estimation.methods.places import DETECTION_PREDICTIONS, predictions
 from estimation.methods.populations import COUNT_COLUMNS, Evidence, Population, count_columns, posterior_tables
+from estimation.outputs import Column, Findings, stack
 from estimation.problems import CannotEstimate, Fault, Notice
-from estimation.results import Column, Findings, stack
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 

@@ -12,7 +12,7 @@ from estimation.inference.selection import akaike_weights
 from estimation.inference.tables import MODEL, number
 from estimation.methods.calibration.captures import Captures
 from estimation.methods.calibration.sampler import Calibration
-from estimation.results import Column, TableSpec
+from estimation.outputs import Column, TableSpec
 
 _MOST_MODELS = 256
 _REPLICATES = 1_000

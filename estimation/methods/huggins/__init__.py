@@ -25,8 +25,8 @@ from estimation.methods.huggins.schema import TABLES, HugginsSchema
 from estimation.methods.modelled import ModelledMethod
 from estimation.methods.options import refusal
 from estimation.methods.places import DETECTION_PREDICTIONS
+from estimation.outputs import Findings
 from estimation.problems import Fault
-from estimation.results import Findings
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 

@@ -4,6 +4,7 @@ Each growth day adds k (L_inf - L), so g days give L_inf - (L_inf - L) (1 - k)^g
 """
 
 from dataclasses import dataclass
+from typing import SupportsInt
 
 import numpy as np
 from scipy.special import stdtrit
@@ -143,7 +144,7 @@ class Growth:
 
         k = self.k
         if k is None:
-            grid = np.linspace(*np.log(_RATES), 41)
+            grid = np.log(np.geomspace(*_RATES, 41))
             best = int(np.clip(np.argmin([squares(each) for each in grid]), 1, len(grid) - 2))
             k = float(np.exp(minimize_scalar(squares, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-10}).x))
         limit = asymptote(k)
@@ -160,5 +161,5 @@ def grown(length: Floats, days: Floats, k: float, asymptotic_length: float) -> F
     return length - (asymptotic_length - length) * np.expm1(days * np.log1p(-k))
 
 
-def _date(day: float) -> str:
+def _date(day: SupportsInt) -> str:
     return str(np.datetime64(int(day), "D"))

@@ -32,7 +32,7 @@ class Kinds:
 
         self.survey = survey
         self.unit = records.unit[example]
-        self.count = np.bincount(kind.ravel(), records.count[present])
+        self.count = np.bincount(kind.ravel(), records.count[present]).astype(float)
         made = survey.made[self.unit]
         self.bounds = np.concatenate([[0], np.cumsum(made.sum(axis=1))])
         self.kind, occasion = np.nonzero(made)

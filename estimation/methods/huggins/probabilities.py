@@ -10,7 +10,7 @@ from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import RECAPTURE
 from estimation.inference.prediction import critical_value, response
 from estimation.inference.stored import StoredModel
-from estimation.results import stack
+from estimation.outputs import stack
 from estimation.survey.model import Survey
 
 
@@ -19,7 +19,7 @@ def capture_probabilities(survey: Survey, model: StoredModel, level: float) -> C
     names = model.designs["detection"].formula.variables
     traits = [name for name in names if name in survey.covariates and survey.covariates[name].scope == "record"]
     rows = Rows.of_occasions(survey)
-    rows = rows.take(np.flatnonzero(survey.counts.any(axis=1)[rows.unit]))
+    rows = rows.take(np.flatnonzero(survey.counts.sum(axis=1)[rows.unit]))
     rows = replace(rows, given=model.encoding.typical(traits, rows.size).given)
     again = response(model, "detection", rows.having(RECAPTURE, Values(np.ones(rows.size))), level)
     return {

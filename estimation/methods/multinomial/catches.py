@@ -29,7 +29,7 @@ class Catches:
         if not marks:
             self.first = self.last = np.arange(self.size)
             self.observed = counts[None]
-            self.losses = np.ones(self.size)
+            self.losses: Floats = np.ones(self.size)
             self.constant = -float(gammaln(counts + 1).sum())
             return
 

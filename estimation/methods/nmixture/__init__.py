@@ -17,8 +17,8 @@ from estimation.inference.uncertainty import draw_count
 from estimation.methods.mixtures import MixtureMethod, MixtureSchema, Visits
 from estimation.methods.nmixture.family import RepeatedCounts
 from estimation.methods.places import SUITABILITY, log_empty, suitability_curves
+from estimation.outputs import Findings, TableSpec, stack
 from estimation.problems import Notice
-from estimation.results import Findings, TableSpec, stack
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 

@@ -26,8 +26,8 @@ from estimation.methods.per_unit import (
 )
 from estimation.methods.removal import kernels
 from estimation.methods.removal.constancy import constancy_test
+from estimation.outputs import Findings, TableSpec
 from estimation.problems import Notice
-from estimation.results import Findings, TableSpec
 from estimation.survey.model import Needs, Survey
 
 UNEQUAL_DETECTION = codes.warning(

@@ -39,8 +39,8 @@ from estimation.methods.size_selective.breaks import SIZE_CLASS, classes_of, wit
 from estimation.methods.size_selective.classes import ByClass
 from estimation.methods.size_selective.lengths import ByLength
 from estimation.methods.size_selective.removal import SelectiveRemoval
+from estimation.outputs import Findings
 from estimation.problems import CannotEstimate, Fault, Notice
-from estimation.results import Findings
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 
@@ -204,10 +204,11 @@ class SizeSelectiveRemoval(ModelledMethod):
         self, survey: Survey, statuses: Texts, intervals: Callable[[Sequence[Sum]], list[Interval]]
     ) -> dict[str, Columns]:
         rows, fish = Rows.of_scope(survey, "record")
-        if self.by_length:
+        if self.by_length and self.breaks:
             position, labels = classes_of(rows.values(str(survey.length_column)).numbers, self.breaks).labels()
         else:
             assert survey.records is not None
+            assert survey.records.size_class is not None
             position, labels = survey.records.size_class, survey.size_classes
         unit, size = np.divmod(np.arange(survey.size * len(labels)), len(labels))
         caught = Sum(np.where(position < 0, -1, rows.unit * len(labels) + position), len(unit)).of(fish)

@@ -41,7 +41,7 @@ class ByClass(SelectiveRemoval):
         if records is None:
             catch[0] = survey.counts
         else:
-            net = 0 if records.stop_net is None else records.stop_net.astype(int)
+            net = np.zeros_like(records.unit) if records.stop_net is None else records.stop_net.astype(int)
             stock = records.unit * classes + (0 if records.size_class is None else records.size_class)
             np.add.at(catch, (net, stock, records.history.argmax(axis=1)), records.count)
         self._nets = records is not None and records.stop_net is not None

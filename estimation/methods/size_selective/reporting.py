@@ -14,7 +14,7 @@ from estimation.inference.inferred import Member
 from estimation.inference.prediction import curve_values, response
 from estimation.inference.stored import StoredModel
 from estimation.inference.tables import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text
-from estimation.results import TableSpec, stack
+from estimation.outputs import TableSpec, stack
 
 _MOST_CURVES = 50
 _CLASS = text("size_class", "The size class.")

@@ -85,7 +85,7 @@ def test_counts_with_no_covariance_cannot_separate_abundance_from_detection():
 
 
 def test_weak_separation_is_flagged_on_every_unit():
-    random = np.random.default_rng(3)
+    random = np.random.default_rng(4)
     counts = random.binomial(random.poisson(20, 40), 0.25, (3, 40)).T
     result = run(*wide("nmixture", counts), mixture="poisson")
     assert "Barker" in result.warnings[0].message
