@@ -191,7 +191,7 @@ paths:
         content:
           application/json:
             schema:
-              $ref: '#/components/schemas/JobRequest'
+              $ref: '#/components/schemas/ValidationRequest'
             example:
               analysis:
                 method: multinomial_nmixture
@@ -226,7 +226,7 @@ paths:
               type: object
               properties:
                 analysis:
-                  $ref: '#/components/schemas/Analysis'
+                  description: As JSON.
                 catch:
                   type: string
                   format: binary
@@ -1481,6 +1481,7 @@ components:
       - below_catch
       - boundary
       - confounded
+      - count_above_captures
       - doubtful_units
       - empty_pass
       - extrapolated
@@ -1508,6 +1509,8 @@ components:
         narrow.
 
         - `confounded`: The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index.
+
+        - `count_above_captures`: The count is more than the capture data allow: fish moved, or were counted twice.
 
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
@@ -1562,6 +1565,7 @@ components:
       - column_in_two_tables
       - confounded
       - correlated_covariates
+      - count_above_captures
       - divergences
       - doubtful_units
       - dropped_columns
@@ -1632,6 +1636,8 @@ components:
         - `confounded`: The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index.
 
         - `correlated_covariates`: Two covariates of one formula have a correlation beyond 0.7.
+
+        - `count_above_captures`: The count is more than the capture data allow: fish moved, or were counted twice.
 
         - `divergences`: The sampler could not follow the posterior everywhere.
 
@@ -7027,6 +7033,21 @@ components:
       - progress
       - started
       - status
+    ValidationRequest:
+      type: object
+      properties:
+        analysis:
+          description: As for a job. Whatever is wrong with it is reported.
+        tables:
+          description: The tables, by name. Give these or `dataset`.
+          $ref: '#/components/schemas/Tables'
+        dataset:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+          description: A stored dataset. The job takes a copy of its newest revision.
+      required:
+      - analysis
+      additionalProperties: false
     PageLinks:
       type: object
       properties:
@@ -7383,6 +7404,10 @@ components:
           type: object
           description: Opaque. Saved to a file, this whole document serves as a `fit` with no server.
           additionalProperties: {}
+        provenance:
+          type: object
+          description: That of the result that it came from.
+          additionalProperties: {}
       required:
       - created
       - fit
@@ -7390,6 +7415,7 @@ components:
       - job
       - method
       - name
+      - provenance
     WebhookRequest:
       type: object
       properties:

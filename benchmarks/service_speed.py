@@ -15,13 +15,13 @@ from tests.harness import COLUMNS, Command, Service, survey, until
 
 JOBS = 100
 POLLS, POLLERS = 5_000, 8
-GROUPS, REPEATS = 400, 3
+GROUPS, REPEATS = 200, 3
 MANY_GROUPS = {
     "method": "multinomial_nmixture",
     "design": "removal",
     "columns": COLUMNS,
     "by": ["species"],
-    "intervals": "profile",
+    "goodness_of_fit": {"replicates": 500},
 }
 
 

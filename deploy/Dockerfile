@@ -11,6 +11,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY estimation /src/estimation
 COPY worker /src/worker
 COPY service /src/service
+COPY examples /src/examples
 RUN pip install --no-cache-dir -c /src/constraints.txt /src \
  && useradd --uid 10001 --home-dir /var/lib/fishcount --shell /usr/sbin/nologin fishcount \
  && install -d -o fishcount -g fishcount /var/lib/fishcount /var/cache/fishcount

@@ -7,7 +7,7 @@ from apispec import APISpec
 
 from estimation.codes import catalogue
 from estimation.methods import METHODS
-from estimation.results import FORMAT_VERSION, Column, TableSpec
+from estimation.outputs import FORMAT_VERSION, Column, TableSpec
 from estimation.survey import DescriptionSchema
 from service.api.operations import component
 from service.api.responses import FaultSchema, FreshnessSchema, WarningSchema

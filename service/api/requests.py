@@ -62,6 +62,10 @@ class JobRequestSchema(StrictSchema):
     dataset = _name("A stored dataset. The job takes a copy of its newest revision.")
 
 
+class ValidationRequestSchema(JobRequestSchema):
+    analysis = fields.Raw(required=True, metadata=about("As for a job. Whatever is wrong with it is reported."))
+
+
 class DatasetRequestSchema(StrictSchema):
     tables = fields.Nested(TablesSchema, metadata=about("The tables, by name. They replace all that were stored."))
     keys = fields.Nested(KeysSchema, metadata=about("The key columns of each table that is to be patched."))

@@ -164,6 +164,7 @@ class FitSchema(Answer):
 class StoredFitSchema(FitSchema):
     format_version = _always(fields.Integer, "The format of the result that it came from.")
     fit = _always(fields.Dict, "Opaque. Saved to a file, this whole document serves as a `fit` with no server.")
+    provenance = _always(fields.Dict, "That of the result that it came from.")
 
 
 class FitListSchema(Answer):

@@ -24,7 +24,7 @@ def commands():
     yield from (shlex.split(re.search(r"ExecStart=\S+ (.*)", unit.read_text())[1]) for unit in UNITS)
 
 
-@pytest.mark.parametrize("words", commands(), ids=" ".join)
+@pytest.mark.parametrize("words", list(commands()), ids=" ".join)
 def test_each_command_is_one_that_fishcount_takes(words):
     name, *arguments = (__file__ if word.endswith(".toml") else word for word in words)
     main.commands[name].make_context(name, arguments)

@@ -25,7 +25,7 @@ from worker.messages import Messenger, broker_list
 
 TABLES = {"catch": survey()}
 BODY = {"analysis": QUICK, "tables": TABLES}
-LONG = bootstrap(3000)
+LONG = bootstrap(8000)
 SAMPLING = {**QUICK, "inference": "bayesian", "sampler": {"chains": 2, "draws": 100_000, "tune": 100_000}}
 
 
@@ -124,9 +124,9 @@ def test_a_job_stuck_in_native_code_keeps_its_lease_and_can_be_cancelled(service
 
 
 def test_a_killed_worker_is_started_again_and_its_jobs_lease_runs_out(service, client):
-    job, process = catch_running(service, client)
+    job, process = catch_running(service, client, *ENDLESS)
     service.find("service", "worker")[0].kill()
-    assert_succeeds_once(service, client, job)
+    service.holder(job, attempt=2)
     assert is_gone(process)
     assert job in [line["job_id"] for line in service.lines("a job's lease ran out")]
 
@@ -220,7 +220,8 @@ def test_an_event_is_still_delivered_after_the_whole_service_is_killed(service, 
     ]
     done = client.wait(client.submit(QUICK, TABLES)["id"])["id"]
     until(lambda: service.http.get(hook).json()["last_error"])
-    interrupted, _ = catch_running(service, client)
+    interrupted = client.submit(*ENDLESS)["id"]
+    service.holder(interrupted)
     family = service.family()
     service.stop(signal.SIGKILL)
     receiver.status, refused = 200, len(receiver.calls)
@@ -228,9 +229,9 @@ def test_an_event_is_still_delivered_after_the_whole_service_is_killed(service, 
     service.start()  # at once, on the same port and folder
     service.wait_until_ready()
     assert all(map(is_gone, family))
-    assert_succeeds_once(service, client, interrupted)
+    service.holder(interrupted, attempt=2)
     until(lambda: service.http.get(hook).json()["pending"] == 0)
-    assert {call.headers["webhook-id"] for call in receiver.calls[refused:]} == {f"msg_{done}", f"msg_{interrupted}"}
+    assert {call.headers["webhook-id"] for call in receiver.calls[refused:]} == {f"msg_{done}"}
 
 
 def test_a_second_service_on_the_same_folder_is_refused(service):

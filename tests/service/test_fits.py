@@ -19,10 +19,6 @@ def submit(api, analysis, tables):
     return answer.json["id"]
 
 
-def abundance(api, path):
-    return api.get(f"{path}/result").json["tables"]["abundance"]
-
-
 @pytest.fixture
 def job(api, drain):
     job = submit(api, QUICK, {"catch": survey()})
@@ -35,7 +31,7 @@ def job(api, drain):
 @pytest.fixture
 def expected():
     fit = estimation.analyse(QUICK, {"catch": survey()}).to_dict()
-    return estimation.analyse({**EXPANSION, "fit": fit}, COUNTS).to_dict()["tables"]["abundance"]
+    return estimation.analyse({**EXPANSION, "fit": fit}, COUNTS).to_dict()
 
 
 def test_a_fit_outlives_its_job_and_a_job_outlives_its_fit(api, drain, job, expected):
@@ -48,7 +44,8 @@ def test_a_fit_outlives_its_job_and_a_job_outlives_its_fit(api, drain, job, expe
     assert [api.delete("/v1/fits/trout").status_code for _ in range(2)] == [204, 404]
     drain()
     for path in (f"/v1/jobs/{by_id}", f"/v1/jobs/{by_name}", "/v1/datasets/counts/analyses/trout"):
-        assert abundance(api, path) == expected
+        result = api.get(f"{path}/result").json
+        assert {part: result[part] for part in expected} == expected
 
 
 def test_with_no_server_a_fit_is_a_file_beside_the_analysis(api, job, expected, tmp_path):
@@ -58,4 +55,4 @@ def test_with_no_server_a_fit_is_a_file_beside_the_analysis(api, job, expected, 
     assert "There is no file 'trout.json'" in CliRunner().invoke(main, words).stderr
     for path in ("/v1/fits/trout", f"/v1/jobs/{job}/result"):
         (tmp_path / "trout.json").write_bytes(api.get(path).data)
-        assert json.loads(CliRunner().invoke(main, words).stdout)["tables"]["abundance"] == expected
+        assert json.loads(CliRunner().invoke(main, words).stdout)["tables"] == expected["tables"]

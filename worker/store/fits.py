@@ -20,7 +20,7 @@ class Fit:
 
 def fit_of(result: Mapping[str, Any]) -> dict[str, Any]:
     """As much of a result document as `count_expansion` needs."""
-    return {name: result[name] for name in ("format_version", "method", "fit") if name in result}
+    return {name: result[name] for name in ("format_version", "method", "fit", "provenance") if name in result}
 
 
 def _fit(fields: Mapping[str, str]) -> Fit:

@@ -21,7 +21,7 @@ from service.api.operations import (
     request_header,
     tables_request,
 )
-from service.api.requests import JobRequestSchema, PageQuerySchema
+from service.api.requests import JobRequestSchema, PageQuerySchema, ValidationRequestSchema
 from service.api.responses import JobListSchema, JobSchema, path_of
 from service.api.submissions import Submission, packed_result
 from worker.store.connection import unpack
@@ -29,12 +29,9 @@ from worker.store.jobs import UNFINISHED, Idempotency, Job
 
 blueprint = Blueprint("Jobs", __name__, url_prefix="/v1", description="Run an analysis once, and fetch its result.")
 
-_BODY = tables_request(
-    JobRequestSchema,
-    {"analysis": EXAMPLE_ANALYSIS, "tables": EXAMPLE_TABLES},
-    required=["analysis"],
-    analysis=component("Analysis"),
-)
+_EXAMPLE = {"analysis": EXAMPLE_ANALYSIS, "tables": EXAMPLE_TABLES}
+_BODY = tables_request(JobRequestSchema, _EXAMPLE, ["analysis"], analysis=component("Analysis"))
+_UNCHECKED_BODY = tables_request(ValidationRequestSchema, _EXAMPLE, ["analysis"], analysis={"description": "As JSON."})
 _IDEMPOTENCY_KEY = request_header(
     "Idempotency-Key", "Any text unique to this submission. Sending it again returns the same job, and makes no other."
 )
@@ -70,7 +67,7 @@ def submit_job() -> tuple[Job, dict[str, str]]:
 
 
 @blueprint.post("/validations")
-@blueprint.doc(requestBody=_BODY, responses=problems(404, 409))
+@blueprint.doc(requestBody=_UNCHECKED_BODY, responses=problems(404, 409))
 @blueprint.response(200, "Validation")
 def validate_job() -> Response:
     """Check a job without running it
