@@ -62,6 +62,7 @@ def simulate(fish_caught=12_000, seed=1, passes=PASSES, growth=True, decimals=0)
         "length_frequency": {"bin_width": 10, "stock": 180, "quality": 280},
     }
     tables = {"catch": pd.concat(rows, ignore_index=True)}
+    tables["occasions"] = tables["catch"][["year", "pass", "date"]].drop_duplicates()
     if growth:
         analysis["growth"], tables["temperatures"] = {}, temperatures
     return Simulated(analysis, tables, np.full(len(passes), each_year), {**TRUTH, "lengths": starting_lengths})

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import chdtrc
 
 from estimation import codes
 from estimation.arrays import Columns, Floats
@@ -88,6 +89,24 @@ def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str
     together = sum_runs(residual * expected / variance, cells.unit)
     weight = cells.shared / (1 + cells.shared * sum_runs(expected**2 / variance, cells.unit))
     return total - (weight * together**2).sum(axis=1)
+
+
+def gross_misfit(model: Model, fit: Fit) -> list[Notice]:
+    """A check that costs nothing, for when no bootstrap was asked for.
+
+    Sparse counts inflate the chi-square and can deflate Freeman-Tukey, so both must be far beyond their expectation.
+    """
+    linear, family = model.linear(fit.weights[None]), model.family
+    freedom = np.count_nonzero(family.cells(linear, family.observed).expected) - model.size
+    chi_square, freeman_tukey = (discrepancy(family, linear, family.observed, name)[0] for name in STATISTICS[:2])
+    least = min(chi_square, 4 * freeman_tukey)
+    if freedom < 1 or not (least > 2 * freedom and chdtrc(freedom, least) < 1e-4):
+        return []
+    message = (
+        f"The counts vary about {least / freedom:.1f} times as much as the top model allows, so its intervals are too "
+        "narrow. Try more covariates or another mixture, or widen them with the criterion `qaicc`."
+    )
+    return [Notice(POOR_FIT, message, {"model": fit.candidate.name})]
 
 
 def bootstrap(model: Model, fit: Fit, statistic: str, replicates: int, seed: int, runtime: Runtime) -> Bootstrap:

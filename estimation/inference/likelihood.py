@@ -9,7 +9,7 @@ from estimation import codes
 from estimation.arrays import Columns, Floats, Ints
 from estimation.inference.candidates import Candidate
 from estimation.inference.fitting import NOT_IDENTIFIABLE, Fit, unit_statuses
-from estimation.inference.goodness import POOR_FIT, Bootstrap, bootstrap
+from estimation.inference.goodness import POOR_FIT, Bootstrap, bootstrap, gross_misfit
 from estimation.inference.inferred import Inferred, Member
 from estimation.inference.model import Builder, Model
 from estimation.inference.prediction import critical_value
@@ -73,6 +73,8 @@ class Likelihood:
             same = earlier if earlier and earlier.model == top.candidate.name else None
             tests = {"test": same or self._bootstrap(build, top, notices, runtime.within(0.65, 1.0)), **tests}
             notices += _poor_fit(tests["test"], c_hat)
+        elif c_hat == 1:
+            notices += gross_misfit(build(top.fitted), top)
         tables["goodness_of_fit"] = stack([test.row(purpose) for purpose, test in tests.items()])
 
         count = np.count_nonzero(ranking.weights > _NEGLIGIBLE_WEIGHT) if self.selection.average and top.sound else 1

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, gammaln, xlogy
@@ -26,7 +27,7 @@ from estimation.methods.options import (
     model_list,
 )
 from estimation.methods.places import PREDICTIONS
-from estimation.outputs import Findings
+from estimation.outputs import Findings, TableSpec
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 
@@ -147,7 +148,7 @@ class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields, PredictionF
 
 
 class MixtureMethod(ModelledMethod):
-    tables = (
+    tables: ClassVar[tuple[TableSpec, ...]] = (
         ABUNDANCE.plus(
             MEDIAN,
             number("plugin_lower", "The empirical Bayes lower limit with the parameters held fixed; too narrow."),

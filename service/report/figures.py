@@ -1,5 +1,6 @@
 """The report's figures, after those of the papers. Each function draws from one group's rows, if it has any."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -8,14 +9,14 @@ from matplotlib.axes import Axes
 
 from estimation.inference.stored import stored_models
 from service.report.drawing import DOUBT, INK, RAW, RULE, Picture, band, column, label, ladder, ladder_height, picture
-from service.report.view import Row, View, split
+from service.report.view import Row, View, estimator_name, split
 
 _NAMED_UNITS = 40
 _MOST_PANELS = 6
 _MOST_CURVES = 12
 _QUANTITIES = {
     "abundance": "Expected abundance",
-    "detection": "Detection on one occasion",
+    "detection": "Detection probability",
     "presence": "Chance of holding fish",
     "reach_share": "Share taken in the reach",
     "suitability": "Habitat suitability",
@@ -26,7 +27,7 @@ def abundance(view: View) -> Iterator[Picture]:
     for (estimator,), rows in list(split(view.rows("abundance"), ["estimator"]).items())[:2]:
         rows = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: -row["estimate"])
         caption = f"Abundance with {view.level} intervals" + (
-            f", by {estimator.replace('_', ' ').title()}." if estimator else "."
+            f", by {estimator_name(estimator)}." if estimator else "."
         )
         if len(rows) > _NAMED_UNITS:
             yield picture(f"{caption} The {len(rows):,} units are in order of abundance.", partial(_ranked_units, rows))
@@ -129,7 +130,7 @@ def coefficients(view: View) -> Iterator[Picture]:
 
 def _coefficients(rows: Sequence[Row], axes: Axes) -> None:
     axes.axvline(0, color=RULE, lw=1)
-    ladder(axes, [row["term"] for row in rows], rows)
+    ladder(axes, [re.sub(r"(?:factor|scale)\(([^()]*)\)", r"\1", row["term"]) for row in rows], rows)
     axes.set_xlabel("Effect on the link scale")
     if rows[0]["inclusion"] is not None:
         right = axes.secondary_yaxis("right")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from service.report.view import Row, View, figure_text
+from service.report.view import Row, View, estimator_name, figure_text
 
 _HEADINGS = {
     "se": "SE",
@@ -19,7 +19,7 @@ _HEADINGS = {
     "greatest_rhat": "Greatest R-hat",
     "least_ess": "Least ESS",
     "relative_bias": "Relative bias (%)",
-    "share_below_lower": "Bins below their lower limit",
+    "share_below_lower": "Share of raw bins too low",
     "estimate_ignoring_size": "Ignoring size",
     "units_missing": "Without an estimate",
 }
@@ -30,7 +30,7 @@ _DECIMALS = {
     **dict.fromkeys(("weight", "p_value", "rhat", "greatest_rhat"), 3),
     **dict.fromkeys(("ess", "least_ess", "with_nets", "without_nets", "estimate_ignoring_size"), 0),
 }
-_WORDS = ("status", "estimator", "statistic", "purpose", "mixture", "parameter")
+_WORDS = ("status", "statistic", "purpose", "mixture", "parameter")
 _COUNTS_FISH = ("abundance", "totals", "totals_by_size")
 
 
@@ -60,6 +60,8 @@ def listing(
     own = (*view.by, *view.unit_keys, *(view.analysis.get("totals_by") or []))
     keys = [name for name in known if name in own]
     names = [name for name in wanted.split() if any(row.get(_probe(name)) is not None for row in shown)]
+    if len(view.analysis.get("estimators", ())) == 1 and "estimator" in names:
+        names.remove("estimator")
     if "units_missing" in names and not any(row["units_missing"] for row in shown):
         names.remove("units_missing")
     decimals = _DECIMALS | ({"estimate": 0, "interval": 0, "se": 1} if table in _COUNTS_FISH else {})
@@ -70,7 +72,7 @@ def listing(
             return (
                 lower if row["lower"] is None else f"{lower} or more" if row["upper"] is None else f"{lower} to {upper}"
             )
-        text = figure_text(row[name], decimals.get(name))
+        text = estimator_name(row[name]) if name == "estimator" else figure_text(row[name], decimals.get(name))
         return text.replace("_", " ") if name in _WORDS else text
 
     def heading(name: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from estimation import codes
 from service.report.listings import criterion_name
-from service.report.view import Row, View, figure_text, split
+from service.report.view import Row, View, estimator_name, figure_text, split
 
 TITLES = {
     "removal": "Abundance by removal",
@@ -64,7 +64,7 @@ def headline(view: View) -> str:
         return "No unit could be estimated. The warnings below say why."
     estimate, lower, upper, caught = (figure_text(total[name], 0) for name in ("estimate", "lower", "upper", "caught"))
     interval = f"{view.level} interval {lower} to {upper}" if total["upper"] is not None else "with no upper limit"
-    estimator = f", by {total['estimator'].replace('_', ' ').title()}" if total["estimator"] else ""
+    estimator = f", by {estimator_name(total['estimator'])}" if total["estimator"] else ""
     missing = (
         f" That leaves out {counted(total['units_missing'], 'unit')} with no estimate."
         if total["units_missing"]
@@ -96,7 +96,7 @@ def methods_paragraph(view: View) -> str:
     analysis, models, method = view.analysis, view.rows("models"), view.document["method"]
     sentences = [_METHODS[method]]
     if "estimators" in analysis:
-        sentences.append(f"Estimators: {', '.join(name.replace('_', ' ').title() for name in analysis['estimators'])}.")
+        sentences.append(f"Estimators: {', '.join(map(estimator_name, analysis['estimators']))}.")
     if view.by:
         sentences.append(f"Each {' and '.join(view.by)} was analysed on its own.")
     if models and method != "count_calibration":
@@ -116,7 +116,9 @@ def methods_paragraph(view: View) -> str:
 
 def _selection(view: View, models: list[Row]) -> list[str]:
     top, count = models[0], len(models) // max(len(split(models, view.by)), 1)
-    sentences = [f"{count} candidate models were ranked by {criterion_name(top['criterion'])}."] if count > 1 else []
+    sentences = (
+        [f"The {count} candidate models were ranked by {criterion_name(top['criterion'])}."] if count > 1 else []
+    )
     if view.analysis.get("selection", {}).get("average"):
         return [*sentences, "Estimates are averaged over the models by their weights."]
     if view.by:

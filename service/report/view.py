@@ -1,5 +1,6 @@
 """A result document, arranged for reading."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,6 +72,10 @@ def split(rows: Iterable[Row], names: Sequence[str]) -> dict[tuple[Any, ...], li
     for row in rows:
         parts.setdefault(tuple(row.get(name) for name in names), []).append(row)
     return parts
+
+
+def estimator_name(estimator: str) -> str:
+    return re.sub(r"([0-9])", r" (\1 passes)", estimator.replace("_", "-").title()).replace("Delury", "DeLury")
 
 
 def figure_text(value: Any, decimals: int | None = None) -> str:

@@ -127,7 +127,7 @@ class Huggins(ModelledMethod):
         by_unit = Sum(unit, survey.size)
         lengths = [self.bins[name] for name in ("stock", "quality") if name in self.bins]
         structure = expansion.size_distribution(lengths) if lengths else {}
-        structure["share_below_lower"] = by_unit.of(bins["caught"] < bins["lower"] - 1e-9) / by_unit.of(
+        structure["share_below_lower"] = by_unit.of(bins["caught"] < np.rint(bins["lower"])) / by_unit.of(
             bins["caught"] > 0
         )
         raw = ("length_from", "length_to", "caught", "psd_uncorrected")

@@ -63,7 +63,9 @@ TABLES = (
             *estimated("")[1:],
             number("psd_uncorrected", "The same from the raw catch."),
             _BIAS,
-            number("share_below_lower", "The share of bins with fish whose raw count is below the lower limit."),
+            number(
+                "share_below_lower", "The share of bins with fish whose raw count is below the rounded lower limit."
+            ),
             STATUS,
         ),
         keyed="unit",

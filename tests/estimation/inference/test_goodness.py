@@ -67,3 +67,9 @@ def test_the_bootstraps_c_hat_widens_the_intervals_of_a_poor_model():
     test = quasi.tables["goodness_of_fit"].iloc[0]
     assert (test.purpose, test.c_hat > 2) == ("c_hat", True)
     np.testing.assert_allclose(quasi.tables["coefficients"].se, plain.tables["coefficients"].se * np.sqrt(test.c_hat))
+
+
+def test_a_gross_misfit_is_reported_without_a_bootstrap():
+    analysis, tables = bass.simulate().case
+    assert "poor_fit" in warned(run(analysis, tables, mixture="poisson"))
+    assert not run(analysis, tables).warnings

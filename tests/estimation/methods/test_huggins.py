@@ -65,7 +65,7 @@ def test_abundance_bins_and_psd_are_sums_of_one_over_p_star(small):
     np.testing.assert_allclose(structure.psd, 100 * quality / stock)
     assert ((structure.lower < structure.psd) & (structure.psd < structure.psd_uncorrected)).all()
     np.testing.assert_allclose(
-        structure.share_below_lower, (bins.caught < bins.lower).groupby(bins.year).mean().astype(float)
+        structure.share_below_lower, (bins.caught < bins.lower.round()).groupby(bins.year).mean().astype(float)
     )
     assert tables["models"].aicc[0] == pytest.approx(
         -2 * tables["models"].log_likelihood[0] + 8 + 40 / (fish.year.map(TWO_YEARS).sum() - 5)
