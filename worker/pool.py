@@ -6,6 +6,7 @@ import warnings
 from functools import cache
 from typing import Any
 
+from billiard.util import get_logger
 from celery import signals
 from celery.exceptions import CPendingDeprecationWarning
 from celery.worker.consumer import Consumer
@@ -27,6 +28,7 @@ class _EagerConsumer(Consumer):
 def main(worker: str, queue: str, processes: int) -> None:
     settings = Settings.from_environment()
     logs.configure()
+    get_logger().propagate = True  # or the pool would tell of a dead process in plain text
     signals.setup_logging.connect(lambda **_: None, weak=False)  # having a listener stops Celery from setting it up
     warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about a default that `celery_app` overrides
     app = celery_app(settings.store_url)

@@ -108,6 +108,7 @@ def test_a_job_that_kills_its_worker_is_given_up_and_the_worker_lives_on(service
         client.wait(job, timeout=PATIENCE)
     assert failure.value.job["error"]["code"] == "worker_lost"
     service.holder(client.submit(*ENDLESS)["id"])
+    assert {line[0] for line in service.output().splitlines() if "SIGKILL" in line} == {"{"}
 
 
 def test_a_job_stuck_in_native_code_keeps_its_lease_and_can_be_cancelled(service, client):
@@ -124,7 +125,8 @@ def test_a_job_stuck_in_native_code_keeps_its_lease_and_can_be_cancelled(service
 
 
 def test_a_killed_worker_is_started_again_and_its_jobs_lease_runs_out(service, client):
-    job, process = catch_running(service, client, *ENDLESS)
+    job = client.submit(*ENDLESS)["id"]
+    process = service.holder(job)
     service.find("service", "worker")[0].kill()
     service.holder(job, attempt=2)
     assert is_gone(process)
