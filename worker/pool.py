@@ -1,12 +1,12 @@
 """The Celery worker of one queue. A keeper starts it as `python -m worker.pool WORKER QUEUE PROCESSES`."""
 
 import gc
+import logging
 import sys
 import warnings
 from functools import cache
 from typing import Any
 
-from billiard.util import get_logger
 from celery import signals
 from celery.exceptions import CPendingDeprecationWarning
 from celery.worker.consumer import Consumer
@@ -28,7 +28,7 @@ class _EagerConsumer(Consumer):
 def main(worker: str, queue: str, processes: int) -> None:
     settings = Settings.from_environment()
     logs.configure()
-    get_logger().propagate = True  # or the pool would tell of a dead process in plain text
+    logging.getLogger("multiprocessing").handlers = logging.getLogger().handlers  # the pool's, which never propagates
     signals.setup_logging.connect(lambda **_: None, weak=False)  # having a listener stops Celery from setting it up
     warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about a default that `celery_app` overrides
     app = celery_app(settings.store_url)
