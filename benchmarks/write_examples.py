@@ -48,7 +48,13 @@ def main() -> None:
     write("Tagged Smallmouth Bass", about, analysis, tables)
 
     about = "Simulated on the design of Som et al. (2018): two divers at each of 300 patches in nine sites."
-    write("Snorkel counts of fry", about, *snorkel.habitat(300, seed=4).case)
+    analysis, tables = snorkel.habitat(300, seed=4).case
+    analysis["models"][0] |= {
+        "abundance": "~ scale(velocity) + scale(cover) + offset(log(area)) + (1 | site) + (1 | period) + (1 | patch)",
+        "presence": "~ scale(velocity) + scale(depth)",
+        "detection": "~ 0 + diver + scale(depth) + (1 | patch:pass)",
+    }
+    write("Snorkel counts of fry", about, analysis, tables)
 
     analysis, tables = eels.simulate(30, 1_200, nets=True, unmeasured=0.0).case
     share = {"reach_share": analysis.pop("reach_share")}

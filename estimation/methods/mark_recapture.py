@@ -23,7 +23,7 @@ from estimation.methods.per_unit import (
 )
 from estimation.survey.model import Needs, Survey
 
-NO_RECAPTURES = codes.status("no_recaptures", "No marked fish was recaptured, so abundance has no upper limit.")
+NO_RECAPTURES = codes.status("no_recaptures", "No marked fish was recaptured, so the marks set no upper limit.")
 FEW_RECAPTURES = codes.status(
     "few_recaptures",
     "The unit misses the Lyons and Kanehl criteria: 20 fish marked, 5 recaptured, and 15% of the second sample marked.",

@@ -83,3 +83,12 @@ def ladder(axes: Axes, names: Sequence[object], rows: Sequence[Row], colours: Se
 
 def ladder_height(rows: int) -> float:
     return max(1.8, 1.0 + 0.17 * rows)
+
+
+def spread_out(axes: Axes, along: str, counts: np.ndarray) -> str:
+    """Use a log axis where a few large counts would flatten the rest. Returns what to add to its label."""
+    if counts.max() < 25 * (np.median(counts) + 1):
+        return ""
+    getattr(axes, f"set_{along}scale")("symlog", linthresh=1, linscale=0.4)
+    getattr(axes, f"{along}axis").set_major_formatter("{x:,.0f}")
+    return " (log scale)"

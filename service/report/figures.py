@@ -8,7 +8,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from estimation.inference.stored import stored_models
-from service.report.drawing import DOUBT, INK, RAW, RULE, Picture, band, column, label, ladder, ladder_height, picture
+from service.report.drawing import (
+    DOUBT,
+    INK,
+    RAW,
+    RULE,
+    Picture,
+    band,
+    column,
+    label,
+    ladder,
+    ladder_height,
+    picture,
+    spread_out,
+)
 from service.report.view import Row, View, estimator_name, split
 
 _NAMED_UNITS = 40
@@ -54,7 +67,8 @@ def _ranked_units(rows: Sequence[Row], axes: Axes) -> None:
     axes.vlines(places, *limits, color=INK, alpha=0.3, lw=min(1.5, 250 / len(rows)), rasterized=True)
     axes.plot(places, column(rows, "caught"), ".", color=RAW, ms=2, label="Caught or seen", rasterized=True)
     axes.plot(places, column(rows, "estimate"), color=INK, label="Estimate")
-    axes.set(xlabel="Units", ylabel="Fish", ylim=(0, min(axes.get_ylim()[1], 2 * rows[0]["estimate"] + 5)))
+    top = min(axes.get_ylim()[1], 2 * rows[0]["estimate"] + 5)
+    axes.set(xlabel="Units", ylabel="Fish" + spread_out(axes, "y", column(rows, "estimate")), ylim=(0, top))
 
 
 def depletion(view: View) -> Iterator[Picture]:
@@ -186,7 +200,7 @@ def residuals(view: View) -> Iterator[Picture]:
             lw=0,
             rasterized=many,
         )
-        axes.set(xlabel="Expected count", ylabel="Pearson residual")
+        axes.set(xlabel="Expected count" + spread_out(axes, "x", column(rows, "expected")), ylabel="Pearson residual")
 
     if rows:
         yield picture("Residuals of the top model. Most should lie in the band, with no trend.", draw, 2.8)
@@ -200,7 +214,8 @@ def traces(view: View) -> Iterator[Picture]:
     draws = stored_models(block)[0].named_draws()
 
     def draw(chains: np.ndarray, name: str, axes: Axes) -> None:
-        axes.plot(chains.T, lw=0.4, alpha=0.8, rasterized=True)
+        kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // 300))
+        axes.plot(kept, chains[:, kept].T, lw=0.5, alpha=0.8, rasterized=True)
         axes.set(xlabel="Stored draw", ylabel=label(name, 22))
 
     for row in sorted(sampled, key=lambda row: row["ess"])[:3]:

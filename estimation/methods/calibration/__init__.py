@@ -82,9 +82,9 @@ class CountCalibration(Method):
     name = "count_calibration"
     summary = "The detection of snorkel or single-pass counts, learnt where they are paired with capture data."
     citation = (
-        "Staton, B. A., C. Justice, S. White, E. R. Sedell, and others. 2022. Accounting for uncertainty when "
-        "estimating drivers of imperfect detection: an integrated approach illustrated with snorkel surveys for "
-        "riverine fishes."
+        "Staton, B. A., C. Justice, S. White, E. R. Sedell, L. A. Burns, and M. J. Kaylor. 2022. Accounting for "
+        "uncertainty when estimating drivers of imperfect detection: an integrated approach illustrated with snorkel "
+        "surveys for riverine fishes. Fisheries Research. doi:10.1016/j.fishres.2021.106209."
     )
     schema = CalibrationSchema
     tables = (

@@ -38,7 +38,7 @@ class Huggins(ModelledMethod):
     summary = "Abundance and corrected length frequencies from tagged fish, with detection that depends on each fish."
     citation = (
         "Breton, A. R., J. A. Hawkins, and D. L. Winkelman. 2013. Correcting length-frequency distributions for "
-        "imperfect detection. North American Journal of Fisheries Management."
+        "imperfect detection. North American Journal of Fisheries Management. doi:10.1080/02755947.2013.829141."
     )
     schema = HugginsSchema
     tables = (ABUNDANCE, TOTALS, *TABLES, *RANKING_TABLES, DETECTION_PREDICTIONS, EXCLUDED)

@@ -38,7 +38,7 @@ class NMixture(MixtureMethod):
     name = "nmixture"
     summary = "Abundance and habitat suitability from repeated counts of unmarked fish."
     citation = (
-        "Som, N. A., R. W. Perry, E. C. Jones, K. De Juilio, P. Petros, W. D. Pinnix, and D. L. Rupert. 2018. "
+        "Som, N. A., R. W. Perry, E. C. Jones, K. De Julio, P. Petros, W. D. Pinnix, and D. L. Rupert. 2018. "
         "N-mix for fish: estimating riverine salmonid habitat selection via N-mixture models. "
         "Canadian Journal of Fisheries and Aquatic Sciences."
     )

@@ -13,7 +13,7 @@ from estimation.inference.fitting import fit_candidate
 from estimation.inference.inferred import Member
 from estimation.inference.prediction import curve_values, response
 from estimation.inference.stored import StoredModel
-from estimation.inference.tables import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text
+from estimation.inference.tables import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text, whole
 from estimation.outputs import TableSpec, stack
 
 _MOST_CURVES = 50
@@ -36,7 +36,7 @@ TABLES = (
         "Each unit's abundance with and without the fish that end in its stop nets.",
         (
             CAUGHT,
-            number("caught_in_nets", "Those of `caught` that were in the nets."),
+            whole("caught_in_nets", "Those of `caught` that were in the nets."),
             *limited("with_nets", "The estimated number of fish."),
             *limited("without_nets", "Those that a survey with no nets would estimate."),
             number("relative_bias", "The error of going without nets, as a percentage."),
