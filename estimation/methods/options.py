@@ -135,7 +135,7 @@ class SamplerSchema(StrictSchema):
     chains = Whole(validate=validate.Range(1, limits.CHAINS), metadata=about("The number of chains; 4 by default."))
     draws = Whole(
         validate=validate.Range(10, limits.DRAWS),
-        metadata=about("The draws kept from each chain. Without it, a run that does not converge is extended once."),
+        metadata=about("The draws kept from each chain. Without it, a run that has not converged is extended."),
     )
     tune = Whole(validate=validate.Range(10, limits.DRAWS), metadata=about("The draws that each chain spends tuning."))
 

@@ -26,7 +26,7 @@ _MOST_DIVERGENT = 0.01
 class Sampler:
     chains: int = 4
     draws: int = 1_000
-    tune: int = 250
+    tune: int = 150
     may_extend: bool = True
 
     @classmethod
@@ -45,8 +45,11 @@ class Diagnostics:
 
     @property
     def converged(self) -> bool:
-        mixed = (self.rhat <= _MOST_RHAT).all() and (self.ess >= _LEAST_ESS).all()
-        return bool(mixed) and self.divergences <= _MOST_DIVERGENT * self.chains * self.draws
+        return bool((self.rhat <= _MOST_RHAT).all() and (self.ess >= _LEAST_ESS).all()) and not self.divergent
+
+    @property
+    def divergent(self) -> bool:
+        return self.divergences > _MOST_DIVERGENT * self.chains * self.draws
 
     @property
     def status(self) -> str:

@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.2
 class Run:
     tune: int
     draws: int
-    seed: int
+    seed: tuple[int, ...]
     acceptance: float = 0.8
     depth: int = 10
     threads: int = 1
@@ -33,7 +33,7 @@ def sample(
 ) -> tuple[int, float]:
     """Run a chain from each start, and hand `keep` each chain's number, draw's number and position.
 
-    Returns the number of divergences after tuning, and the mean number of gradients for a draw.
+    Returns the numbers of divergences and of gradients after tuning.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
@@ -65,7 +65,7 @@ def sample(
             list(nothing),
             make_initial_point_fn=lambda _: starts[chain],
         )
-        seed = int(np.random.SeedSequence([run.seed, chain]).generate_state(1)[0])
+        seed = int(np.random.SeedSequence([*run.seed, chain]).generate_state(1)[0])
         settings = {"draws": run.draws, "tune": run.tune, "target_accept": run.acceptance, "maxdepth": run.depth}
         return launch(model, chains=1, seed=seed, progress_bar=False, return_raw_trace=True, blocking=False, **settings)
 
@@ -89,4 +89,4 @@ def sample(
             sampler.cancel()
     if done != [run.tune + run.draws] * len(starts):
         raise RuntimeError(f"the sampler handed over {done} draws")
-    return divergences, steps / (len(starts) * run.draws)
+    return divergences, steps

@@ -1,6 +1,7 @@
 """Drawing from one model's posterior: find its middle, learn a frame from short pilot runs, then sample."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,12 @@ from estimation.runtime import Runtime
 
 _PILOTS = ((60, 30, 5, 6), (50, 60, 6, 20))
 """Each pilot's tuning draws, kept draws, tree depth, and the number of its draws whose curvature is averaged."""
-_KEPT_VALUES = 12_000_000
+_ROUNDS = 4
+_VAST = 500
+_VAST_ACCEPTANCE = 0.68
+"""In hundreds of dimensions the energy error is a sum of small parts, and longer steps than usual pay."""
+_CAREFUL_ACCEPTANCE = 0.95
+_KEPT_VALUES = 8_000_000
 _KEPT_POINTS = 60
 _THREADS_PAY_FROM = 2_000
 """With fewer rows than this a gradient is mostly Python, and threads only fight for its lock."""
@@ -29,26 +35,47 @@ class Posterior:
     """(chains, kept draws, values): the model's own vectors, thinned if they are large."""
     sds: Floats
     """The SDs that go with `vectors`."""
-    diagnostics: Diagnostics
+    divergences: int
+    gradients: float
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.summary, self.divergences, self.gradients / self.summary[:, :, 0].size)
+
+    def then(self, later: "Posterior") -> "Posterior":
+        """The same chains, continued."""
+        pairs = (self.summary, later.summary), (self.vectors, later.vectors), (self.sds, later.sds)
+        summary, vectors, sds = (np.concatenate(pair, axis=1) for pair in pairs)
+        return Posterior(summary, vectors, sds, self.divergences + later.divergences, self.gradients + later.gradients)
 
 
 def draw_posterior(density: Density, sampler: Sampler, seed: int, runtime: Runtime) -> Posterior:
-    """A default run that fails is repeated once: longer, in a better frame, with smaller steps if it diverged."""
+    """Unless its length was given, a run that has not converged goes on for some more rounds, in a better frame.
+
+    A round with too many divergences is thrown away instead, and the next takes smaller steps.
+    """
     model = density.model
     points = [_middle(density)]
     frame = Frame.learn(density, points, 1)
     for number, (tune, draws, depth, curvatures) in enumerate(_PILOTS if model.random_terms else ()):
-        run = nuts.Run(tune, draws, seed + number + 1, depth=depth)
+        run = nuts.Run(tune, draws, (seed, 11, number), depth=depth)
         points = _pilot(frame, points[-1], run, runtime.within(0.04 * number, 0.04 * (number + 1)))
         frame = Frame.learn(density, points, curvatures)
 
+    acceptance = _VAST_ACCEPTANCE if frame.size > _VAST else nuts.Run.acceptance
     threads = runtime.threads if model.row_count >= _THREADS_PAY_FROM else 1
-    run = nuts.Run(sampler.tune, sampler.draws, seed, threads=threads)
-    posterior, points = _sample(frame, points, sampler.chains, run, runtime.within(0.08, 0.9))
-    if sampler.may_extend and not posterior.diagnostics.converged:
-        acceptance = 0.95 if posterior.diagnostics.divergences else run.acceptance
-        run = replace(run, draws=3 * run.draws, acceptance=acceptance)
-        posterior, _ = _sample(Frame.learn(density, points, 30), points, sampler.chains, run, runtime.within(0.9, 1))
+    run = nuts.Run(sampler.tune, sampler.draws, (seed, 12, 0), acceptance, threads=threads)
+    starts = _scattered(frame, points, sampler.chains, seed)
+    posterior, points = _sample(frame, starts, run, runtime.within(0.08, 0.7))
+    for number in range(1, _ROUNDS if sampler.may_extend else 0):
+        if posterior.diagnostics.converged:
+            break
+        start_again = posterior.diagnostics.divergent and run.acceptance < _CAREFUL_ACCEPTANCE
+        run = replace(run, seed=(seed, 12, number), acceptance=_CAREFUL_ACCEPTANCE if start_again else run.acceptance)
+        frame = Frame.learn(density, points, 20)
+        starts = [frame.position(point) for point in points[-sampler.chains :]]
+        later, points = _sample(frame, starts, run, runtime.within(1 - 0.6 / 2**number, 1 - 0.3 / 2**number))
+        posterior = later if start_again else posterior.then(later)
     return posterior
 
 
@@ -77,14 +104,22 @@ def _pilot(frame: Frame, start: Point, run: nuts.Run, runtime: Runtime) -> list[
     return points
 
 
-def _sample(
-    frame: Frame, points: list[Point], chains: int, run: nuts.Run, runtime: Runtime
-) -> tuple[Posterior, list[Point]]:
-    density, model = frame.density, frame.density.model
-    width = len(density.natural(*points[0][:2], np.ones(len(density.grouped)))[0])
+def _scattered(frame: Frame, points: list[Point], chains: int, seed: int) -> list[Floats]:
+    """Starts that are far enough apart for R-hat to mean something."""
+    random, shared = np.random.default_rng([seed, 4]), frame.size - frame.density.local_size
+    starts = [frame.position(points[at]) for at in np.arange(chains) * len(points) // chains]
+    for start in starts:
+        start[:shared] += random.uniform(-1, 1, shared)
+    return starts
+
+
+def _sample(frame: Frame, starts: list[Floats], run: nuts.Run, runtime: Runtime) -> tuple[Posterior, list[Point]]:
+    """One round, and some of the points that it visited, ending with each chain's last."""
+    density, model, chains = frame.density, frame.density.model, len(starts)
+    width = model.size + sum(len(term.labels) for term in model.random_terms)
     kept = evenly(run.draws, max(_KEPT_VALUES // (chains * width), 50))
     slot = dict(zip(kept.tolist(), range(len(kept)), strict=True))
-    examples = set(evenly(run.draws, max(_KEPT_POINTS // chains, 1)).tolist())
+    examples = set((run.draws - 1 - evenly(run.draws, max(_KEPT_POINTS // chains, 1))).tolist())
     summary = np.empty((chains, run.draws, model.size + len(model.random_terms)))
     vectors = np.empty((chains, len(kept), width), dtype=np.float32)
     visited: dict[tuple[int, int], Point] = {}
@@ -98,10 +133,6 @@ def _sample(
         if draw in examples:
             visited[draw, chain] = point
 
-    random = np.random.default_rng([run.seed, 4])
-    starts = [frame.position(points[at]) for at in np.arange(chains) * len(points) // chains]
-    for start in starts:
-        start[: frame.size - density.local_size] += random.uniform(-1, 1, frame.size - density.local_size)
-    divergences, steps = nuts.sample(frame, starts, run, keep, runtime, f"Sampling {model.candidate.name}")
-    posterior = Posterior(summary, vectors, summary[:, kept, model.size :], diagnose(summary, divergences, steps))
+    divergences, gradients = nuts.sample(frame, starts, run, keep, runtime, f"Sampling {model.candidate.name}")
+    posterior = Posterior(summary, vectors, summary[:, kept, model.size :], divergences, gradients)
     return posterior, [visited[key] for key in sorted(visited)]
