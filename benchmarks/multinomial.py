@@ -3,6 +3,7 @@
 speed      twelve fits and the bootstrap, beside unmarked
 scaling    1,000 to 100,000 units
 coverage   intervals and the goodness-of-fit test, in simulations of the paper's design
+per-unit   intervals of the removal and mark-recapture estimators
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 import estimation
 from benchmarks import measuring
-from benchmarks.surveys import bass
+from benchmarks.surveys import bass, trout
 
 
 def speed(cases):
@@ -76,11 +77,35 @@ def coverage(replicates):
     print(pd.DataFrame(rows).mean().map("{:.1%}".format).to_string())
 
 
+def per_unit(replicates):
+    for name, simulate, changes in (
+        ("Carle-Strub, 12 reaches", lambda seed: trout.removal(seed=seed), {}),
+        ("Chapman, 25 sites", lambda seed: bass.simulate(seed=seed), {"method": "mark_recapture"}),
+    ):
+        for intervals in ("profile", "wald"):
+            rows = []
+            for survey in map(simulate, range(replicates)):
+                columns = {
+                    role: each for role, each in survey.analysis["columns"].items() if role != "occasion_covariates"
+                }
+                analysis = {"method": "removal", "columns": columns, "intervals": intervals, **changes}
+                tables, fish = estimation.analyse(analysis, survey.tables).tables, survey.abundance
+                rows.append(
+                    [
+                        measuring.covered(tables[of], true).mean()
+                        for of, true in (("abundance", fish), ("totals", fish.sum()))
+                    ]
+                )
+            units, totals = np.mean(rows, axis=0)
+            print(f"{name}, {intervals}: {units:.1%} of units and {totals:.1%} of totals covered")
+
+
 if __name__ == "__main__":
-    given = measuring.arguments(__doc__, "speed", "scaling", "coverage")
+    given = measuring.arguments(__doc__, "speed", "scaling", "coverage", "per-unit")
     studies = {
         "speed": lambda: speed(given.cases),
         "scaling": scaling,
+        "per-unit": lambda: per_unit(given.replicates or 1000),
         "coverage": lambda: coverage(given.replicates or 1000),
     }
     studies[given.study]()

@@ -169,3 +169,8 @@ def status_notices(survey: Survey, statuses: Texts, where: Mapping[str, str] | N
             message = f"{meanings[status]} This holds for {len(units):,} units."
             notices.append(Notice(status, message, where or {}))
     return notices
+
+
+def relative_bias(raw: Floats, corrected: Floats) -> Floats:
+    """In percent."""
+    return 100 * (raw - corrected) / corrected

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
 from estimation.arrays import Floats
 
@@ -30,6 +31,20 @@ class NegativeBinomial:
     def heterogeneity(self) -> Floats:
         """The squared coefficient of variation of the Poisson mean."""
         return np.broadcast_to((1 + self.excess) / np.maximum(self.present, 1e-300) - 1, self.rate.shape)
+
+    def log_probability(self, count: Floats) -> Floats:
+        if np.any(self.excess):
+            size = 1 / np.maximum(self.excess, 1e-8)
+            shape = (
+                gammaln(size + count)
+                - gammaln(size)
+                - count * np.log(size)
+                - (size + count) * np.log1p(self.rate / size)
+            )
+        else:
+            shape = -self.rate
+        logs = shape + xlogy(count, self.rate) - gammaln(count + 1) + np.log(self.present)
+        return np.where(count == 0, np.logaddexp(logs, np.log1p(-np.asarray(self.present))), logs)
 
     def draw(self, random: np.random.Generator) -> Floats:
         rate = self.rate

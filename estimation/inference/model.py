@@ -10,7 +10,7 @@ from estimation.arrays import Floats, Ints
 from estimation.formula.design import Design, Predictor, group_labels
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
-from estimation.formula.syntax import Formula, Grouping
+from estimation.formula.syntax import Grouping
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family, Linear
 
@@ -138,13 +138,10 @@ class Builder:
 
     def __call__(self, candidate: Candidate) -> Model:
         family = self._family(candidate)
-        formulas = candidate.formulas
-        return Model(candidate, family, {name: self._predictor(formulas[name], family.rows[name]) for name in formulas})
-
-    def _predictor(self, formula: Formula, rows: Rows) -> Predictor:
-        key = (str(formula), rows)
-        if key not in self._predictors:
-            if sum(each.basis.nbytes for each in self._predictors.values()) > _CACHED_BYTES:
-                self._predictors.clear()
-            self._predictors[key] = Predictor.build(formula, self._encoding, rows)
-        return self._predictors[key]
+        keys = {name: (str(formula), family.rows[name]) for name, formula in candidate.formulas.items()}
+        if sum(each.basis.nbytes for each in self._predictors.values()) > _CACHED_BYTES:
+            self._predictors = {key: each for key, each in self._predictors.items() if key in keys.values()}
+        for name, key in keys.items():
+            if key not in self._predictors:
+                self._predictors[key] = Predictor.build(candidate.formulas[name], self._encoding, key[1])
+        return Model(candidate, family, {name: self._predictors[key] for name, key in keys.items()})

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit, gammaln, xlogy
+from scipy.special import expit
 
 from estimation.arrays import Floats, Ints
 from estimation.formula.rows import Rows
@@ -127,20 +127,7 @@ class MixtureFamily(CountFamily):
 
     def log_saturated(self, linear: Linear, totals: Floats) -> Floats:
         """The log chance of each unit's total if its mean were that total, at the same dispersion."""
-        if self.kind != OVERDISPERSED:
-            return xlogy(totals, totals) - totals - gammaln(totals + 1)
-        return log_count(totals, NegativeBinomial(totals, np.exp(-linear["dispersion"])))
-
-
-def log_count(count: Floats, of: NegativeBinomial) -> Floats:
-    """The log probability of a count."""
-    if np.any(of.excess):
-        size = 1 / np.maximum(of.excess, 1e-8)
-        shape = gammaln(size + count) - gammaln(size) - count * np.log(size) - (size + count) * np.log1p(of.rate / size)
-    else:
-        shape = -of.rate
-    logs = shape + xlogy(count, of.rate) - gammaln(count + 1) + np.log(of.present)
-    return np.where(count == 0, np.logaddexp(logs, np.log1p(-np.asarray(of.present))), logs)
+        return NegativeBinomial(totals, self.population(linear).excess).log_probability(totals)
 
 
 class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields, PredictionFields):

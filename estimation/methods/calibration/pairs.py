@@ -9,7 +9,6 @@ from estimation.arrays import Floats, Ints
 from estimation.methods.calibration import supports
 from estimation.methods.calibration.captures import MARKING_MODELS, REMOVAL, Captures
 from estimation.methods.calibration.supports import Support
-from estimation.methods.mixtures import log_count
 from estimation.methods.populations import Evidence, Population
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
@@ -66,7 +65,7 @@ class Pairs:
         if form == FULL:
             prior = Population.fit([evidence], rough_density(survey, area))
             found = [
-                Support(each.fish, each.log_weights + log_count(each.fish, prior.distribution(size))).trimmed()
+                Support(each.fish, each.log_weights + prior.distribution(size).log_probability(each.fish)).trimmed()
                 for each, size in zip(likelihoods, area[units], strict=True)
             ]
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimation.arrays import Columns, Floats
-from estimation.inference.abundance import Interval, Sum
+from estimation.inference.abundance import Interval, Sum, relative_bias
 from estimation.inference.inferred import Inferred
 from estimation.inference.prediction import critical_value
 from estimation.methods.huggins.family import Conditional
@@ -99,8 +99,3 @@ class Expansion:
             "lower": 100 * expit(logit(share) - margin),
             "upper": 100 * expit(logit(share) + margin),
         }
-
-
-def relative_bias(raw: Floats, corrected: Floats) -> Floats:
-    """In percent, as Breton et al. (2013) give it."""
-    return 100 * (raw - corrected) / corrected

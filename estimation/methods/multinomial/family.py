@@ -7,7 +7,7 @@ from estimation.arrays import Floats
 from estimation.inference.counts import NegativeBinomial
 from estimation.inference.family import Anchors, Cells, Linear, sum_runs
 from estimation.methods.histories import first_capture_chances, in_step
-from estimation.methods.mixtures import OVERDISPERSED, MixtureFamily, log_count
+from estimation.methods.mixtures import OVERDISPERSED, MixtureFamily
 from estimation.methods.multinomial import kernels
 from estimation.methods.multinomial.catches import Catches
 
@@ -77,7 +77,7 @@ class Multinomial(MixtureFamily):
         cells, caught, seen = data[:, -len(unit) :], self._caught(data), self.detection(linear)
         within = xlogy(cells, cells) - xlogy(cells, (caught / seen)[:, unit] * self._cell_chances(linear))
         thinned = NegativeBinomial(population.rate * seen, population.excess, population.present)
-        between = self.log_saturated(linear, caught) - log_count(caught, thinned)
+        between = self.log_saturated(linear, caught) - thinned.log_probability(caught)
         return 2 * (within.sum(axis=1) + between.sum(axis=1))
 
     def _caught(self, data: np.ndarray) -> Floats:

@@ -14,7 +14,7 @@ from estimation.documents import Real, about
 from estimation.formula.parser import parse
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Formula, quoted
-from estimation.inference.abundance import Interval, Sum
+from estimation.inference.abundance import Interval, Sum, relative_bias
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
 from estimation.inference.fitting import NOT_IDENTIFIABLE
@@ -22,7 +22,6 @@ from estimation.inference.inferred import Inferred
 from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
 from estimation.inference.uncertainty import View, missed_intervals
 from estimation.methods.base import EXCLUDED
-from estimation.methods.huggins.expansion import relative_bias
 from estimation.methods.modelled import ModelledMethod
 from estimation.methods.options import (
     BayesianFields,
