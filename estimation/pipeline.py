@@ -187,15 +187,26 @@ def _read(analysis: Any, tables: Mapping[str, Any]) -> Plan:
     document, method = check_analysis(analysis)
     reserved = frozenset(column.name for spec in method.tables for column in spec.columns)
     reading = read_survey(document, tables, replace(method.needs(), result_columns=reserved))
-    with np.errstate(all="ignore"):
-        groups = (group for group in reading.groups if group.survey.size)
-        found = (fault for group in groups for fault in method.for_group(group.key).check(group.survey))
-        faults = list(dict.fromkeys(found))
+    faults = _method_faults(method, [group for group in reading.groups if group.survey.size])
     if any(group.survey.new_units for group in reading.groups) and "predictions" not in (t.name for t in method.tables):
         faults.append(Fault(codes.INVALID_ANALYSIS, f"The method {method.name!r} makes no predictions.", "new_units"))
     if faults:
         reading = replace(reading, faults=faults[:MAX_FAULTS], fault_count=len(faults))
     return Plan(document, method, reading)
+
+
+def _method_faults(method: Method, groups: list[Group]) -> list[Fault]:
+    with np.errstate(all="ignore"):
+        found = [method.for_group(group.key).check(group.survey) for group in groups]
+    spared = {code for code in method.spared_faults if not all(code in (f.code for f in own) for own in found)}
+    first: dict[Fault, Group] = {}
+    for group, own in zip(groups, found, strict=True):
+        for fault in (fault for fault in own if fault.code not in spared):
+            first.setdefault(fault, group)
+    return [
+        replace(fault, message=f"For {', '.join(group.key.values())}: {fault.message}") if group.key else fault
+        for fault, group in first.items()
+    ]
 
 
 def _dump(outcome: _Outcome) -> bytes:

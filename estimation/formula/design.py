@@ -61,7 +61,7 @@ def fill(
     rows: Rows,
     adjust: Callable[[Expression, Floats], Floats] | None = None,
 ) -> Floats:
-    """The matrix of these columns. `adjust` may transform each number before it is multiplied in."""
+    """The matrix of these columns. `adjust` may transform each number first."""
     if rows.size * len(columns) > limits.DESIGN_CELLS:
         message = f"{rows.size:,} rows by {len(columns)} coefficients is more than {limits.DESIGN_CELLS:,} cells."
         raise EncodingError(codes.LIMIT_EXCEEDED, message, columns[-1].name)
@@ -102,11 +102,16 @@ class Design:
 
     @property
     def dropped(self) -> list[str]:
-        return [column.name for column in itertools.compress(self.all_columns, ~self.kept)]
+        """With any term that has no column at all, as a factor of one level does not."""
+        coded = {column.term for column in self.all_columns}
+        redundant = [column.name for column in itertools.compress(self.all_columns, ~self.kept)]
+        return redundant + [str(term) for term in self.formula.terms if term not in coded]
 
     def matrix(self, rows: Rows) -> Floats:
-        """A row is NaN if it depends on a dropped column in a way that the fitted rows did not."""
+        """A row is NaN if it has an unseen level, or needs a dropped column in a way that the fitted rows did not."""
         full = fill(self.all_columns, self.encoding, rows)
+        for name in filter(None, map(self.encoding.factor_name, self.formula.expressions)):
+            full[np.isnan(self.encoding.positions(name, rows))] = np.nan
         if self.kept.all():
             return full
         matrix, dropped = full[:, self.kept], full[:, ~self.kept]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimation import codes, limits
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats
 from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import (
     OCCASION,
@@ -86,19 +86,22 @@ class Encoding:
                 return name
         return None
 
-    def positions(self, name: str, rows: Rows) -> Ints:
-        """Each row's position in the stored levels of a factor."""
+    def positions(self, name: str, rows: Rows) -> Floats:
+        """Each row's position in the stored levels of a factor, or NaN if it has no such level."""
         own, labels = rows.values(name).labels()
         stored = {label: position for position, label in enumerate(self.levels[name])}
-        positions = np.array([*(stored.get(label, -1) for label in labels), -1])[own]
-        if (positions < 0).any():
-            row = int(positions.argmin())
-            if own[row] < 0:
-                raise EncodingError(UNDEFINED_TERM, f"{name} is missing.", name, row)
+        return np.array([*(stored.get(label, np.nan) for label in labels), np.nan])[own]
+
+    def check(self, expression: Expression, rows: Rows) -> None:
+        """Raise `EncodingError` for the first row on which the expression has no value."""
+        name = self.factor_name(expression)
+        if name is None:
+            self.finite_numbers(expression, rows)
+        elif (unseen := np.isnan(self.positions(name, rows))).any():
+            row, (own, labels) = int(unseen.argmax()), rows.values(name).labels()
             known = ", ".join(self.levels[name][:20])
             message = f"The model has not seen {name} = {labels[own[row]]!r}. Its levels are: {known}."
             raise EncodingError(UNSEEN_LEVEL, message, name, row)
-        return positions
 
     def numbers(self, expression: Expression, rows: Rows) -> Floats:
         """The expression on each row; NaN or infinite where it is undefined."""
@@ -128,6 +131,9 @@ class Encoding:
             values = ", ".join(f"{name} = {rows.values(name).numbers[row]:g}" for name in names)
             raise EncodingError(UNDEFINED_TERM, f"{expression} cannot be computed for {values}.", names[0], row)
         return numbers
+
+    def first_occasion(self, size: int) -> Values:
+        return Values(np.zeros(size), self.levels.get(OCCASION, ("1",)))
 
     def typical(self, names: Iterable[str], size: int) -> Rows:
         """Rows with each number at its mean, and each factor and yes-or-no variable at its baseline."""

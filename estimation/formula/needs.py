@@ -1,13 +1,13 @@
 """What formulas ask of the tables."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 from estimation.formula.syntax import BUILT_IN, Call, Formula, Variable, variables_in, walk
 from estimation.survey.model import Needs
 
 
-def with_formulas(needs: Needs, formulas: Iterable[Formula]) -> Needs:
+def with_formulas(needs: Needs, formulas: Sequence[Formula]) -> Needs:
     """Add the columns that the formulas use, and how they use them."""
     used: dict[str, set[str]] = {key: set() for key in ("variables", "numbers", "positive", "non_negative", "factors")}
     for formula in dict.fromkeys(formulas):
@@ -25,4 +25,6 @@ def with_formulas(needs: Needs, formulas: Iterable[Formula]) -> Needs:
                     used["non_negative"].add(name)
             if isinstance(part, Call):
                 used["numbers"].update(variables_in(part))
+    # A bare variable is what its cells are, even if another term uses it as a factor or a group.
+    used["factors"] -= {part.name for each in formulas for part in each.expressions if isinstance(part, Variable)}
     return replace(needs, **{key: getattr(needs, key) | (names - BUILT_IN) for key, names in used.items()})

@@ -27,7 +27,8 @@ DROPPED_COLUMNS = codes.warning("dropped_columns", "The data cannot tell these d
 _FLAT_ERROR = 30.0
 """A direction is flat if it gives some linear predictor a standard error above this."""
 _EXTREME_PREDICTOR = 8.0
-_INVOLVED = 0.02
+INVOLVED = 0.02
+"""The share of a flat direction's largest move from which a row or a coefficient is part of it."""
 _CHEAP = 4_000
 _FEW_FOR_EXACT = 20
 
@@ -122,6 +123,8 @@ def _diagnose(model: Model, summit: Summit) -> Fit:
     for at in np.flatnonzero(summit.curvatures < model.row_count * model.size / _FLAT_ERROR**2):
         reach[at] = max(np.abs(shift).max(initial=0) for shift in model.shifts(summit.axes.T[at : at + 1]).values())
     is_flat = summit.curvatures < (reach / _FLAT_ERROR) ** 2
+    if not model.family.exact_information:
+        is_flat[~is_flat] = _falsely_curved(model, summit, ~is_flat, reach[~is_flat])
     flat = summit.axes.T[is_flat] / reach[is_flat, None]
     root = summit.axes[:, ~is_flat] / np.sqrt(summit.curvatures[~is_flat])
 
@@ -130,11 +133,22 @@ def _diagnose(model: Model, summit: Summit) -> Fit:
     if is_flat.any():
         column_sizes = np.linalg.norm(np.linalg.inv(model.to_coefficients), axis=0)
         moves = np.abs(flat @ model.to_coefficients.T) * column_sizes
-        undetermined = (moves > _INVOLVED * moves.max(axis=1, keepdims=True)).any(axis=0)
+        undetermined = (moves > INVOLVED * moves.max(axis=1, keepdims=True)).any(axis=0)
         notices.append(_flat_notice(model, summit.point, flat, undetermined))
         status = notices[-1].code
+    elif _nothing_seen(model, summit.point):
+        return _failure(model, NOT_IDENTIFIABLE, "Detection runs to 0: it and abundance cannot be told apart.")
     candidate, value = model.candidate, summit.value + model.family.constant
     return Fit(candidate, candidate, model.size, status, value, summit.point, root, flat, undetermined, tuple(notices))
+
+
+def _falsely_curved(model: Model, summit: Summit, chosen: Bools, reach: Floats) -> Bools:
+    """Far out on a ridge, rounding error in the gradient passes for curvature. The likelihood itself does not fall."""
+    curvatures = summit.curvatures[chosen]
+    lengths = np.minimum(2 / np.sqrt(curvatures), 1 / reach)
+    steps = summit.axes.T[chosen] * lengths[:, None]
+    falls = summit.value - model.evaluate(summit.point + np.vstack([steps, -steps]))[0].reshape(2, -1)
+    return falls.sum(axis=0) < 0.25 * curvatures * lengths**2
 
 
 def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bools) -> Notice:
@@ -152,6 +166,10 @@ def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bool
     return Notice(NOT_IDENTIFIABLE, message, where)
 
 
+def _nothing_seen(model: Model, weights: Floats) -> bool:
+    return bool(model.linear(weights[None])["detection"].max() < -_EXTREME_PREDICTOR)
+
+
 def _trades_off(model: Model, flat: Floats) -> bool:
     """Whether some flat direction raises abundance as it lowers detection."""
     shifts = model.shifts(flat[:20])
@@ -164,7 +182,7 @@ def moved_rows(model: Model, flat: Floats) -> dict[str, Bools]:
     moved = {name: np.zeros(predictor.rows.size, dtype=bool) for name, predictor in model.predictors.items()}
     for batch in model.batches(len(flat)):
         for name, shifts in model.shifts(flat[batch]).items():
-            moved[name] |= (np.abs(shifts) > _INVOLVED).any(axis=0)
+            moved[name] |= (np.abs(shifts) > INVOLVED).any(axis=0)
     return moved
 
 

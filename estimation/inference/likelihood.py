@@ -8,23 +8,19 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Columns, Floats, Ints
 from estimation.inference.candidates import Candidate
-from estimation.inference.fitting import NOT_IDENTIFIABLE, Fit, unit_statuses
+from estimation.inference.fitting import Fit, unit_statuses
 from estimation.inference.goodness import POOR_FIT, Bootstrap, bootstrap, gross_misfit
 from estimation.inference.inferred import Inferred, Member
 from estimation.inference.model import Builder, Model
 from estimation.inference.prediction import critical_value
 from estimation.inference.profile import profile_limits
 from estimation.inference.ranking import candidate_columns, coefficient_labels, importance
-from estimation.inference.selection import TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
+from estimation.inference.selection import BETTER_UNRANKED, TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
 from estimation.inference.stored import StoredModel
 from estimation.outputs import stack
 from estimation.problems import Notice
 from estimation.runtime import Runtime
 
-BETTER_UNRANKED = codes.warning(
-    "better_model_unranked",
-    "A model that could not be ranked fits much better than the one that the estimates rest on.",
-)
 C_HAT_UNKNOWN = codes.warning("c_hat_unknown", "The bootstrap gave no c-hat, so 1 was used.")
 
 _NEGLIGIBLE_WEIGHT = 1e-4
@@ -173,12 +169,13 @@ def _member(build: Builder, fit: Fit, weight: float, c_hat: float) -> Member:
     root = fit.root * np.sqrt(c_hat)
     stored = StoredModel(
         fit.candidate.name,
-        codes.OK if fit.sound else NOT_IDENTIFIABLE,
+        codes.OK if fit.sound else fit.status,
         float(weight),
         fit.fitted.mixture,
         model.designs,
         model.to_coefficients @ fit.weights,
         root=model.to_coefficients @ root,
         family=model.family.to_dict(),
+        flat=fit.flat @ model.to_coefficients.T if len(fit.flat) else None,
     )
     return Member(build, fit.fitted, float(weight), fit.weights, stored, root=root)

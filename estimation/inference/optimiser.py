@@ -17,6 +17,8 @@ Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
 LONGEST_STEP = 2.0
 _SUFFICIENT = 1e-4
 _LEAST_CURVATURE = 1e-10
+_LEVEL = 1e-5
+"""A direction with less slope and curvature than this is followed no further: beyond lies only rounding error."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,7 @@ def maximise(
         positive = np.maximum(np.abs(curvatures), _LEAST_CURVATURE)
         slopes = gradient @ axes
         lengths = np.clip(slopes / positive, -LONGEST_STEP, LONGEST_STEP)
+        lengths[(positive < _LEVEL) & (np.abs(slopes) < _LEVEL)] = 0
         promise = lengths @ slopes
         if promise < 1e-9:
             break

@@ -1,6 +1,7 @@
 """Response curves and predictions from stored models."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from estimation.outputs import stack
 from estimation.problems import Notice
 
 EXTRAPOLATED = codes.status("extrapolated", "A covariate lies outside the range that the model was fitted to.")
-NOT_PREDICTABLE = codes.status("not_predictable", "The fitted data held no such combination of covariates.")
+NOT_PREDICTABLE = codes.status("not_predictable", "The fit has no sound model for this group or these covariates.")
 
 _CURVE_POINTS = 41
 _DRAWS = 2_000
@@ -44,8 +45,7 @@ def response(model: StoredModel, parameter: str, rows: Rows, level: float) -> In
     matrix = design.matrix(rows)
     linear = matrix @ model.estimates[place] + design.offset(rows)
     error = np.linalg.norm(matrix @ model.root[place], axis=1)
-    if model.status != codes.OK:
-        error = error * np.nan
+    error[model.unsettled(parameter, rows)] = np.nan
     estimate, margin = inverse(linear), critical_value(level) * error
     slope = estimate if inverse is np.exp else estimate * (1 - estimate)
     return Interval(estimate, slope * error, inverse(linear - margin), inverse(linear + margin))
@@ -114,9 +114,13 @@ def _blocks(rows: Rows) -> Iterator[Rows]:
 
 def outside_range(models: Sequence[StoredModel], parameters: Sequence[str], rows: Rows) -> tuple[Bools, list[Notice]]:
     """The rows that go beyond the fitted covariates, and a warning for each covariate concerned."""
-    formulas = [model.designs[name].formula for model in models for name in parameters if name in model.designs]
+    names: list[str] = []
+    for parameter, design in ((name, m.designs[name]) for m in models for name in parameters if name in m.designs):
+        # Abundance is meant to scale with its offset, whatever the area.
+        formula = replace(design.formula, offsets=()) if parameter == "abundance" else design.formula
+        names += formula.fixed_variables
     outside, notices = np.zeros(rows.size, dtype=bool), []
-    for name in dict.fromkeys(name for formula in formulas for term in formula.terms for name in term.variables):
+    for name in dict.fromkeys(names):
         spread = models[0].encoding.spreads.get(name)
         if spread is None or not rows.has(name):
             continue

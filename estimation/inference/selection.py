@@ -17,6 +17,10 @@ CRITERIA = ("aicc", "aic", "bic", "qaic", "qaicc")
 STRATEGIES = ("listed", "all_subsets", "staged")
 
 TOO_FEW_UNITS = codes.status("too_few_units", "The sample is too small for AICc with this many parameters.")
+BETTER_UNRANKED = codes.warning(
+    "better_model_unranked",
+    "A model that could not be ranked fits much better than the one that the estimates rest on.",
+)
 INTERMEDIATE = codes.status("intermediate", "A step of staged selection that holds terms which may not be together.")
 
 

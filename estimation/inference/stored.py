@@ -8,11 +8,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Bools, Floats, Ints
 from estimation.formula.design import Design, group_labels
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Grouping, sd_name
+from estimation.inference.fitting import INVOLVED
+from estimation.inference.goodness import POOR_FIT
+from estimation.inference.selection import BETTER_UNRANKED
+from estimation.problems import Notice
 
 Groups = Literal["known", "average", "new"]
 """Which random effect a place gets: its group's own if that was fitted (else a new one), none, or a new one."""
@@ -45,6 +49,8 @@ class StoredModel:
     """(chains, draws, values): the coefficients, then each random term's SD, then each term's effects."""
     random_terms: tuple[StoredTerm, ...] = ()
     family: Mapping[str, Any] = field(default_factory=dict)
+    flat: Floats | None = None
+    """(directions, coefficients) along which the likelihood is flat."""
     labels: Sequence[tuple[str, str, bool]] = ()
     """How the coefficients are reported, where a family has its own way (see `Family.coefficient_label`)."""
 
@@ -79,6 +85,13 @@ class StoredModel:
         for (parameter, name, raised), draws in zip(labels, np.moveaxis(self.draws, 2, 0), strict=True):
             named.setdefault(parameter, {})[name] = np.exp(draws) if raised else draws
         return named
+
+    def unsettled(self, parameter: str, rows: Rows) -> Bools:
+        """The rows whose linear predictor the data left free."""
+        if self.flat is None or parameter not in self.designs:
+            return np.zeros(rows.size, dtype=bool)
+        moves = self.flat[:, self.places[parameter]] @ self.designs[parameter].matrix(rows).T
+        return (np.abs(moves) > INVOLVED).sum(axis=0) > 0
 
     def fixed(self, parameter: str, rows: Rows, values: Floats) -> Floats:
         """The linear predictor without random effects, (draws, rows)."""
@@ -121,6 +134,7 @@ class StoredModel:
                 for term in self.random_terms
             ],
             "family": dict(self.family),
+            "flat": None if self.flat is None else self.flat.tolist(),
             "labels": [list(label) for label in self.labels],
         }
 
@@ -143,6 +157,7 @@ class StoredModel:
                 for each in stored["random_terms"]
             ),
             dict(stored["family"]),
+            None if stored["flat"] is None else np.array(stored["flat"], dtype=float).reshape(-1, len(estimates)),
             [(str(parameter), str(term), bool(raised)) for parameter, term, raised in stored["labels"]],
         )
         values = model.sample(1, np.random.default_rng(0))
@@ -153,9 +168,13 @@ class StoredModel:
         return model
 
 
-def fit_block(models: list[StoredModel]) -> dict[str, Any]:
-    """One group's entry in a result's `fit`."""
-    return {"encoding": models[0].encoding.to_dict(), "models": [model.to_dict() for model in models]}
+def fit_block(models: list[StoredModel], notices: Sequence[Notice]) -> dict[str, Any]:
+    """One group's entry in a result's `fit`, with the warnings that should follow it wherever it is applied."""
+    return {
+        "encoding": models[0].encoding.to_dict(),
+        "models": [model.to_dict() for model in models],
+        "warnings": [notice.to_dict() for notice in notices if notice.code in (POOR_FIT, BETTER_UNRANKED)],
+    }
 
 
 def stored_models(block: Mapping[str, Any]) -> list[StoredModel]:

@@ -8,6 +8,7 @@ from marshmallow import fields, validate
 
 from estimation.arrays import Ints
 from estimation.documents import Real, Whole, about
+from estimation.formula.encoding import UNSEEN_LEVEL
 from estimation.outputs import Column, Findings, TableSpec
 from estimation.problems import Fault
 from estimation.runtime import Runtime
@@ -58,6 +59,8 @@ class Method(ABC):
     citation: ClassVar[str]
     schema: ClassVar[type[AnalysisSchema]]
     tables: ClassVar[tuple[TableSpec, ...]]
+    spared_faults: ClassVar[frozenset[str]] = frozenset({UNSEEN_LEVEL})
+    """Codes of `check` that refuse an analysis only if every group has them. Otherwise `estimate` copes."""
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self.level: float = document["level"]

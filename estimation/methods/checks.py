@@ -25,8 +25,10 @@ def formula_faults(survey: Survey, formulas: Sequence[Formula], rows: int) -> li
         message = f"{rows:,} rows by {columns} coefficients is more than {limits.DESIGN_CELLS:,} cells."
         return [Fault(codes.LIMIT_EXCEEDED, message, "catch")]
     expressions = list(dict.fromkeys(each for formula in formulas for each in formula.expressions))
-    faults = list(_survey_faults(survey, encoding, expressions))
-    return faults + (place_faults(survey.new_units, encoding, expressions) if survey.new_units else [])
+    faults = place_faults(survey.new_units, encoding, expressions) if survey.new_units else []
+    for each in expressions:
+        faults += unit_faults(survey, encoding, [each], Rows.of_scope(survey, scope_of(survey, variables_in(each)))[0])
+    return faults
 
 
 def grouping_faults(survey: Survey, candidate: Candidate) -> list[Fault]:
@@ -41,15 +43,11 @@ def grouping_faults(survey: Survey, candidate: Candidate) -> list[Fault]:
 
 
 def place_faults(places: Places, encoding: Encoding, expressions: Sequence[Expression]) -> list[Fault]:
-    faults, rows = [], Rows.of_places(places)
-    for expression in expressions:
-        if all(rows.has(name) for name in variables_in(expression)):
-            complete = complete_rows(rows, variables_in(expression))
-            error = evaluation_error(encoding, expression, rows.take(complete))
-            if error:
-                row = None if error.row is None else int(places.rows[complete[error.row]])
-                faults.append(Fault(error.code, str(error), "new_units", row, error.column))
-    return faults
+    of_places = [each for each in expressions if not BUILT_IN.intersection(variables_in(each))]
+    return [
+        Fault(error.code, str(error), "new_units", None if row is None else int(places.rows[row]), error.column)
+        for error, row in _errors(encoding, of_places, Rows.of_places(places))
+    ]
 
 
 def complete_rows(rows: Rows, names: Sequence[str]) -> np.ndarray:
@@ -60,26 +58,23 @@ def complete_rows(rows: Rows, names: Sequence[str]) -> np.ndarray:
     return np.flatnonzero(~np.isnan(sum((rows.values(name).numbers for name in names), np.zeros(rows.size))))
 
 
-def evaluation_error(encoding: Encoding, expression: Expression, rows: Rows) -> EncodingError | None:
-    try:
-        name = encoding.factor_name(expression)
-        encoding.positions(name, rows) if name else encoding.finite_numbers(expression, rows)
-    except EncodingError as error:
-        return error
-    return None
+def unit_faults(survey: Survey, encoding: Encoding, expressions: Sequence[Expression], rows: Rows) -> list[Fault]:
+    """A fault, which names the unit, for each expression that has no value on one of these rows."""
+    faults = []
+    for error, row in _errors(encoding, expressions, rows):
+        unit = "" if row is None else survey.unit_name(int(rows.unit[row]))
+        faults.append(Fault(error.code, f"{unit}: {error}" if unit else str(error), "catch", None, error.column))
+    return faults
 
 
-def unit_fault(survey: Survey, error: EncodingError, rows: Rows) -> Fault:
-    place = {} if error.row is None else survey.place(rows.unit[error.row])
-    unit = ", ".join(f"{name} {value}" for name, value in place.items())
-    return Fault(error.code, f"{unit}: {error}" if unit else str(error), "catch", None, error.column)
-
-
-def _survey_faults(survey: Survey, encoding: Encoding, expressions: Sequence[Expression]) -> Iterator[Fault]:
+def _errors(
+    encoding: Encoding, expressions: Sequence[Expression], rows: Rows
+) -> Iterator[tuple[EncodingError, int | None]]:
+    """Each error with its row. Rows that lack a variable are passed over: the reader has judged those."""
     for expression in expressions:
-        names = variables_in(expression)
-        rows = Rows.of_scope(survey, scope_of(survey, names))[0]
-        rows = rows.take(complete_rows(rows, names))
-        error = evaluation_error(encoding, expression, rows)
-        if error:
-            yield unit_fault(survey, error, rows)
+        complete = complete_rows(rows, variables_in(expression))
+        try:
+            if len(complete):
+                encoding.check(expression, rows.take(complete))
+        except EncodingError as error:
+            yield error, None if error.row is None else int(complete[error.row])

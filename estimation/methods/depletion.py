@@ -102,7 +102,8 @@ class _Line:
         self.slope = np.where(np.abs(moment) > rounding, moment, 0) / self._spread
         self.intercept = level - self.slope * self._centre
         squares = ((up - self.slope[:, None] * across) ** 2).sum(axis=1)
-        self._scatter = np.where(self._count > 2, np.sqrt(squares / (self._count - 2)), np.nan)
+        measurable = (self._count > 2) & (squares > 1e-18 * (up**2).sum(axis=1))
+        self._scatter = np.where(measurable, np.sqrt(squares / (self._count - 2)), np.nan)
         self.slope_error = self._scatter / np.sqrt(self._spread)
 
     def error_at(self, x: Floats) -> Floats:

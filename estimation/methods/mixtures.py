@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -99,6 +99,9 @@ class MixtureFamily(CountFamily):
             }
             for logit in (0.0, 2.0, -2.0)
         ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"occasions": list(self.visits.occasions.occasions)}
 
     def population(self, linear: Linear) -> NegativeBinomial:
         """Abundance before any fishing."""

@@ -93,6 +93,10 @@ class ModelledMethod(Method):
         """The survey with any variables that the method makes for formulas to use."""
         return survey
 
+    def doubted(self, survey: Survey, inferred: Inferred) -> Inferred:
+        """The inference with any doubts of the method's own."""
+        return inferred
+
     def response_curves(self, model: StoredModel) -> Columns:
         return effects(model, self.level)
 
@@ -154,6 +158,7 @@ class ModelledMethod(Method):
         inferred = self.inference.infer(
             build, self.candidates, caught, self.sample_size(survey), runtime.within(0, 0.9)
         )
+        inferred = self.doubted(survey, inferred) if inferred.members else inferred
         notices = [*correlated(survey, encoding, self.formulas, self.selection.constraints), *inferred.notices]
         if self._unused_c_hat:
             notices.append(Notice(C_HAT_UNUSED, f"The criterion is {self.selection.criterion}, so c_hat was not used."))
@@ -176,7 +181,7 @@ class ModelledMethod(Method):
                 stored, survey.new_units, self.predict_for, self.level, self.seed
             )
             notices += warned
-        return Findings(tables, [*notices, *own.notices], fit_block(stored))
+        return Findings(tables, [*notices, *own.notices], fit_block(stored, notices))
 
     def counted_abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime, **more: Floats) -> Findings:
         """`abundance` for a family that knows the distribution of its missed fish. `more` are further columns."""

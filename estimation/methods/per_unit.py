@@ -10,7 +10,7 @@ import numpy as np
 from marshmallow import fields, validate
 
 from estimation import codes
-from estimation.arrays import Columns, Floats, Texts
+from estimation.arrays import Bools, Columns, Floats, Ints, Texts
 from estimation.documents import about
 from estimation.inference.abundance import Interval, Sum, abundance_tables, flag_imprecise, status_notices
 from estimation.inference.tables import ABUNDANCE, ESTIMATOR, OCCASION, number, whole
@@ -19,7 +19,7 @@ from estimation.outputs import Findings, TableSpec, stack
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 
-NO_DEPLETION = codes.status("no_depletion", "The catches do not decline, so abundance has no upper limit.")
+NO_DEPLETION = codes.status("no_depletion", "The catches do not decline, so they set no upper limit.")
 WRONG_OCCASIONS = codes.status("wrong_occasions", "The estimator does not apply to this unit's number of occasions.")
 BELOW_CATCH = codes.status("below_catch", "The estimator gave fewer fish than were caught, so the catch is reported.")
 
@@ -66,11 +66,16 @@ def packed(values: np.ndarray, survey: Survey) -> Floats:
     return np.take_along_axis(np.where(survey.made, values, 0).astype(float), order, axis=1)
 
 
+def undepleted(counts: Floats, passes: Ints) -> Bools:
+    """Whether each unit's packed catches show no decline: on average its fish came no earlier than mid-way."""
+    return 2 * counts @ np.arange(1, counts.shape[1] + 1) >= (passes + 1) * counts.sum(axis=1)
+
+
 def pass_catches(survey: Survey) -> Columns:
     unit, occasion = np.nonzero(survey.made)
     return {
         **survey.key_columns(unit),
-        "occasion": np.array(survey.occasions, dtype=object)[occasion],
+        "occasion": survey.occasion_labels[occasion],
         "catch": survey.counts[survey.made],
         "pass_effort": None if survey.effort is None else survey.effort[survey.made],
     }

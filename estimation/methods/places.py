@@ -9,10 +9,11 @@ from scipy.special import expit, log_expit
 
 from estimation import codes
 from estimation.arrays import Columns, Floats
-from estimation.formula.rows import Rows, Values
+from estimation.formula.rows import Rows
 from estimation.formula.syntax import OCCASION
 from estimation.inference.abundance import Interval
 from estimation.inference.family import Linear
+from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, curves, outside_range, predict
 from estimation.inference.stored import Groups, StoredModel
 from estimation.inference.tables import DENSITY, STATUS, estimated, limited, whole
@@ -61,9 +62,8 @@ def suitability_curves(model: StoredModel, level: float, seed: int) -> Columns:
     """Rows for `effects`: suitability along each habitat covariate, in an average group."""
 
     def suitability(rows: Rows) -> Interval:
-        return predict([replace(model, weight=1.0)], rows, partial(_abundance, "average", seed), level, seed)[
-            "suitability"
-        ]
+        found = predict([replace(model, weight=1.0)], rows, partial(_abundance, "average", seed), level, seed)
+        return found["suitability"].only(~model.unsettled("abundance", rows) & ~model.unsettled("presence", rows))
 
     formulas = [design.formula for name, design in model.designs.items() if name != "detection"]
     return curves(model, "suitability", formulas, suitability)
@@ -76,24 +76,28 @@ def predictions(
         return {"detection": expit(model.linear("detection", rows, values, groups, seed))}
 
     rows = Rows.of_places(places)
-    rows = rows.having(OCCASION, Values(np.zeros(rows.size), models[0].encoding.levels.get(OCCASION, ("1",))))
+    rows, top = rows.having(OCCASION, models[0].encoding.first_occasion(rows.size)), models[0]
     columns: Columns = {**places.keys, "row": places.rows}
 
     needed = [name for model in models for name in model.designs["detection"].formula.fixed_variables]
     complete = complete_rows(rows, needed)
-    chance = np.full((4, rows.size), np.nan)
+    chance, unsettled = np.full((4, rows.size), np.nan), np.zeros(rows.size, dtype=bool)
     if complete.size:
         found = predict(models, rows.take(complete), detection, level, seed)["detection"]
         chance[:, complete] = found.estimate, found.se, found.lower, found.upper
+        unsettled[complete] = top.unsettled("detection", rows.take(complete))
     columns |= Interval(*chance).named("detection")
     main = chance[0]
-    if "abundance" in models[0].designs and rows.size:
+    if "abundance" in top.designs:
         both = predict(models, rows, partial(_abundance, groups, seed), level, seed)
         columns |= both["abundance"].columns(places.area) | both["suitability"].named("suitability")
         main = both["abundance"].estimate
+        unsettled |= top.unsettled("abundance", rows) | top.unsettled("presence", rows)
+    for name in columns.keys() - {*places.keys, "row"}:
+        if name.endswith(("se", "lower", "upper")) or top.status == NOT_IDENTIFIABLE:
+            columns[name] = np.where(unsettled, np.nan, columns[name])
 
     outside, notices = outside_range(models, ("abundance", "presence", "detection"), rows)
-    status = np.select([np.isnan(main), outside], [NOT_PREDICTABLE, EXTRAPOLATED], codes.OK).astype(object)
-    if models[0].status != codes.OK:
-        status[:] = models[0].status
-    return {**columns, "status": status}, notices
+    doubted = unsettled if top.flat is not None else np.full(rows.size, top.status != codes.OK)
+    status = np.select([np.isnan(main), doubted, outside], [NOT_PREDICTABLE, top.status, EXTRAPOLATED], codes.OK)
+    return {**columns, "status": status.astype(object)}, notices

@@ -59,7 +59,7 @@ def take_census(plan: Plan, roster: Roster, uncovered: Bools, read: Interpreter)
         effort=_effort(plan, placer, read),
         days=days,
         index_counts=index_counts,
-        strata={name: _stratum(name, placer, read) for name in plan.totals_by},
+        strata={name: _stratum(name, placer, read) for name in plan.totals_by if name not in plan.by},
     )
     classes = None
     if survey.size_class_column:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from estimation.arrays import Bools, Columns, Floats, Ints, Texts
 
 Layout = Literal["wide", "long", "fish", "summary", "histories"]
@@ -138,6 +140,19 @@ class Survey:
     @property
     def size(self) -> int:
         return len(self.made)
+
+    @property
+    def occasion_labels(self) -> Texts:
+        return np.array(self.occasions, dtype=object)
+
+    @property
+    def visits(self) -> Ints:
+        """(units, occasions): where each occasion made stands among all that were, unit by unit."""
+        return (np.cumsum(self.made) - 1).reshape(self.made.shape)
+
+    def unit_name(self, unit: int) -> str:
+        """For messages."""
+        return ", ".join(f"{name} {value}" for name, value in self.place(unit).items())
 
     def key_columns(self, units: Ints | slice = slice(None)) -> Columns:
         """The key columns of a result table whose rows are these units."""

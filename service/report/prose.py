@@ -64,6 +64,7 @@ def headline(view: View) -> str:
         return "No unit could be estimated. The warnings below say why."
     estimate, lower, upper, caught = (figure_text(total[name], 0) for name in ("estimate", "lower", "upper", "caught"))
     interval = f"{view.level} interval {lower} to {upper}" if total["upper"] is not None else "with no upper limit"
+    interval = "with no interval" if total["lower"] is None else interval
     estimator = f", by {estimator_name(total['estimator'])}" if total["estimator"] else ""
     missing = (
         f" That leaves out {counted(total['units_missing'], 'unit')} with no estimate."

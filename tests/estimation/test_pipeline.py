@@ -143,3 +143,7 @@ def test_any_marks_give_a_result_that_keeps_its_promises(method, histories):
     columns = {"unit": ["unit"], **{name: name for name in ("marked", "captured", "recaptured")}}
     units = run({"method": method, "columns": columns}, catch).tables["abundance"]
     assert units.caught.tolist() == (both + first + second).tolist()
+
+
+def test_a_column_in_both_by_and_totals_by_gives_one_total():
+    assert run(ANALYSIS, TABLES, by=["stream"]).tables["totals"].stream.tolist() == ["Alder Creek", "Mill Brook"]

@@ -13,7 +13,7 @@ from estimation.inference.bayes.diagnostics import Diagnostics, Sampler
 from estimation.inference.bayes.posterior import Posterior, draw_posterior
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.candidates import Candidate
-from estimation.inference.fitting import dropped_notices
+from estimation.inference.fitting import NOT_IDENTIFIABLE, dropped_notices
 from estimation.inference.goodness import POOR_FIT
 from estimation.inference.inferred import Inferred, Member
 from estimation.inference.model import Builder, Model
@@ -22,7 +22,7 @@ from estimation.inference.ranking import candidate_columns, coefficient_labels, 
 from estimation.inference.selection import Selection, akaike_weights
 from estimation.inference.stored import StoredModel, StoredTerm, thinned
 from estimation.outputs import stack
-from estimation.problems import Notice
+from estimation.problems import CannotEstimate, Notice
 from estimation.runtime import Runtime
 
 _NEGLIGIBLE_WEIGHT = 1e-3
@@ -98,6 +98,8 @@ class Bayesian:
 
     def _sample(self, build: Builder, candidate: Candidate, compared: bool, runtime: Runtime) -> _Sampled:
         model = build(candidate)
+        if defect := model.family.defect(model.predictors):
+            raise CannotEstimate(NOT_IDENTIFIABLE, defect)
         density = Density(model, self.priors)
         posterior = draw_posterior(density, self.sampler, self.seed, runtime.within(0, 0.95))
         value, penalties = waic(

@@ -12,7 +12,7 @@ from estimation import codes
 from estimation.arrays import Bools, Columns, Floats, Ints, Texts
 from estimation.documents import StrictSchema, about
 from estimation.formula.design import Design, Predictor
-from estimation.formula.encoding import Encoding, EncodingError
+from estimation.formula.encoding import Encoding
 from estimation.formula.needs import with_formulas
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import BUILT_IN
@@ -20,6 +20,7 @@ from estimation.inference.abundance import status_notices
 from estimation.inference.bayes.comparing import poor_predictions
 from estimation.inference.bayes.diagnostics import Sampler
 from estimation.inference.fitting import dropped_notices
+from estimation.inference.goodness import POOR_FIT
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, effects, outside_range
 from estimation.inference.stored import fit_block
 from estimation.inference.tables import (
@@ -40,7 +41,7 @@ from estimation.methods.calibration.captures import MARKING_MODELS
 from estimation.methods.calibration.pairs import CONDITIONAL, EXTERNAL, FULL, Pairs, paired_units, rough_density
 from estimation.methods.calibration.sampler import PAPER_PRIORS, STUDENT_FREEDOM, Calibration, calibrate
 from estimation.methods.calibration.table import tabulate
-from estimation.methods.checks import formula_faults, place_faults, unit_fault
+from estimation.methods.checks import formula_faults, place_faults, unit_faults
 from estimation.methods.mark_recapture import NO_RECAPTURES
 from estimation.methods.options import (
     DetectionFields,
@@ -51,6 +52,7 @@ from estimation.methods.options import (
     refusal,
     term_list,
 )
+from estimation.methods.per_unit import NO_DEPLETION, packed, undepleted
 from estimation.methods.places import DETECTION_PREDICTIONS, predictions
 from estimation.methods.populations import COUNT_COLUMNS, Evidence, Population, count_columns, posterior_tables
 from estimation.outputs import Column, Findings, stack
@@ -110,6 +112,9 @@ class CountCalibration(Method):
         constraints = read_selection(document.get("selection", {}), [candidate], "aicc").constraints
         self.kept = constraints.kept(self.formula.terms)
         self.marks = "counts" not in document["columns"]
+        if self.marks and "occasion" in document["columns"]:
+            raise refusal("columns.occasion", "This method takes one row for each unit, with a summary of two samples.")
+        self.skipping = document["on_invalid"] == "skip"
         self.capture_model, self.form = document.get("capture_model"), document["abundance_model"]
         if self.capture_model and not self.marks:
             raise refusal("capture_model", "Removal counts have only one model, a constant capture probability.")
@@ -130,23 +135,22 @@ class CountCalibration(Method):
         return np.inf
 
     def check(self, survey: Survey) -> list[Fault]:
-        """Count-only rows can only have levels that the calibration has."""
+        """A count-only row with a level that the calibration lacks is refused, or under `skip`, left unestimated."""
         faults = formula_faults(survey, [self.formula], survey.size)
-        if not faults and len(paired_units(survey, self.form)):
-            design, rows = self._design(survey), Rows.of_units(survey)
-            try:
-                design.matrix(rows)
-            except EncodingError as error:
-                return [unit_fault(survey, error, rows)]
-            return place_faults(survey.new_units, design.encoding, self.formula.expressions) if survey.new_units else []
-        return faults
+        if faults or not len(paired_units(survey, self.form)):
+            return faults
+        encoding, expressions = self._design(survey).encoding, self.formula.expressions
+        faults = [] if self.skipping else unit_faults(survey, encoding, expressions, Rows.of_units(survey))
+        return faults + (place_faults(survey.new_units, encoding, expressions) if survey.new_units else [])
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
         if not survey.counts[paired_units(survey, self.form)].any():
-            raise CannotEstimate(codes.NO_CATCH, "No unit has both a count and captured fish to calibrate it against.")
+            raise CannotEstimate(codes.NO_CATCH, "No unit has a count and fish caught in two or more samples.")
         area = np.ones(survey.size) if survey.area is None else survey.area
         pairs = Pairs.of(survey, self.form, self.capture_model, area, runtime.within(0, 0.15))
         design, rows = self._design(survey), Rows.of_units(survey)
+        if not design.columns:
+            raise CannotEstimate(codes.NOT_ESTIMATED, "The formula has no column that the paired units can inform.")
         settings = (self.kept, self.priors, self.freedom, self.sampler, self.seed, runtime.within(0.2, 0.9))
         found = calibrate(tabulate(pairs.supports, pairs.counts), design, rows.take(pairs.units), *settings)
         model, random = found.model, np.random.default_rng([self.seed, 8])
@@ -182,7 +186,10 @@ class CountCalibration(Method):
         notices += [*dropped_notices(model.name, model.designs), *_unscaled(design, rows.take(pairs.units))]
         notices += found.diagnostics.notices(model.name, reporting.term_names(found))
         notices += [notice for check in checks for notice in poor_predictions(check)]
-        return Findings(tables, [*notices, *status_notices(survey, statuses)], fit_block([model]))
+        if np.isin(statuses[pairs.units], (NO_DEPLETION, NO_RECAPTURES)).mean() > 0.5:
+            message = "Most paired units show no depletion or no recaptures, so the calibration rests on its priors."
+            notices.append(Notice(POOR_FIT, message, {"model": model.name}))
+        return Findings(tables, [*notices, *status_notices(survey, statuses)], fit_block([model], notices))
 
     def _design(self, survey: Survey) -> Design:
         """Scaling, levels and ranges come from the paired units, so count-only rows do not change the calibration."""
@@ -214,6 +221,9 @@ class CountCalibration(Method):
         if survey.recaptured is not None:
             unmatched = ~survey.recaptured[pairs.units].any(axis=1) & survey.counts[pairs.units].any(axis=1)
             statuses[pairs.units[unmatched]] = NO_RECAPTURES
+        else:
+            level = undepleted(packed(survey.counts, survey), survey.made.sum(axis=1)) & survey.counts.any(axis=1)
+            statuses[pairs.units[level[pairs.units]]] = NO_DEPLETION
         statuses[pairs.in_conflict()] = COUNT_ABOVE_CAPTURES
         if not found.diagnostics.converged:
             statuses[:] = found.diagnostics.status

@@ -17,8 +17,8 @@ CONDITIONAL, EXTERNAL, FULL = "conditional", "external", "full"
 
 
 def paired_units(survey: Survey, form: str) -> Ints:
-    """r / p* says nothing when no fish was caught, so only `full` can use such a unit's capture data."""
-    fished = survey.made.all(axis=1) if survey.recaptured is not None else survey.made.any(axis=1)
+    """One pass says nothing of detection. Nor does r / p* of abundance when r is 0, so only `full` uses such units."""
+    fished = survey.made.sum(axis=1) >= 2
     return np.flatnonzero(fished & (survey.counts.any(axis=1) | (form == FULL)))
 
 

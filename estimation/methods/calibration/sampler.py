@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from estimation.arrays import Bools, Floats
-from estimation.formula.design import INTERCEPT, Design, DesignColumn, group_labels
+from estimation.formula.design import Design, DesignColumn, group_labels
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Term
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler, diagnose
@@ -51,7 +51,8 @@ def calibrate(
 ) -> Calibration:
     groups = [group_labels(grouping, rows) for grouping in design.formula.groupings]
     sizes = [len(labels) for _, labels in groups]
-    optional = np.array([column.name != INTERCEPT and column.term not in kept for column in design.columns])
+    baseline = _baseline(design)
+    optional = np.array([column.term != baseline and column.term not in kept for column in design.columns])
     problem = Problem(
         table,
         np.ascontiguousarray(design.matrix(rows)),
@@ -85,6 +86,14 @@ def calibrate(
         random_terms=tuple(StoredTerm("detection", grouping, tuple(labels)) for grouping, (_, labels) in groupings),
     )
     return Calibration(model, summary, optional, diagnostics)
+
+
+def _baseline(design: Design) -> Term | None:
+    """The intercept (None), or the factor that stands in for it. Leaving that out would mean a detection of 1/2."""
+    factors = (
+        term for term in design.formula.terms if len(term.parts) == 1 and design.encoding.factor_name(*term.parts)
+    )
+    return None if design.formula.intercept else next(factors, None)
 
 
 def _needs(column: DesignColumn, parent: DesignColumn) -> bool:

@@ -18,7 +18,7 @@ from estimation.inference.tables import ABUNDANCE, RANKING_TABLES, TOTALS
 from estimation.methods.base import EXCLUDED
 from estimation.methods.huggins.expansion import Expansion
 from estimation.methods.huggins.family import Conditional
-from estimation.methods.huggins.growth import Growth
+from estimation.methods.huggins.growth import GROWTH_DATA, Growth
 from estimation.methods.huggins.kinds import Kinds
 from estimation.methods.huggins.probabilities import capture_probabilities, odds_ratios
 from estimation.methods.huggins.schema import TABLES, HugginsSchema
@@ -26,7 +26,7 @@ from estimation.methods.modelled import ModelledMethod
 from estimation.methods.options import refusal
 from estimation.methods.places import DETECTION_PREDICTIONS
 from estimation.outputs import Findings
-from estimation.problems import Fault
+from estimation.problems import CannotEstimate, Fault
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 
@@ -43,6 +43,7 @@ class Huggins(ModelledMethod):
     schema = HugginsSchema
     tables = (ABUNDANCE, TOTALS, *TABLES, *RANKING_TABLES, DETECTION_PREDICTIONS, EXCLUDED)
     has_recaptures = True
+    spared_faults = ModelledMethod.spared_faults | {GROWTH_DATA}
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         columns = document["columns"]
@@ -94,6 +95,8 @@ class Huggins(ModelledMethod):
         return faults
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
+        for fault in self.growth.faults(survey) if self.growth else ():
+            raise CannotEstimate(codes.NOT_ESTIMATED, fault.message)
         kinds = Kinds(survey, self.growth.apply(survey, self.level)[0] if self.growth else None)
         return lambda each: Conditional(kinds, RECAPTURE in each.formulas["detection"].variables)
 

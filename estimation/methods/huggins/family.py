@@ -38,7 +38,7 @@ class Conditional(Family):
         return kernels.seen(_chances(linear), self.kinds.bounds)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"length": self.kinds.survey.length_column}
+        return {"length": self.kinds.survey.length_column, "occasions": list(self.kinds.survey.occasions)}
 
     def missed_mean(self, linear: Linear) -> Floats:
         return Sum(self.kinds.unit, self.kinds.survey.size).of(self.kinds.count * (1 / self.seen(linear) - 1))
@@ -74,7 +74,7 @@ class Conditional(Family):
             free = (sizes > 0) & (explained > (1 - 1e-8) * sizes)
             if free.any():
                 unit = kinds.unit[sums.into == free.argmax()][0]
-                place = ", ".join(f"{name} {value}" for name, value in kinds.survey.place(unit).items())
+                place = kinds.survey.unit_name(unit)
                 return (
                     f"The formula leaves the first-capture probability of the last occasion free ({place}), so the "
                     "number of fish never caught cannot be estimated. Tie it to recaptures or to earlier occasions, "
@@ -102,7 +102,7 @@ class Conditional(Family):
         first = first_capture_chances(chances, kinds.bounds) / self.seen(linear)[:, kinds.kind]
         later, fish = chances[:, self.recapture_row], kinds.count[kinds.kind]
         assert kinds.rows.occasion is not None
-        occasion = np.array(kinds.survey.occasions, dtype=object)[kinds.rows.occasion[example]]
+        occasion = kinds.survey.occasion_labels[kinds.rows.occasion[example]]
         cell = np.column_stack(["first captures, " + third, "recaptures, " + third]).ravel()
 
         def paired(of_first: Floats, of_later: Floats) -> Floats:

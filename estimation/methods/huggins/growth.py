@@ -40,7 +40,7 @@ class Growth:
         undated = np.argwhere(survey.made & np.isnan(survey.days))
         if len(undated):
             unit, occasion = undated[0]
-            place = ", ".join(f"{name} {value}" for name, value in survey.place(unit).items())
+            place = survey.unit_name(unit)
             message = f"{place} has no date for occasion {survey.occasions[occasion]}. Give it in the occasions table."
             return [Fault(GROWTH_DATA, message, "catch")]
         if survey.temperatures is not None:

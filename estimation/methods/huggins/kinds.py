@@ -38,7 +38,7 @@ class Kinds:
         self.kind, occasion = np.nonzero(made)
         self.size = len(self.kind)
         self.rows = Rows(self.unit[self.kind], survey.covariates, occasion, survey.occasions, example[self.kind])
-        self.visit = (np.cumsum(survey.made) - 1).reshape(survey.made.shape)[self.rows.unit, occasion]
+        self.visit = survey.visits[self.rows.unit, occasion]
         self.losses = loss_shares(survey)[self.visit]
 
         self.lengths: Floats | None = None

@@ -24,7 +24,7 @@ def capture_probabilities(survey: Survey, model: StoredModel, level: float) -> C
     again = response(model, "detection", rows.having(RECAPTURE, Values(np.ones(rows.size))), level)
     return {
         **survey.key_columns(rows.unit),
-        "occasion": np.array(survey.occasions, dtype=object)[rows.occasion],
+        "occasion": survey.occasion_labels[rows.occasion],
         **response(model, "detection", rows, level).named("capture_probability"),
         **again.only(np.diff(rows.unit, prepend=-1) == 0).named("recapture_probability"),
     }

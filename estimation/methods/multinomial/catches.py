@@ -56,7 +56,7 @@ class Catches:
             cells = np.where(self.first == self.last, (fresh - np.roll(again, -1))[self.first], again[self.last])
             return cells, cells
         records = survey.records
-        position = (np.cumsum(survey.made) - 1).reshape(survey.made.shape)
+        position = survey.visits
         first = position[records.unit, records.history.argmax(axis=1)]
         last = position[records.unit, -1 - records.history[:, ::-1].argmax(axis=1)]
         cells = np.bincount(cell_start[first] + last - first, records.count, len(self.first))

@@ -1,5 +1,7 @@
 """The multinomial N-mixture as a model family."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit, xlogy
 
@@ -79,6 +81,9 @@ class Multinomial(MixtureFamily):
         thinned = NegativeBinomial(population.rate * seen, population.excess, population.present)
         between = self.log_saturated(linear, caught) - thinned.log_probability(caught)
         return 2 * (within.sum(axis=1) + between.sum(axis=1))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "removal": not self.catches.marks}
 
     def _caught(self, data: np.ndarray) -> Floats:
         return sum_runs(data[:, : self.catches.size], self.catches.unit)

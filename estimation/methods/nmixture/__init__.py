@@ -26,6 +26,7 @@ CONFOUNDED = codes.status(
     "confounded", "The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index."
 )
 
+_MOST_CHECKED = 20
 _UNSURE_LOG_ABUNDANCE = 0.35
 """With a standard error beyond this, abundance is not known to within a factor of two."""
 
@@ -62,20 +63,30 @@ class NMixture(MixtureMethod):
     def response_curves(self, model: StoredModel) -> Columns:
         return stack([super().response_curves(model), suitability_curves(model, self.level, self.seed)])
 
+    def seconds(self, survey: Survey) -> float:
+        return 3 * super().seconds(survey)
+
+    def doubted(self, survey: Survey, inferred: Inferred) -> Inferred:
+        top, *others = inferred.members
+        if survey.made.sum(axis=1).max() > 1 and not any(map(self._confounded, inferred.members[:_MOST_CHECKED])):
+            return inferred
+        if top.stored.status == codes.OK:
+            top = replace(top, stored=replace(top.stored, status=CONFOUNDED))
+        message = (
+            "Abundance and detection cannot be told apart in these counts: only their product is well known "
+            "(Barker et al. 2017). More visits, or a calibration against marked fish, would separate them."
+        )
+        return replace(
+            inferred,
+            members=[top, *others],
+            statuses=np.where(inferred.statuses == codes.OK, CONFOUNDED, inferred.statuses),
+            notices=[Notice(CONFOUNDED, message, {"model": top.candidate.name}), *inferred.notices],
+        )
+
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
-        top, notices = inferred.members[0], []
-        if self._confounded(top) or (survey.made.sum(axis=1) == 1).all():
-            inferred = replace(
-                inferred, statuses=np.where(inferred.statuses == codes.OK, CONFOUNDED, inferred.statuses)
-            )
-            message = (
-                "Abundance and detection cannot be told apart in these counts: only their product is well known "
-                "(Barker et al. 2017). More visits, or a calibration against marked fish, would separate them."
-            )
-            notices.append(Notice(CONFOUNDED, message, {"model": top.candidate.name}))
         findings = super().abundance(survey, inferred, runtime)
-        suitability = {**survey.key_columns(), **self._suitability(top), "status": inferred.statuses}
-        return Findings({**findings.tables, "suitability": suitability}, [*notices, *findings.notices])
+        suitability = {**survey.key_columns(), **self._suitability(inferred.members[0]), "status": inferred.statuses}
+        return replace(findings, tables={**findings.tables, "suitability": suitability})
 
     def _confounded(self, member: Member) -> bool:
         """Whether the overall level of abundance is unsure, and moves against that of detection."""

@@ -23,6 +23,7 @@ from estimation.methods.per_unit import (
     first_that_holds,
     packed,
     pass_catches,
+    undepleted,
 )
 from estimation.methods.removal import kernels
 from estimation.methods.removal.constancy import constancy_test
@@ -105,7 +106,7 @@ class Removal(PerUnitMethod):
             margin = se * (stdtrit(estimate - 1, (1 + self.level) / 2) if estimator == "burnham" else critical)
             lower, upper = estimate - np.where(se > 0, margin, se), estimate + np.where(se > 0, margin, se)
 
-        flat = (2 * weighted <= total * (passes - 1)) | np.isnan(estimate)
+        flat = undepleted(counts, survey.made.sum(axis=1)) | np.isnan(estimate)
         statuses = first_that_holds((total == 0, codes.NO_CATCH), (~suits, WRONG_OCCASIONS), (flat, NO_DEPLETION))
         more = {"pass_detection": chance}
         if estimator != "schnute":

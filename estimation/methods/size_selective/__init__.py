@@ -11,9 +11,10 @@ from marshmallow import ValidationError, fields, validate
 from estimation import codes
 from estimation.arrays import Columns, Texts
 from estimation.documents import Real, about
+from estimation.formula.encoding import Encoding
 from estimation.formula.parser import parse
 from estimation.formula.rows import Rows
-from estimation.formula.syntax import Formula, quoted
+from estimation.formula.syntax import Formula, quoted, variables_in
 from estimation.inference.abundance import Interval, Sum, relative_bias
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
@@ -22,6 +23,7 @@ from estimation.inference.inferred import Inferred
 from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
 from estimation.inference.uncertainty import View, missed_intervals
 from estimation.methods.base import EXCLUDED
+from estimation.methods.checks import unit_faults
 from estimation.methods.modelled import ModelledMethod
 from estimation.methods.options import (
     BayesianFields,
@@ -45,6 +47,15 @@ from estimation.survey.model import Needs, Survey
 
 TOO_FEW_LENGTHS = codes.status("too_few_lengths", "A length distribution needs at least five different lengths.")
 UNCLASSED = codes.warning("unclassed_fish", "Fish that were caught but not measured are in no size class.")
+
+
+_FEWEST_LENGTHS = 5
+
+
+def _measured_lengths(survey: Survey) -> int:
+    rows, fish = Rows.of_scope(survey, "record")
+    lengths = rows.values(str(survey.length_column)).numbers[fish > 0]
+    return len(np.unique(lengths[~np.isnan(lengths)]))
 
 
 def _ascending(breaks: list[float]) -> None:
@@ -146,14 +157,20 @@ class SizeSelectiveRemoval(ModelledMethod):
         return int(survey.made.sum() * kinds)
 
     def check(self, survey: Survey) -> list[Fault]:
-        return super().check(survey) if survey.counts.any() else []
+        faults = super().check(survey) if survey.counts.any() else []
+        if faults or not self.by_length or _measured_lengths(survey) < _FEWEST_LENGTHS:
+            return faults
+        expressions = [each for formula in self.formulas for each in formula.expressions]
+        expressions = [each for each in dict.fromkeys(expressions) if self.length in variables_in(each)]
+        rows, encoding = ByLength(survey, {}).rows["detection"], Encoding.learn(survey, self.formulas)
+        remedy = " The model needs it at every length that a missed fish could have."
+        return [
+            replace(each, message=each.message + remedy) for each in unit_faults(survey, encoding, expressions, rows)
+        ]
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
-        if self.by_length and survey.counts.any():
-            rows, fish = Rows.of_scope(survey, "record")
-            lengths = rows.values(str(survey.length_column)).numbers[fish > 0]
-            if len(np.unique(lengths[~np.isnan(lengths)])) < 5:
-                raise CannotEstimate(TOO_FEW_LENGTHS, "Fewer than five different lengths were measured.")
+        if self.by_length and survey.counts.any() and _measured_lengths(survey) < _FEWEST_LENGTHS:
+            raise CannotEstimate(TOO_FEW_LENGTHS, "Fewer than five different lengths were measured.")
         return super().estimate(survey, runtime)
 
     def arranged(self, survey: Survey) -> Survey:

@@ -54,7 +54,7 @@ class ByClass(SelectiveRemoval):
         names = np.array(survey.size_classes or ["all fish"], dtype=object)[self._stock % classes]
         places = ("in the reach", "in the net") if self._nets else ()
         self._labels = {
-            "occasion": np.repeat(np.array(survey.occasions, dtype=object)[occasion], len(places) or 1),
+            "occasion": np.repeat(survey.occasion_labels[occasion], len(places) or 1),
             "cell": np.column_stack([names + f" {place}" for place in places]).ravel() if places else names,
         }
 

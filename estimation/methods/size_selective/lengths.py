@@ -61,7 +61,7 @@ class ByLength(SelectiveRemoval):
         units = self._visits.units
         self.rows = {"detection": detection, "length": units, "length_spread": self._visits.whole, "reach_share": units}
         self.stock_unit = units.unit
-        visit = (np.cumsum(survey.made) - 1).reshape(survey.made.shape)[self._unit, occasion[: self._split]]
+        visit = survey.visits[self._unit, occasion[: self._split]]
         self._by_visit, self._by_unit = Sum(visit, self._visits.occasions.size), Sum(self._kind_unit, survey.size)
 
         self._caught = survey.counts.sum(axis=1).astype(float)

@@ -1,12 +1,14 @@
 """What the two size-selective families share."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, kl_div, log_expit
 
 from estimation.arrays import Floats
+from estimation.formula.design import Predictor
 from estimation.inference.counts import NegativeBinomial
 from estimation.inference.family import CountFamily, Linear
 
@@ -38,9 +40,16 @@ class SelectiveRemoval(CountFamily):
         value = in_reach * logit + (in_reach + in_nets) * log_expit(-logit)
         return value, {"reach_share": in_reach - (in_reach + in_nets) * expit(logit)}
 
+    def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
+        rows = self.rows["detection"]
+        assert rows.occasion is not None
+        if len(np.unique(rows.unit * len(rows.occasions) + rows.occasion)) > self.stock_unit[-1] + 1:
+            return None
+        return "No unit has more than one pass, so detection cannot be estimated."
+
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
         cells = self.cells(linear, data)
         return 2 * kl_div(cells.observed, cells.expected).sum(axis=1)
 
     def to_dict(self) -> dict[str, Any]:
-        return self.sizes
+        return {**self.sizes, "occasions": list(self.rows["detection"].occasions), "removal": True}

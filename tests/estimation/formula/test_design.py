@@ -76,3 +76,22 @@ def test_a_prediction_that_needs_a_dropped_column_is_null():
 )
 def test_a_formula_that_cannot_apply_is_refused(changes, said):
     assert said in refusal(ANALYSIS, TABLES, **changes).message
+
+
+def test_a_number_stays_a_number_when_another_term_uses_it_as_a_factor():
+    tables = {"catch": CATCH, "units": UNITS.assign(year=[2018, 2019, 2020] * 2)}
+    models = [{"name": "trend", "abundance": "~ year"}, {"name": "free", "abundance": "~ factor(year)"}]
+    counted = run(ANALYSIS, tables, models=models).tables["models"].set_index("model").parameters
+    assert counted.to_dict() == {"trend": 3, "free": 4}
+
+
+def test_a_factor_of_one_level_is_dropped_with_a_warning():
+    result = run(ANALYSIS, {"catch": CATCH, "units": UNITS.assign(habitat="pool")}, detection="~ habitat")
+    assert "habitat" in warned(result)["dropped_columns"].message
+
+
+def test_a_level_that_only_one_group_lacks_spares_the_others():
+    units = UNITS.assign(habitat=["run", "pool", "pool", "pool", "pool", "pool"])
+    tables = {"catch": CATCH, "units": units, "new_units": pd.DataFrame({"habitat": ["pool", "run"]})}
+    predicted = run(ANALYSIS, tables, by=["year"], abundance="~ habitat").tables["predictions"]
+    assert predicted.status.tolist() == ["ok", "ok", "ok", "not_predictable"]

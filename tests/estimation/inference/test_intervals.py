@@ -97,3 +97,11 @@ def test_predictions_use_the_stored_scaling_and_levels():
     assert (far.status, np.isnan(far.detection), "extrapolated" in warned(result)) == ("extrapolated", True, True)
     fault = refusal(analysis, {"catch": catch, "new_units": catch[:2].assign(habitat=["run", "glide"])})
     assert (fault.code, fault.table, fault.row, "'glide'" in fault.message) == ("unseen_level", "new_units", 2, True)
+
+
+def test_only_predictions_that_a_runaway_coefficient_touches_are_doubted():
+    analysis, catch = wide("multinomial_nmixture", [(20, 9, 4), (25, 14, 5), (0, 0, 0)] * 2, abundance="~ habitat")
+    catch["habitat"] = ["pool", "pool", "run"] * 2
+    predicted = run(analysis, {"catch": catch, "new_units": catch[1:3]}).tables["predictions"]
+    assert predicted.status.tolist() == ["ok", "boundary"]
+    assert predicted.upper.isna().tolist() == [False, True]

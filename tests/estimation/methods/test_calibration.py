@@ -188,3 +188,18 @@ def test_the_study_resumes(tmp_path, capsys):
     calibration_study.main(words)
     assert capsys.readouterr().out == printed
     assert len(state.read_text().splitlines()) == len(whole.splitlines()) + 1
+
+
+def test_passes_that_say_nothing_of_detection_calibrate_nothing():
+    catch = pd.DataFrame({"unit": range(8), "a": 20, "b": 25, "c": 30, "seen": 15})
+    analysis = {"method": "count_calibration", "columns": {"unit": ["unit"], "counts": list("abc"), "count": "seen"}}
+    assert run(analysis, catch.assign(b=None, c=None)).tables["abundance"].estimate.isna().all()
+    rising = run(analysis, catch)
+    assert (rising.tables["abundance"].status == "no_depletion").all()
+    assert any("rests on its priors" in notice.message for notice in rising.warnings)
+
+
+def test_more_than_two_samples_are_refused_and_a_baseline_is_always_in():
+    analysis, tables = paired.simulate(paired.SCENARIOS[4], count_only=0).case
+    assert "two samples" in refusal(analysis, tables, columns={**analysis["columns"], "occasion": "site"}).message
+    assert (run(analysis, tables, detection="~ 0 + site", sampler=BRIEF).tables["coefficients"].inclusion == 1).all()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.surveys import bass, eels, paired, trout, yampa
-from tests.estimation.helpers import refusal, run, warned
+from tests.estimation.helpers import refusal, run, warned, wide
 
 
 def stored(analysis, tables, **changes):
@@ -101,7 +101,9 @@ def test_a_fit_by_groups_applies_each_groups_own_detection():
     assert "'species' in `by`" in refusal(analysis, both).message
     units = run(analysis, both, by=["species"]).tables["abundance"]
     assert units.groupby("species").detection.mean().tolist() == pytest.approx([0.4, 0.8], abs=0.05)
-    assert "no model for" in refusal(analysis, both.assign(species=["c"] * 30 + ["a"] * 30), by=["species"]).message
+    totals = run(analysis, both.assign(species=["c"] * 30 + ["a"] * 30), by=["species"]).tables["totals"]
+    assert totals.set_index("species").status.to_dict() == {"a": "ok", "c": "incomplete"}
+    assert "For c: The fit has no model" in refusal(analysis, both[:30].assign(species="c"), by=["species"]).message
 
 
 def test_a_fit_that_cannot_serve_is_refused(bass_fit):
@@ -118,3 +120,43 @@ def test_a_fit_stored_in_format_1_still_opens():
     catch = pd.DataFrame([{"site": "A", "bass": 40, "width": 13, "depth": 0.8, "clarity": 4, "effort": 0.03}])
     found = run(expansion(fit, unit=["site"], count="bass"), catch).tables["abundance"].iloc[0]
     assert found.detection == pytest.approx(0.2271, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda block: block["models"].clear(),
+        lambda block: block["encoding"]["scales"].clear(),
+        lambda block: block["models"][0]["designs"][1].update(parameter="other"),
+        lambda block: block["models"][0].update(estimates=[None] * 8),
+        lambda block: block["models"][0].update(family={"length": []}, flat=[[1]]),
+    ],
+)
+def test_damage_is_blamed_on_the_fit(bass_fit, damage):
+    fit = copy.deepcopy(bass_fit)
+    damage(fit["fit"]["groups"][0])
+    assert refusal(*trout.single_pass(bass_fit).case, fit=fit).code == "unusable_fit"
+
+
+def test_counts_get_their_own_occasions_detection_and_later_removal_passes_are_refused():
+    random = np.random.default_rng(1)
+    counts = random.binomial(random.poisson(30, 60), [[0.9], [0.8], [0.4]]).T
+    fit = stored(*wide("nmixture", counts), detection="~ occasion")
+    catch = pd.DataFrame({"unit": range(60), "visit": 3, "seen": counts[:, 2]})
+    third = expansion(fit, unit=["unit"], count="seen", occasion="visit")
+    assert run(third, catch).tables["abundance"].detection[0] == pytest.approx(0.4, abs=0.05)
+    assert (
+        "first occasion" in warned(run(expansion(fit, unit=["unit"], count="seen"), catch))["expansion_assumes"].message
+    )
+    removal = stored(*trout.removal(chance=0.5).case, method="multinomial_nmixture")
+    assert "only a first pass" in refusal(third, catch, fit=removal).message
+
+
+def test_a_fits_doubts_follow_it():
+    analysis, tables = bass.simulate().case
+    poor = stored(analysis, tables, mixture="poisson", detection="~ offset(log(effort))")
+    counts = expansion(poor, unit=["site"], count="marked")
+    assert {"poor_fit", "extrapolated"} <= set(warned(run(counts, tables["catch"].assign(effort=5))))
+    random = np.random.default_rng(4)
+    confounded = stored(*wide("nmixture", random.binomial(random.poisson(20, 40), 0.25, (3, 40)).T), mixture="poisson")
+    assert "confounded" in refusal(counts, tables, fit=confounded).message

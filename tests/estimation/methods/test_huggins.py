@@ -159,3 +159,11 @@ def test_a_faulty_capture_is_refused_by_row(row, code):
         pd.DataFrame(rows, columns=["year", "pass", "tag", "length", "removed"]),
     )
     assert (fault.code, fault.row) == (code, 3)
+
+
+def test_a_group_with_too_few_recaptures_for_growth_spares_the_others():
+    analysis, tables = yampa.simulate(1_000, passes={2008: 7, 2009: 8}).case
+    catch = tables["catch"].assign(species="bass")
+    catch = pd.concat([catch, catch[:3].assign(species="pike", tag=list("xyz"))])
+    totals = run(analysis, {**tables, "catch": catch}, by=["species"], detection="~ length_mm").tables["totals"]
+    assert totals.status.tolist() == ["ok", "incomplete"]

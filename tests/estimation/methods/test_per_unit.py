@@ -180,3 +180,8 @@ def test_mark_recapture_flags_what_lyons_and_kanehl_would():
     assert found.status[::2].tolist() == ["ok", *["few_recaptures"] * 3, "no_recaptures", "no_catch"]
     chapman, petersen = found[found.unit == "4"].itertuples()
     assert (chapman.estimate, np.isnan(chapman.upper), np.isnan(petersen.estimate)) == (329, True, True)
+
+
+def test_an_exact_line_does_not_pass_for_certainty():
+    found = estimates("depletion", [(40, 20, 10)], ["leslie"]).iloc[0]
+    assert (found.estimate, np.isnan(found.upper), found.status) == (pytest.approx(80), True, "imprecise")

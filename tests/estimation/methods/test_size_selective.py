@@ -152,3 +152,9 @@ def test_counts_without_sizes_fit_and_too_few_lengths_do_not():
     assert units.estimate.tolist() == pytest.approx([800, 0], abs=0.5)
     analysis, tables = eels.simulate(2, 40).case
     assert "too_few_lengths" in warned(run(analysis, tables["catch"].assign(length_mm=100)))
+
+
+def test_single_passes_give_no_number_and_a_term_must_hold_at_every_length():
+    analysis, tables = eels.simulate(3, 300).case
+    assert (run(analysis, tables["catch"].query("`pass` == 1")).tables["abundance"].status == "not_identifiable").all()
+    assert "missed fish" in refusal(analysis, tables, detection="~ log(length_mm - 20)").message

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,27 +11,26 @@ from scipy.special import expit
 
 from estimation import codes
 from estimation.arrays import Floats
-from estimation.documents import about, analysis_fault
-from estimation.formula.encoding import EncodingError
+from estimation.documents import about
 from estimation.formula.needs import with_formulas
 from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import OCCASION
 from estimation.inference.abundance import Sum, status_notices
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outside_range, shared_draws
-from estimation.inference.stored import StoredModel, stored_models
+from estimation.inference.stored import StoredModel
 from estimation.inference.tables import ABUNDANCE, MEDIAN, TOTALS
 from estimation.inference.uncertainty import draw_count
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
-from estimation.methods.checks import unit_fault
+from estimation.methods.checks import unit_faults
+from estimation.methods.expansion.fits import UNUSABLE_FIT, GroupFit, read_fit, unusable
 from estimation.methods.options import PredictionFields, refusal
 from estimation.methods.populations import COUNT_COLUMNS, Evidence, Population, count_columns, posterior_tables
 from estimation.methods.size_selective.breaks import SIZE_CLASS, classes_of
-from estimation.outputs import FORMAT_VERSION, Findings
-from estimation.problems import Fault, InvalidInput, Notice
+from estimation.outputs import Findings
+from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
 from estimation.survey.model import Needs, Survey
 
-UNUSABLE_FIT = codes.fault("unusable_fit", "The stored fit is damaged, unsound, or has no model for these counts.")
 ASSUMED = codes.warning("expansion_assumes", "The expansion rests on an assumption that its input could not settle.")
 
 _USED = ("detection", "reach_share")
@@ -48,26 +47,20 @@ class ExpansionSchema(AnalysisSchema, PredictionFields):
     )
 
 
-@dataclass(frozen=True)
-class _Stored:
-    key: Mapping[str, str]
-    models: Sequence[StoredModel]
-
-
 class CountExpansion(Method):
     name = "count_expansion"
     summary = "Abundance from new single-pass catches or counts, with the detection of a stored fit."
     citation = "The use that Staton et al. (2022), Mollenhauer and Brewer (2017) and Howard et al. (2019) propose."
     schema = ExpansionSchema
     tables = (ABUNDANCE.plus(MEDIAN, *COUNT_COLUMNS), TOTALS, EXCLUDED)
+    spared_faults = Method.spared_faults | {UNUSABLE_FIT}
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         super().__init__(document)
-        self.stored = _read_fit(document["fit"])
-        self.key: Mapping[str, str] = {}
-        self.models: Sequence[StoredModel] = ()
+        self.stored = read_fit(document["fit"])
+        self.fit = GroupFit({}, (), ())
         self.columns, self.predict_for = document["columns"], document["predict_for"]
-        for name in {name for each in self.stored for name in each.key if len(self.stored) > 1} - {*document["by"]}:
+        for name in {name for each in self.stored for name in each.key} - {*document["by"]}:
             raise refusal("by", f"The fit was made by {name}, so these counts need {name!r} in `by` too.")
         sizes = self.stored[0].models[0].family
         self.length, self.size_class, self.breaks = (
@@ -97,10 +90,12 @@ class CountExpansion(Method):
 
     def for_group(self, key: Mapping[str, str]) -> "CountExpansion":
         bound = copy.copy(self)
-        agree = (each for each in self.stored if all(key.get(name, value) == value for name, value in each.key.items()))
-        bound.models = next(agree, _Stored({}, ())).models
-        bound.key = key
+        bound.fit = next((each for each in self.stored if each.key.items() <= key.items()), self.fit)
         return bound
+
+    @property
+    def models(self) -> Sequence[StoredModel]:
+        return self.fit.models
 
     def needs(self) -> Needs:
         needs = Needs(frozenset({"long", "fish"}), frozenset({"length", "size_class", "stop_net"}), single_count=True)
@@ -115,29 +110,38 @@ class CountExpansion(Method):
             numbers=used & self.numbers,
             positive=used & needs.positive,
             non_negative=used & needs.non_negative,
-            factors=(used & self.labels) | groups,
+            factors=(used & self.labels) | (groups - self.numbers),
             per_record=used,
         )
 
     def check(self, survey: Survey) -> list[Fault]:
-        if not self.models:
-            return [analysis_fault("fit", f"The fit has no model for {dict(self.key)}.", UNUSABLE_FIT)]
-        if self.models[0].status != codes.OK:
-            return [
-                analysis_fault("fit", f"The fit is not sound: its status is {self.models[0].status}.", UNUSABLE_FIT)
-            ]
+        if cause := self._unusable():
+            return [unusable(cause)]
+        column, fitted = self.columns.get("occasion"), self.models[0].family
         if (survey.made.sum(axis=1) > 1).any():
-            message = "Each unit may have only one pass or count. Choose it with `where`, or add its column to `unit`."
-            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, self.columns.get("occasion"))]
-        rows, _, _ = self._rows(survey)
-        try:
-            for model in self.models:
-                self._chances(model, rows, model.sample(1, np.random.default_rng(0)))
-        except EncodingError as error:
-            return [unit_fault(survey, error, rows)]
-        return []
+            message = "Each unit may have only one pass or count. Keep one with `where`, or add its column to `unit`."
+            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, column)]
+        if fitted.get("removal") and self._occasions(survey).intersection(fitted["occasions"][1:]):
+            message = (
+                "The fit is of removal passes, so only a first pass can be expanded: later ones fish what was left."
+            )
+            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, column)]
+        designs = [model.designs[name] for model in self.models for name in model.designs if self._uses(name)]
+        expressions = list(dict.fromkeys(each for design in designs for each in design.formula.expressions))
+        return unit_faults(survey, self.models[0].encoding, expressions, self._rows(survey)[0])
+
+    def _unusable(self) -> str | None:
+        if not self.models:
+            return "The fit has no model for this group."
+        return None if self.models[0].status == codes.OK else f"The fit is not sound: it is {self.models[0].status}."
+
+    def _occasions(self, survey: Survey) -> set[str]:
+        """The occasions that the counts say they were made on, if they say."""
+        return set(survey.occasion_labels[survey.made.sum(axis=0) > 0]) if "occasion" in self.columns else set()
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        if cause := self._unusable():
+            raise CannotEstimate(NOT_PREDICTABLE, cause)
         random, counts = np.random.default_rng([self.seed, 9]), survey.counts.sum(axis=1)
         rows, fish, by_unit = self._rows(survey)
         draws = shared_draws(self.models, draw_count(rows.size), self.seed)
@@ -159,7 +163,9 @@ class CountExpansion(Method):
         statuses = np.select(cases, [NOT_PREDICTABLE, EXTRAPOLATED], codes.OK).astype(object)
         more = count_columns(counts, chances, self.level)
         tables, statuses = posterior_tables(survey, counts, abundance, statuses, self.level, **more)
-        return Findings(tables, [*self._assumptions(survey), *notices, *status_notices(survey, statuses)])
+        return Findings(
+            tables, [*self.fit.doubts, *self._assumptions(survey), *notices, *status_notices(survey, statuses)]
+        )
 
     def _rows(self, survey: Survey) -> tuple[Rows, Floats, Sum]:
         """A row for each unit or, if fish differ, for each record; the fish in each; and their sum by unit.
@@ -177,7 +183,8 @@ class CountExpansion(Method):
             rows = replace(rows, unit=unit, occasion=survey.made.argmax(axis=1)[unit])
             fish = np.concatenate([fish[fish > 0], np.ones(len(borrowed))])
         encoding = self.models[0].encoding
-        given = {OCCASION: Values(np.zeros(rows.size), encoding.levels.get(OCCASION, ("1",)))}
+        as_fitted = self._occasions(survey).intersection(encoding.levels.get(OCCASION, ()))
+        given = {} if as_fitted else {OCCASION: encoding.first_occasion(rows.size)}
         of_fish = {self.length: survey.length_column, self.size_class: survey.size_class_column}
         if rows.record is None:
             of_fish |= {name: name for name, each in survey.covariates.items() if each.scope == "record"}
@@ -217,27 +224,15 @@ class CountExpansion(Method):
                 "reach_share" in model.designs and self._uses("reach_share")
             ),
             "No `length` column was given, so the fish are taken to be of the fitted sizes.": (
-                self.length in model.encoding.spreads and self._uses("length")
+                any(self.length in each.designs["detection"].formula.variables for each in self.models)
+                and self._uses("length")
+            ),
+            "The counts are taken to be like the first occasion of the fit.": (
+                OCCASION in model.designs["detection"].formula.variables
+                and not self._occasions(survey).intersection(model.encoding.levels[OCCASION])
             ),
             f"The tables have no {', '.join(sorted(groups))}, so each unit is taken to be a new group.": (
                 bool(groups) and self.predict_for != "average"
             ),
         }
         return [Notice(ASSUMED, message) for message, holds in assumptions.items() if holds]
-
-
-def _read_fit(document: Any) -> list[_Stored]:
-    def unusable(message: str) -> InvalidInput:
-        return InvalidInput([analysis_fault("fit", message, UNUSABLE_FIT)])
-
-    if not isinstance(document, Mapping) or "fit" not in document:
-        raise unusable("Give a whole result document, as `Result.to_dict()` returns it.")
-    if document.get("format_version") != FORMAT_VERSION:
-        raise unusable(f"This version reads results of format {FORMAT_VERSION}, and this document is not one.")
-    try:
-        stored = [_Stored(dict(block["key"]), stored_models(block)) for block in document["fit"]["groups"]]
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise unusable(f"The result's `fit` block is damaged ({type(error).__name__}).") from None
-    if not stored:
-        raise unusable("This result holds no model of detection. Use a calibration, N-mixture, Huggins or size fit.")
-    return stored
