@@ -1531,9 +1531,9 @@ components:
 
         - `no_catch`: No fish were caught, so there is nothing to estimate from.
 
-        - `no_depletion`: The catches do not decline, so abundance has no upper limit.
+        - `no_depletion`: The catches do not decline, so they set no upper limit.
 
-        - `no_recaptures`: No marked fish was recaptured, so abundance has no upper limit.
+        - `no_recaptures`: No marked fish was recaptured, so the marks set no upper limit.
 
         - `not_converged`: The optimiser or the sampler did not converge.
 
@@ -1541,7 +1541,7 @@ components:
 
         - `not_identifiable`: The data cannot tell some of the model''s parameters apart.
 
-        - `not_predictable`: The fitted data held no such combination of covariates.
+        - `not_predictable`: The fit has no sound model for this group or these covariates.
 
         - `ok`: Nothing casts doubt on the estimate.
 
@@ -1676,9 +1676,9 @@ components:
 
         - `no_catch`: No fish were caught, so there is nothing to estimate from.
 
-        - `no_depletion`: The catches do not decline, so abundance has no upper limit.
+        - `no_depletion`: The catches do not decline, so they set no upper limit.
 
-        - `no_recaptures`: No marked fish was recaptured, so abundance has no upper limit.
+        - `no_recaptures`: No marked fish was recaptured, so the marks set no upper limit.
 
         - `not_converged`: The optimiser or the sampler did not converge.
 
@@ -1688,7 +1688,7 @@ components:
 
         - `not_identifiable`: The data cannot tell some of the model''s parameters apart.
 
-        - `not_predictable`: The fitted data held no such combination of covariates.
+        - `not_predictable`: The fit has no sound model for this group or these covariates.
 
         - `not_sampled`: Units at which no occasion was made were left out.
 
@@ -3742,7 +3742,7 @@ components:
           type:
           - number
           - 'null'
-          description: The share of bins with fish whose raw count is below the lower limit.
+          description: The share of bins with fish whose raw count is below the rounded lower limit.
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
@@ -4023,7 +4023,7 @@ components:
           description: The least number of fish known to be present.
         caught_in_nets:
           type:
-          - number
+          - integer
           - 'null'
           description: Those of `caught` that were in the nets.
         with_nets:
@@ -5081,7 +5081,7 @@ components:
           type: integer
           minimum: 10
           maximum: 100000
-          description: The draws kept from each chain. Without it, a run that does not converge is extended once.
+          description: The draws kept from each chain. Without it, a run that has not converged is extended.
         tune:
           type: integer
           minimum: 10

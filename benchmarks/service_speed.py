@@ -21,7 +21,7 @@ MANY_GROUPS = {
     "design": "removal",
     "columns": COLUMNS,
     "by": ["species"],
-    "goodness_of_fit": {"replicates": 500},
+    "goodness_of_fit": {"replicates": 1000},
 }
 
 

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, Generic, TypeVar
 
 from estimation.runtime import Interrupted, Part, Runtime
@@ -37,6 +37,8 @@ class _Gathering(Generic[T]):
     """One call of `gather` that has not yet returned."""
 
     parts: Sequence[Part[T]]
+    shared: bool
+    began: float = field(default_factory=time.monotonic)
     outcomes: dict[str, T] = field(default_factory=dict)
     unstored: list[Part[T]] = field(default_factory=list)
     computing: str | None = None
@@ -51,7 +53,7 @@ class JobRuntime(Runtime):
     def __init__(self, attempts: Attempts, attempt: Attempt, parts: int) -> None:
         self._attempts, self._attempt, self._parts = attempts, attempt, parts
         self._open: list[_Gathering[Any]] = []
-        self._shared = attempt.assisting
+        self._has_company = attempt.assisting
         self._fraction, self._message = 0.0, ""
         self._next_report = self._next_invitation = time.monotonic() + REPORT_SECONDS
         self.outermost_keys: list[str] = []
@@ -61,10 +63,11 @@ class JobRuntime(Runtime):
         self._keep_in_touch()
 
     def gather(self, parts: Sequence[Part[T]]) -> list[T]:
-        gathering, outermost = _Gathering(parts), not self._open
+        outermost = not self._open
+        gathering = _Gathering(parts, shared=outermost and self._has_company)
         self._open.append(gathering)
         try:
-            if self._shared or self._attempt.analysis or self._attempt.number > 1:
+            if gathering.shared or (outermost and self._attempt.analysis) or self._attempt.number > 1:
                 self._fetch(gathering)
             self._compute_unclaimed(gathering)
             # An assistant joins in a part that is another's only to reach the parts inside it.
@@ -84,17 +87,19 @@ class JobRuntime(Runtime):
         """Quick parts are claimed and stored several at a time, or talking to the store would outweigh them."""
         remaining, most = deque(gathering.missing()), 1
         while remaining:
-            began, claimed = time.monotonic(), self._claim(remaining, most)
+            began, claimed = (
+                time.monotonic(),
+                self._claim(remaining, most) if gathering.shared else [remaining.popleft()],
+            )
             self._compute(gathering, claimed)
             most = min(2 * most, _LOOKAHEAD) if time.monotonic() - began < _CLAIM_SECONDS else max(most // 2, 1)
 
     def _claim(self, remaining: deque[Part[T]], most: int) -> list[Part[T]]:
         """Takes from `remaining` the parts that it claims, and those before them that others have."""
-        if self._shared:
-            with suppress(StoreUnavailable):
-                keys = [part.key for part in islice(remaining, _LOOKAHEAD)]
-                won = self._attempts.claim_parts(self._attempt, keys, most)
-                return [part for part, ours in [(remaining.popleft(), ours) for ours in won] if ours]
+        with suppress(StoreUnavailable):
+            won = self._attempts.claim_parts(self._attempt, [part.key for part in islice(remaining, _LOOKAHEAD)], most)
+            passed = [remaining.popleft() for _ in won]
+            return list(compress(passed, won))
         return [remaining.popleft()]
 
     def _compute(self, gathering: _Gathering[T], parts: Sequence[Part[T]]) -> None:
@@ -109,7 +114,7 @@ class JobRuntime(Runtime):
                     raise
             finally:
                 gathering.computing = None
-        if self._shared:
+        if gathering.shared:
             self._store(gathering)
 
     def _fetch(self, gathering: _Gathering[T]) -> list[Part[T]]:
@@ -132,24 +137,28 @@ class JobRuntime(Runtime):
         try:
             if not self._attempts.report(self._attempt, self._fraction, self._message):
                 raise Interrupted
-            computing = [gathering.computing for gathering in self._open if gathering.computing]
-            if not self._shared:
-                self._invite(computing)
-            elif stored := self._attempts.parts(self._attempt, computing):
-                raise _Overtaken(next(iter(stored)))
+            if self._has_company or self._invite():
+                self._share_what_lasts()
+                computing = [gathering.computing for gathering in self._open if gathering.computing]
+                if stored := self._attempts.parts(self._attempt, computing):
+                    raise _Overtaken(next(iter(stored)))
         except StoreUnavailable:
             pass
         finally:
             self._next_report = time.monotonic() + REPORT_SECONDS
 
-    def _invite(self, computing: Sequence[str]) -> None:
+    def _invite(self) -> bool:
         """Reached only by a job that has already taken a while, so a quick one pays nothing for sharing."""
-        if self._parts < 2 or time.monotonic() < self._next_invitation:
-            return
-        self._next_invitation = time.monotonic() + INVITATION_SECONDS
-        begun = [*computing, *(key for gathering in self._open for key in gathering.outcomes)]
-        self._attempts.claim_parts(self._attempt, begun, len(begun))
-        self._shared = self._attempts.invite(self._attempt, self._parts)
-        if self._shared:
-            for gathering in self._open:
+        if self._parts > 1 and time.monotonic() >= self._next_invitation:
+            self._next_invitation = time.monotonic() + INVITATION_SECONDS
+            self._has_company = self._attempts.invite(self._attempt, self._parts)
+        return self._has_company
+
+    def _share_what_lasts(self) -> None:
+        """Likewise the batches inside a group are shared only once that group has proved slow."""
+        for depth, gathering in enumerate(self._open):
+            if not gathering.shared and (not depth or time.monotonic() - gathering.began >= REPORT_SECONDS):
+                begun = [*gathering.outcomes, *filter(None, [gathering.computing])]
+                self._attempts.claim_parts(self._attempt, begun, len(begun))
+                gathering.shared = True
                 self._store(gathering)
