@@ -74,10 +74,9 @@ def main(words=None):
             rows[key] = measure(*key)
             print("\n" + json.dumps([*key, rows[key]]), end="", file=out, flush=True)
     table = pd.DataFrame([{"scenario": key[0], "form": key[2], **rows[key]} for key in wanted])
+    table.loc[table.form == "external", ["N covered, all", "N covered, paired"]] = np.nan  # N is taken as known
     for scenario, part in table.groupby("scenario"):
-        print(
-            f"\nScenario {scenario} (block {paired.SCENARIOS[scenario].block}), {given.replicates} replicates, in percent"
-        )
+        print(f"\nScenario {scenario} (block {paired.SCENARIOS[scenario].block}), {given.replicates} replicates, in %")
         print(part.drop(columns="scenario").groupby("form", sort=False).mean().T.round(1).to_string())
 
 

@@ -69,4 +69,4 @@ def _scored(name, table, truth):
 
 if __name__ == "__main__":
     given = measuring.arguments(__doc__, "speed", "scaling", "coverage")
-    {"speed": speed, "scaling": scaling, "coverage": lambda: coverage(given.replicates or 300)}[given.study]()
+    {"speed": speed, "scaling": scaling, "coverage": lambda: coverage(given.replicates or 200)}[given.study]()

@@ -39,10 +39,8 @@ def report_size(by_class):
 def scaling():
     for by_class in (False, True):
         run, megabytes = measuring.alone(report_size, by_class, threads=2)
-        least = measuring.least_ess(run.result)
-        print(
-            f"Model {5 if by_class else 3}: {run.wall:.1f} s ({run.cpu:.1f} s of CPU), {megabytes:.0f} MB, least ESS {least:,.0f}"
-        )
+        least, spent = measuring.least_ess(run.result), f"{run.wall:.1f} s ({run.cpu:.1f} s of CPU)"
+        print(f"Model {5 if by_class else 3}: {spent}, {megabytes:.0f} MB, least ESS {least:,.0f}")
 
 
 def coverage(replicates):
@@ -77,6 +75,6 @@ if __name__ == "__main__":
     studies = {
         "sampling": lambda: sampling(given.cases),
         "scaling": scaling,
-        "coverage": lambda: coverage(given.replicates or 200),
+        "coverage": lambda: coverage(given.replicates or 150),
     }
     studies[given.study]()

@@ -33,7 +33,7 @@ def page(document: Mapping[str, Any]) -> str:
     many = len(view.rows("abundance")) > _INLINE_UNITS
     summed = len(view.rows("totals")) > 1
     best = [row for rows in split(view.rows("models"), view.by).values() for row in rows[:_MODELS_A_GROUP]]
-    ranking = "model parameters log_likelihood criterion_value delta weight status"
+    ranking = "model weight delta criterion_value parameters log_likelihood status"
     sections: dict[str, list[Any]] = {
         "Estimates": [
             summed and table("totals", "Totals", f"estimator units units_missing {_ESTIMATE} density status", 200),

@@ -134,8 +134,12 @@ def _selection(view: View, models: list[Row]) -> list[str]:
 
 
 def _places(warnings: list[Row]) -> str:
-    places = [
-        ", ".join(f"{name} {value}" for name, value in each["where"].items()) for each in warnings if each["where"]
-    ]
+    """What all the places share is said once."""
+    shared = set.intersection(*(set(each["where"].items()) for each in warnings))
+
+    def named(where: Row, common: bool) -> str:
+        return ", ".join(f"{name} {value}" for name, value in where.items() if ((name, value) in shared) == common)
+
+    places = list(filter(None, (named(each["where"], False) for each in warnings)))
     more = f"; and {len(places) - _MOST_PLACES:,} more" if len(places) > _MOST_PLACES else ""
-    return "; ".join(places[:_MOST_PLACES]) + more
+    return ": ".join(filter(None, [named(warnings[0]["where"], True), "; ".join(places[:_MOST_PLACES]) + more]))
