@@ -1,6 +1,6 @@
 """Time and memory to read and validate CSV files of growing size.
 
-    python benchmarks/validation.py [--rows 1000000]
+    python -m benchmarks.validation [--rows 1000000]
 
 Each measurement is made in a fresh process, so its peak memory is its own and includes the interpreter.
 """

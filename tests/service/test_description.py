@@ -34,7 +34,7 @@ def validator(api, name):
 
 def test_the_committed_description_is_current(api):
     same = yaml.load(COMMITTED.read_text(encoding="utf-8"), yaml.CSafeLoader) == api.get("/openapi.json").json
-    assert same, "openapi.yaml is stale: run `make openapi`"
+    assert same, "openapi.yaml is stale: run `make generated`"
 
 
 def test_every_schema_is_valid_json_schema(api):
