@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import service.api.app  # noqa: F401  (the service declares some codes of its own)
 from estimation import codes
 from estimation.methods import METHODS
 from estimation.outputs import TableSpec

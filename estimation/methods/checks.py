@@ -14,16 +14,17 @@ from estimation.problems import Fault
 from estimation.survey.model import Places, Survey
 
 
-def formula_faults(survey: Survey, formulas: Sequence[Formula], rows: int) -> list[Fault]:
-    """`rows` is the most that a design matrix will have."""
+def formula_faults(survey: Survey, formulas: Sequence[Formula], rows: int, draws: int) -> list[Fault]:
+    """`rows` is the most that a design matrix will have, and `draws` the most that will be sampled."""
     try:
         encoding = Encoding.learn(survey, formulas)
         columns = max(len(columns_of(formula, encoding)) for formula in formulas)
     except EncodingError as error:
         return [Fault(error.code, str(error), "catch", None, error.column)]
-    if rows * columns > limits.DESIGN_CELLS:
-        message = f"{rows:,} rows by {columns} coefficients is more than {limits.DESIGN_CELLS:,} cells."
-        return [Fault(codes.LIMIT_EXCEEDED, message, "catch")]
+    for count, what, table in ((rows, "rows", "catch"), (draws, "draws", "analysis")):
+        if count * columns > limits.DESIGN_CELLS:
+            message = f"{count:,} {what} by {columns} coefficients is more than {limits.DESIGN_CELLS:,} cells."
+            return [Fault(codes.LIMIT_EXCEEDED, message, table)]
     expressions = list(dict.fromkeys(each for formula in formulas for each in formula.expressions))
     faults = place_faults(survey.new_units, encoding, expressions) if survey.new_units else []
     for each in expressions:

@@ -131,7 +131,8 @@ class ModelledMethod(Method):
 
     def check(self, survey: Survey) -> list[Fault]:
         survey = self.arranged(survey)
-        faults = formula_faults(survey, self.formulas, self.design_rows(survey))
+        draws = 0 if isinstance(self.inference, Likelihood) else self.inference.sampler.total
+        faults = formula_faults(survey, self.formulas, self.design_rows(survey), draws)
         for candidate in self.candidates:
             faults += grouping_faults(survey, candidate)
         return faults

@@ -29,6 +29,10 @@ class Sampler:
     tune: int = 150
     may_extend: bool = True
 
+    @property
+    def total(self) -> int:
+        return self.chains * self.draws
+
     @classmethod
     def read(cls, given: Mapping[str, int], **defaults: int) -> "Sampler":
         return cls(**{**defaults, **given}, may_extend="draws" not in given)

@@ -136,7 +136,7 @@ class CountCalibration(Method):
 
     def check(self, survey: Survey) -> list[Fault]:
         """A count-only row with a level that the calibration lacks is refused, or under `skip`, left unestimated."""
-        faults = formula_faults(survey, [self.formula], survey.size)
+        faults = formula_faults(survey, [self.formula], survey.size, self.sampler.total)
         if faults or not len(paired_units(survey, self.form)):
             return faults
         encoding, expressions = self._design(survey).encoding, self.formula.expressions

@@ -64,14 +64,15 @@ class Conditional(Family):
         return information
 
     def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
-        """A last-occasion first-capture probability that nothing else shares goes to 1, and abundance to the catch."""
+        """A last-occasion first-capture probability that no recapture shares goes to 1, and abundance to the catch."""
         kinds, predictor = self.kinds, predictors["detection"]
         last, units = kinds.bounds[1:] - 1, kinds.survey.size
+        shared = (self.recapture_row[last] == last) * kinds.observed[0, 2 * kinds.size + last]
         assert kinds.rows.occasion is not None
         for sums in (Sum(kinds.unit, units), Sum(kinds.rows.occasion[last], len(kinds.survey.occasions))):
             sizes = sums.of(np.ones(len(last)))
             explained = (sums.of(predictor.basis[:, last]) ** 2).sum(axis=0) / predictor.rows.size
-            free = (sizes > 0) & (explained > (1 - 1e-8) * sizes)
+            free = (sizes > 0) & (explained > (1 - 1e-8) * sizes) & (sums.of(shared) == 0)
             if free.any():
                 unit = kinds.unit[sums.into == free.argmax()][0]
                 place = kinds.survey.unit_name(unit)

@@ -197,3 +197,9 @@ def test_sampling_reports_progress_and_stops_when_told():
             {**analysis, "inference": "bayesian", "sampler": {"draws": 100_000}}, tables, runtime=runtime
         )
     assert runtime.reports == sorted(runtime.reports)
+
+
+def test_more_draws_than_memory_allows_are_refused_beforehand():
+    analysis, tables = bass.simulate(200).case
+    vast = {"inference": "bayesian", "sampler": {"chains": 16, "draws": 100_000}, "abundance": "~ site"}
+    assert [fault.code for fault in estimation.validate(analysis | vast, tables).faults] == ["limit_exceeded"]

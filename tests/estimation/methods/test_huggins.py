@@ -167,3 +167,17 @@ def test_a_group_with_too_few_recaptures_for_growth_spares_the_others():
     catch = pd.concat([catch, catch[:3].assign(species="pike", tag=list("xyz"))])
     totals = run(analysis, {**tables, "catch": catch}, by=["species"], detection="~ length_mm").tables["totals"]
     assert totals.status.tolist() == ["ok", "incomplete"]
+
+
+def test_recaptures_tie_down_the_last_pass_when_there_is_no_behaviour_effect():
+    columns = {"unit": ["site"], **{name: name for name in ("marked", "captured", "recaptured")}}
+    catch = pd.DataFrame([{"site": "A", "marked": 109, "captured": 177, "recaptured": 57}])
+    petersen = run({"method": "huggins", "columns": columns}, catch, detection="~ occasion").tables["abundance"].iloc[0]
+    assert (petersen.estimate, petersen.status) == (pytest.approx(109 * 177 / 57), "ok")
+    analysis, tables = yampa.histories(400).case
+    del analysis["detection"]
+    assert (run(analysis, tables).tables["models"].status == "ok").all()
+    removed = tables["catch"].assign(out=1)
+    removed["history"] = ["0" * each.index("1") + "1" + "0" * (4 - each.index("1")) for each in removed.history]
+    analysis["columns"]["removed"] = "out"
+    assert run(analysis, removed, detection="~ occasion").tables["models"].status[0] == "not_identifiable"
