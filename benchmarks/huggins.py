@@ -12,9 +12,16 @@ import estimation
 from benchmarks import measuring
 from benchmarks.surveys import yampa
 
+LENGTHS = {0: "whole millimetres", 6: "no two fish alike"}
+
 
 def speed():
-    analysis, tables = yampa.histories(5_000).case
+    for decimals, note in LENGTHS.items():
+        print(f"Lengths: {note}")
+        beside_vgam(*yampa.histories(5_000, decimals=decimals).case)
+
+
+def beside_vgam(analysis, tables):
     measuring.timed(analysis, tables)
     ours = measuring.timed(analysis, tables, 11)
     found = ours.result.tables
@@ -32,7 +39,7 @@ def paper(fish, decimals):
 
 
 def scaling():
-    for decimals, note in ((0, "whole millimetres"), (6, "no two fish alike")):
+    for decimals, note in LENGTHS.items():
         for fish in (12_000, 120_000):
             run, megabytes = measuring.alone(paper, fish, decimals)
             caught = run.result.tables["totals"].caught[0]

@@ -74,10 +74,10 @@ def _grow(lengths, days):
     return lengths
 
 
-def histories(fish_caught=5_000, seed=1, passes=5) -> Simulated:
-    """One reach, every fish released, and lengths that are all different."""
+def histories(fish_caught=5_000, seed=1, passes=5, decimals=6) -> Simulated:
+    """One reach, with every fish released."""
     random = np.random.default_rng(seed)
-    lengths = 100 + random.gamma(2, 45, 3 * fish_caught)
+    lengths = (100 + random.gamma(2, 45, 3 * fish_caught)).round(decimals)
     history = np.zeros((len(lengths), passes), dtype=int)
     for number in range(passes):
         logit = -3.2 + 0.1 * number + TRUTH["length_mm"] * lengths + TRUTH["recapture"] * history.any(axis=1)

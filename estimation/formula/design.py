@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from estimation import codes, limits
-from estimation.arrays import Bools, Floats, Ints
+from estimation.arrays import Bools, Floats, Ints, distinct_rows
 from estimation.formula.encoding import Encoding, EncodingError
 from estimation.formula.parser import parse
 from estimation.formula.rows import Rows
@@ -18,6 +18,7 @@ from estimation.formula.syntax import Expression, Formula, Grouping, Term
 
 INTERCEPT = "Intercept"
 _REDUNDANT = 1e-9
+_WELL_CONDITIONED = 1e-5
 _ROWS_AT_ONCE = 4096
 
 
@@ -183,19 +184,30 @@ def group_labels(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:
     factors = [rows.values(name).labels() for name in grouping]
     positions = np.column_stack([positions for positions, _ in factors])
     known = (positions >= 0).all(axis=1)
-    distinct, inverse = np.unique(positions[known], axis=0, return_inverse=True)
+    example, inverse = distinct_rows(positions[known])
+    distinct = positions[known][example]
     groups = np.full(rows.size, -1)
-    groups[known] = inverse.ravel()
+    groups[known] = inverse
     labels = [":".join(levels[at] for at, (_, levels) in zip(row, factors, strict=True)) for row in distinct]
     return groups, labels
 
 
 def _triangle(matrix: Floats, counted: Bools | None) -> Floats:
-    """R of the QR decomposition, a block of rows at a time so that the work stays in cache."""
+    """R of the QR decomposition. The cross-products give it several times faster, where they keep enough digits."""
+
+    def blocks() -> Iterator[Floats]:
+        for start in range(0, len(matrix), _ROWS_AT_ONCE):
+            block = slice(start, start + _ROWS_AT_ONCE)
+            yield matrix[block] if counted is None else matrix[block] * counted[block, None]
+
     triangle = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for start in range(0, len(matrix), _ROWS_AT_ONCE):
-        block = slice(start, start + _ROWS_AT_ONCE)
-        rows = matrix[block] if counted is None else matrix[block][counted[block]]
+    products = sum((rows.T @ rows for rows in blocks()), triangle)
+    used = np.ix_(*[np.flatnonzero(np.diag(products))] * 2)
+    sizes = np.sqrt(np.diag(products[used]))
+    if np.linalg.eigvalsh(products[used] / np.outer(sizes, sizes)).min(initial=1) > _WELL_CONDITIONED:
+        triangle[used] = np.linalg.cholesky(products[used]).T
+        return triangle
+    for rows in blocks():
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
     return triangle
 

@@ -80,7 +80,10 @@ def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str
     """One value for each row of the batch."""
     if statistic == "deviance":
         return family.deviance(linear, data)
-    cells = family.cells(linear, data)
+    return _distance(family.cells(linear, data), statistic)
+
+
+def _distance(cells: Cells, statistic: str) -> Floats:
     expected, variance = cells.expected, np.maximum(cells.variance, _LEAST_VARIANCE)
     residual = (cells.observed if statistic == "chi_square" else np.sqrt(cells.observed * expected)) - expected
     total = (residual**2 / variance).sum(axis=1)
@@ -96,10 +99,9 @@ def gross_misfit(model: Model, fit: Fit) -> list[Notice]:
 
     Sparse counts inflate the chi-square and can deflate Freeman-Tukey, so both must be far beyond their expectation.
     """
-    linear, family = model.linear(fit.weights[None]), model.family
-    freedom = np.count_nonzero(family.cells(linear, family.observed).expected) - model.size
-    chi_square, freeman_tukey = (discrepancy(family, linear, family.observed, name)[0] for name in STATISTICS[:2])
-    least = min(chi_square, 4 * freeman_tukey)
+    cells = model.family.cells(model.linear(fit.weights[None]), model.family.observed)
+    freedom = np.count_nonzero(cells.expected) - model.size
+    least = min(_distance(cells, "chi_square")[0], 4 * _distance(cells, "freeman_tukey")[0])
     if freedom < 1 or not (least > 2 * freedom and chdtrc(freedom, least) < 1e-4):
         return []
     message = (

@@ -56,7 +56,7 @@ def history_terms(
 
 def recapture_rows(rows: Rows, bounds: Ints, at_large: Floats) -> tuple[Rows, Ints]:
     """The rows for first captures followed by those for recaptures, and each occasion's row for marked fish."""
-    later = np.setdiff1d(np.arange(rows.size), bounds)
+    later = np.delete(np.arange(rows.size), bounds[:-1])
     both = rows.take(np.concatenate([np.arange(rows.size), later]))
     both = both.having(RECAPTURE, Values((np.arange(both.size) >= rows.size).astype(float)))
     row = np.arange(rows.size)

@@ -55,12 +55,12 @@ class Conditional(Family):
         so_far = np.cumsum(fresh) - fresh
         exposed = np.bincount(self.recapture_row, at_large, len(chances))
         exposed[: kinds.size] += (kinds.count / seen + so_far[kinds.bounds[:-1]])[kinds.kind] - so_far
-        root_weights = np.sqrt(exposed * chances * (1 - chances))
+        weights = exposed * chances * (1 - chances)
         together = kernels.weighted_sums(basis, chances, kinds.bounds) * (np.sqrt(kinds.count * (1 - seen)) / seen)
         information = -together @ together.T
         for start in range(0, len(chances), _ROWS_AT_ONCE):
-            weighted = basis[:, start : start + _ROWS_AT_ONCE] * root_weights[start : start + _ROWS_AT_ONCE]
-            information += weighted @ weighted.T
+            block = slice(start, start + _ROWS_AT_ONCE)
+            information += (basis[:, block] * weights[block]) @ basis[:, block].T
         return information
 
     def defect(self, predictors: Mapping[str, Predictor]) -> str | None:

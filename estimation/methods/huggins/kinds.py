@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows, Values
 from estimation.inference.abundance import Sum
 from estimation.methods.histories import loss_shares, recapture_rows
@@ -27,12 +27,12 @@ class Kinds:
         grown = [] if projected is None else [np.nan_to_num(projected)]
         present = np.flatnonzero(records.count > 0)
         described = np.column_stack([records.unit, *traits, *grown])[present]
-        _, example, kind = np.unique(described, axis=0, return_index=True, return_inverse=True)
+        example, kind = distinct_rows(described)
         example = present[example]
 
         self.survey = survey
         self.unit = records.unit[example]
-        self.count = np.bincount(kind.ravel(), records.count[present]).astype(float)
+        self.count = np.bincount(kind, records.count[present]).astype(float)
         made = survey.made[self.unit]
         self.bounds = np.concatenate([[0], np.cumsum(made.sum(axis=1))])
         self.kind, occasion = np.nonzero(made)
@@ -50,7 +50,7 @@ class Kinds:
         history = records.history[present]
         before = np.cumsum(history, axis=1) - history > 0
         gone = records.removed[present, None] & (np.cumsum(history[:, ::-1], axis=1)[:, ::-1] == 0)
-        by_kind = Sum(kind.ravel(), len(example))
+        by_kind = Sum(kind, len(example))
         tallies = (history & ~before, history & before, before & ~gone)
         self.observed = np.concatenate([by_kind.of(each.T * records.count[present]).T[made] for each in tallies])[None]
 

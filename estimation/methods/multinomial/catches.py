@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows
 from estimation.methods.histories import loss_shares, recapture_rows
 from estimation.methods.mixtures import Visits
@@ -60,6 +60,5 @@ class Catches:
         first = position[records.unit, records.history.argmax(axis=1)]
         last = position[records.unit, -1 - records.history[:, ::-1].argmax(axis=1)]
         cells = np.bincount(cell_start[first] + last - first, records.count, len(self.first))
-        patterns = np.hstack([records.unit[:, None].copy().view(np.uint8), np.packbits(records.history, axis=1)])
-        _, alike = np.unique(np.ascontiguousarray(patterns).view(f"V{patterns.shape[1]}"), return_inverse=True)
-        return cells.astype(float), np.bincount(alike.ravel(), records.count).astype(float)
+        _, alike = distinct_rows(np.column_stack([records.unit, np.packbits(records.history, axis=1)]))
+        return cells.astype(float), np.bincount(alike, records.count).astype(float)

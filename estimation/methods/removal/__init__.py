@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from estimation import codes
-from estimation.arrays import Floats
+from estimation.arrays import Floats, distinct_rows
 from estimation.inference.abundance import Interval, status_notices
 from estimation.inference.prediction import critical_value
 from estimation.inference.tables import TOTALS, number, whole
@@ -99,8 +99,8 @@ class Removal(PerUnitMethod):
         critical = critical_value(self.level)
         units = np.column_stack([passes, total, weighted, first])
         found = np.full((5, survey.size), np.nan)
-        distinct, alike = np.unique(units[suits], axis=0, return_inverse=True)
-        found[:, suits] = _solve(estimator, distinct, critical)[:, alike.ravel()]
+        example, alike = distinct_rows(units[suits])
+        found[:, suits] = _solve(estimator, units[suits][example], critical)[:, alike]
         estimate, chance, se, lower, upper = found
         if self.wald and estimator not in ("moran", "schnute"):
             margin = se * (stdtrit(estimate - 1, (1 + self.level) / 2) if estimator == "burnham" else critical)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from estimation.arrays import Columns, Floats
+from estimation.arrays import Columns, Floats, distinct_rows
 
 
 def expected_shares(counts: Floats, efforts: Floats) -> tuple[Floats, Floats]:
@@ -26,11 +26,11 @@ def expected_shares(counts: Floats, efforts: Floats) -> tuple[Floats, Floats]:
 
 def constancy_test(counts: Floats, made: Floats) -> Columns:
     """Pearson's test of one capture probability on all passes. It needs three passes and some fish."""
-    distinct, alike = np.unique(np.hstack([counts, made]), axis=0, return_inverse=True)
-    counts, made = np.hsplit(distinct, 2)
+    example, alike = distinct_rows(np.hstack([counts, made]))
+    counts, made = counts[example], made[example]
     total, freedom = counts.sum(axis=1), made.sum(axis=1) - 2
     expected = total[:, None] * expected_shares(counts, made)[0]
     statistic = np.where(expected > 0, (counts - expected) ** 2 / expected, 0).sum(axis=1)
     testable = (freedom > 0) & (total > 0)
     columns = {"chi_square": statistic, "degrees_of_freedom": freedom, "p_value": chdtrc(freedom, statistic)}
-    return {name: np.where(testable, values, np.nan)[alike.ravel()] for name, values in columns.items()}
+    return {name: np.where(testable, values, np.nan)[alike] for name, values in columns.items()}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, gammaln, sici
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.design import INTERCEPT
 from estimation.formula.rows import Rows, Values
 from estimation.inference.abundance import Sum
@@ -41,10 +41,12 @@ class ByLength(SelectiveRemoval):
         assert survey.length_column is not None
         lengths = Rows.of_scope(survey, "record")[0].values(survey.length_column).numbers
         measured, taken_on = ~np.isnan(lengths) & (records.count > 0), records.history.argmax(axis=1)
-        kinds, kind = np.unique(np.column_stack([records.unit, lengths])[measured], axis=0, return_inverse=True)
+        described = np.column_stack([records.unit, lengths])[measured]
+        example, kind = distinct_rows(described)
+        kinds = described[example]
         self._kind_unit, self._logs = kinds[:, 0].astype(np.int64), np.log(kinds[:, 1])
         catch, unmeasured = np.zeros((len(kinds), len(survey.occasions))), np.zeros(survey.made.shape)
-        np.add.at(catch, (kind.ravel(), taken_on[measured]), records.count[measured])
+        np.add.at(catch, (kind, taken_on[measured]), records.count[measured])
         np.add.at(unmeasured, (records.unit[~measured], taken_on[~measured]), records.count[~measured])
         self._fish, self._unmeasured = catch.sum(axis=1), unmeasured.sum(axis=1)
         self._nodes = _grid(self._logs, self._fish, self._kind_unit)
