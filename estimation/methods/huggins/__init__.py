@@ -1,7 +1,6 @@
 """Huggins capture-recapture, and length frequencies corrected for detection (Breton et al. 2013)."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -97,7 +96,7 @@ class Huggins(ModelledMethod):
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
         for fault in self.growth.faults(survey) if self.growth else ():
             raise CannotEstimate(codes.NOT_ESTIMATED, fault.message)
-        kinds = Kinds(survey, self.growth.apply(survey, self.level)[0] if self.growth else None)
+        kinds = Kinds(survey, self.growth.apply(survey, self.level) if self.growth else None)
         return lambda each: Conditional(kinds, RECAPTURE in each.formulas["detection"].variables)
 
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
@@ -117,11 +116,10 @@ class Huggins(ModelledMethod):
         tables["odds_ratios"] = odds_ratios(top, inferred.tables["coefficients"], survey.length_column, self.level)
         if self.bins:
             tables |= self._size_tables(survey, expansion, statuses)
-        findings = Findings(tables, status_notices(survey, statuses))
-        if self.growth:
-            _, tables["growth"], notices = self.growth.apply(survey, self.level)
-            findings = replace(findings, notices=[*notices, *findings.notices])
-        return findings
+        notices = status_notices(survey, statuses)
+        if projection := expansion.kinds.projection:
+            tables["growth"], notices = projection.table, [*projection.notices, *notices]
+        return Findings(tables, notices)
 
     def _size_tables(self, survey: Survey, expansion: Expansion, statuses: Texts) -> dict[str, Columns]:
         assert self.bins is not None

@@ -24,6 +24,14 @@ _RATES = (1e-7, 0.5)
 
 
 @dataclass(frozen=True)
+class Projection:
+    lengths: Floats
+    """Each record's length on each occasion."""
+    table: Columns
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
 class Growth:
     """A parameter that is None is fitted to the recaptures."""
 
@@ -64,8 +72,7 @@ class Growth:
             return [Fault(GROWTH_DATA, message, "catch")]
         return []
 
-    def apply(self, survey: Survey, level: float) -> tuple[Floats, Columns, list[Notice]]:
-        """Each record's length on each occasion, the `growth` table, and warnings."""
+    def apply(self, survey: Survey, level: float) -> Projection:
         assert survey.records is not None
         assert survey.length_column is not None
         estimates, errors, count = np.array([self.k, self.asymptotic_length], dtype=float), np.full(2, np.nan), 0
@@ -89,7 +96,7 @@ class Growth:
             doubts.append("There is no temperatures table, so every day counts as a growth day.")
         if (margin > np.abs(estimates)).any():
             doubts.append("The recaptures hardly separate k from the asymptotic length; trust only their product.")
-        return projected, table, [Notice(GROWTH_ASSUMED, doubt) for doubt in doubts]
+        return Projection(projected, table, [Notice(GROWTH_ASSUMED, doubt) for doubt in doubts])
 
     def _gaps(self, survey: Survey) -> list[tuple[str, str, bool]]:
         """Long breaks in the temperatures that matter, and whether the water was warm at either end."""

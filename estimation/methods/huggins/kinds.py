@@ -8,6 +8,7 @@ from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows, Values
 from estimation.inference.abundance import Sum
 from estimation.methods.histories import loss_shares, recapture_rows
+from estimation.methods.huggins.growth import Projection
 from estimation.survey.model import Survey
 
 _SIZE_GROUPS = ("smallest third", "middle third", "largest third")
@@ -16,21 +17,21 @@ _SIZE_GROUPS = ("smallest third", "middle third", "largest third")
 class Kinds:
     """Fish of one unit with the same covariates are one kind, and are computed once.
 
-    `projected` is each record's length on each occasion, if fish grow. The data are laid out as
+    There is a `projection` if fish grow. The data are laid out as
     `estimation.methods.histories` describes, with a run for each kind.
     """
 
-    def __init__(self, survey: Survey, projected: Floats | None) -> None:
+    def __init__(self, survey: Survey, projection: Projection | None) -> None:
         records = survey.records
         assert records is not None
         traits = [each.values for each in survey.covariates.values() if each.scope == "record"]
-        grown = [] if projected is None else [np.nan_to_num(projected)]
+        grown = [] if projection is None else [np.nan_to_num(projection.lengths)]
         present = np.flatnonzero(records.count > 0)
         described = np.column_stack([records.unit, *traits, *grown])[present]
         example, kind = distinct_rows(described)
         example = present[example]
 
-        self.survey = survey
+        self.survey, self.projection = survey, projection
         self.unit = records.unit[example]
         self.count = np.bincount(kind, records.count[present]).astype(float)
         made = survey.made[self.unit]
@@ -44,8 +45,8 @@ class Kinds:
         self.lengths: Floats | None = None
         if survey.length_column:
             self.lengths = self.rows.values(survey.length_column).numbers[self.bounds[:-1]]
-            if projected is not None:
-                self.rows = self.rows.having(survey.length_column, Values(projected[example][made]))
+            if projection is not None:
+                self.rows = self.rows.having(survey.length_column, Values(projection.lengths[example][made]))
 
         history = records.history[present]
         before = np.cumsum(history, axis=1) - history > 0
