@@ -26,3 +26,9 @@ def distinct_rows(matrix: np.ndarray) -> tuple[Ints, Ints]:
     places = np.empty(len(order), dtype=np.int64)
     places[order] = np.cumsum(starts) - 1
     return order[starts], places
+
+
+def end_to_end(sizes: dict[str, int]) -> dict[str, slice]:
+    """Where each named block stands in a vector that holds them in turn."""
+    ends = np.cumsum([0, *sizes.values()]).tolist()
+    return {name: slice(ends[at], ends[at + 1]) for at, name in enumerate(sizes)}

@@ -217,11 +217,11 @@ def _file(name: str, source: Any) -> tuple[str, bytes]:
 
 
 def _frame_rows(frame: Any) -> list[Document]:
-    """As in `estimation.analyse`, a named index counts as columns."""
+    from estimation.tables.typed import with_index_columns
+
     if not frame.columns.is_unique:
         raise ValueError(f"A DataFrame has the column {frame.columns[frame.columns.duplicated()][0]!r} twice.")
-    levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
-    frame = frame.reset_index(levels) if levels else frame
+    frame = with_index_columns(frame)
     return [
         dict(zip(frame.columns, row, strict=True)) for row in zip(*(frame[name].array for name in frame), strict=True)
     ]

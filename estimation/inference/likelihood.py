@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Columns, Floats, Ints
+from estimation.arrays import Columns, Ints
 from estimation.inference.candidates import Candidate
 from estimation.inference.fitting import Fit, unit_statuses
 from estimation.inference.goodness import POOR_FIT, Bootstrap, bootstrap, gross_misfit
@@ -56,7 +56,7 @@ class Likelihood:
         notices += self._ranking_notices(ranking)
         weights = np.where(np.isnan(ranking.deltas), np.nan, ranking.weights)
         tables = {
-            "models": _models(ranking, weights),
+            "models": _models(ranking),
             "coefficients": self._coefficients(build, ranking.fits, c_hat, runtime.within(0.55, 0.65)),
             "importance": importance([fit.candidate for fit in ranking.fits], weights),
         }
@@ -137,7 +137,7 @@ class Likelihood:
         return stack(tables)
 
 
-def _models(ranking: Ranking, weights: Floats) -> Columns:
+def _models(ranking: Ranking) -> Columns:
     aicc = Criterion("aicc", ranking.criterion.sample_size)
     return {
         **candidate_columns([fit.candidate for fit in ranking.fits]),

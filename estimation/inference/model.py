@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
+from estimation.arrays import Floats, Ints, end_to_end
 from estimation.formula.design import Design, Predictor, group_labels
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
@@ -43,8 +43,7 @@ class Model:
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        ends = np.cumsum([0, *(predictor.size for predictor in self.predictors.values())]).tolist()
-        return {name: slice(ends[at], ends[at + 1]) for at, name in enumerate(self.predictors)}
+        return end_to_end({name: predictor.size for name, predictor in self.predictors.items()})
 
     @cached_property
     def size(self) -> int:

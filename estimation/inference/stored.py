@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints
+from estimation.arrays import Bools, Floats, Ints, end_to_end
 from estimation.formula.design import Design, group_labels
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
@@ -56,8 +56,7 @@ class StoredModel:
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        ends = np.cumsum([0, *(len(design.columns) for design in self.designs.values())]).tolist()
-        return {name: slice(ends[at], ends[at + 1]) for at, name in enumerate(self.designs)}
+        return end_to_end({name: len(design.columns) for name, design in self.designs.items()})
 
     @property
     def encoding(self) -> Encoding:

@@ -1,8 +1,7 @@
 """Closed-population mark-recapture estimators, unit by unit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv, gammaln, stdtrit
@@ -56,6 +55,11 @@ class _Samples:
         )
         return cls(marked, captured, recaptured, later.sum(axis=1))
 
+    @property
+    def pairs(self) -> Floats:
+        """Marks at large times fish captured, summed over samples: about N for each recapture."""
+        return (self.marked * self.captured).sum(axis=1)
+
     def log_likelihood(self, fish: Floats) -> Floats:
         """Hypergeometric: each sample's recaptures, given its size and the marks at large."""
         unmarked, fish = fish[:, None] - self.marked, fish[:, None]
@@ -72,10 +76,6 @@ class MarkRecapture(PerUnitMethod):
     )
     schema = MarkRecaptureSchema
     tables = (UNIT_ABUNDANCE.plus(whole("recaptures", "The recaptures in all samples.")), TOTALS, EXCLUDED)
-
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        super().__init__(document)
-        self.wald = document["intervals"] == "wald"
 
     def needs(self) -> Needs:
         return Needs(frozenset({"summary", "histories", "fish"}), marks=True)
@@ -126,7 +126,7 @@ class MarkRecapture(PerUnitMethod):
 
     def _schnabel(self, samples: _Samples) -> Interval:
         """With Chapman's extra recapture. Under 50 recaptures the traditional limits are Poisson."""
-        pairs, again = (samples.marked * samples.captured).sum(axis=1), samples.recaptured.sum(axis=1)
+        pairs, again = samples.pairs, samples.recaptured.sum(axis=1)
         normal = self._reciprocal((again + 1) / pairs, np.sqrt(again + 1) / pairs, samples.count)
         most = gammaincinv(again + 1, (1 + self.level) / 2)
         fewest = np.where(again > 0, gammaincinv(again, (1 - self.level) / 2), 0)
@@ -151,8 +151,7 @@ class MarkRecapture(PerUnitMethod):
 def _likelihood_limits(samples: _Samples, caught: Floats, drop: float) -> tuple[Floats, Floats]:
     """Where the likelihood of N is `drop` below its top. With no recaptures the top is its limit, 1."""
     least = np.maximum(caught, 1)
-    again = samples.recaptured.sum(axis=1)
-    pairs = (samples.marked * samples.captured).sum(axis=1)
+    pairs, again = samples.pairs, samples.recaptured.sum(axis=1)
     far = least + 200 * pairs / np.maximum(again, 1) * np.where(again > 1, 1, 10)
 
     def last_where(holds: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:

@@ -85,6 +85,7 @@ class PerUnitMethod(Method):
     def __init__(self, document: Mapping[str, Any]) -> None:
         super().__init__(document)
         self.estimators = list(dict.fromkeys(document["estimators"]))
+        self.wald = document.get("intervals") == "wald"
 
     @abstractmethod
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates: ...

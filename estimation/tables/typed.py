@@ -37,12 +37,15 @@ def read_objects(request: Request, rows: Sequence[Any]) -> Table:
     return _table(request, "json", list(map(str, keys)), len(rows), column, cells)
 
 
-def read_frame(request: Request, frame: "pd.DataFrame") -> Table:
-    """A DataFrame. A named index counts as columns."""
-    limits.check_shape(request.table, *frame.shape)
+def with_index_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """A named index counts as columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    if levels:
-        frame = frame.reset_index(levels)
+    return frame.reset_index(levels) if levels else frame
+
+
+def read_frame(request: Request, frame: "pd.DataFrame") -> Table:
+    limits.check_shape(request.table, *frame.shape)
+    frame = with_index_columns(frame)
     arrays = [series.array for _, series in frame.items()]
 
     def column(position: int) -> Column:

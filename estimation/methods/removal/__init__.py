@@ -1,8 +1,5 @@
 """Removal estimators for passes of equal effort, unit by unit."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy.special import stdtrit
 
@@ -81,10 +78,6 @@ class Removal(PerUnitMethod):
         PASS_CATCHES,
         EXCLUDED,
     )
-
-    def __init__(self, document: Mapping[str, Any]) -> None:
-        super().__init__(document)
-        self.wald = document["intervals"] == "wald"
 
     def needs(self) -> Needs:
         return Needs(frozenset({"wide", "long", "fish"}), in_sequence=True)
