@@ -49,7 +49,10 @@ class Runtime:
 
 class _Step(Runtime):
     def __init__(self, whole: Runtime, start: float, end: float, key: str) -> None:
-        self._whole, self._start, self._end, self._key = whole, start, end, key
+        self._whole = whole
+        self._start = start
+        self._end = end
+        self._key = key
         self.threads = whole.threads
 
     def progress(self, fraction: float, message: str) -> None:

@@ -35,7 +35,8 @@ class ServiceError(Exception):
 
     def __init__(self, message: str, status: int | None = None, problem: Document | None = None) -> None:
         super().__init__(message)
-        self.status, self.problem = status, problem or {}
+        self.status = status
+        self.problem = problem or {}
 
 
 class JobFailed(Exception):
@@ -155,20 +156,24 @@ class Client:
 
     def _send(self, method: str, *path: str, **options: Any) -> httpx.Response:
         address = "/v1/" + "/".join(quote(part, safe="") for part in path)
-        deadline, pause = None, 0.1
+        deadline = None
+        pause = 0.1
         while True:
             try:
                 answer = self._http.request(method, address, **options)
             except httpx.TransportError as cause:
-                error, delay = ServiceError(f"The service at {self.url} cannot be reached ({cause})."), pause
+                error = ServiceError(f"The service at {self.url} cannot be reached ({cause}).")
+                delay = pause
             else:
                 if answer.is_success:
                     return answer
-                error, asked = _refusal(answer), answer.headers.get("Retry-After", "")
+                error = _refusal(answer)
+                asked = answer.headers.get("Retry-After", "")
                 if answer.status_code not in _PASSING:
                     raise error
                 delay = float(asked) if asked.isdecimal() else pause
-            first_failure, deadline = deadline is None, deadline or time.monotonic() + self._patience
+            first_failure = deadline is None
+            deadline = deadline or time.monotonic() + self._patience
             if time.monotonic() + delay > deadline:
                 raise error
             if first_failure:

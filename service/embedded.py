@@ -82,7 +82,8 @@ class EmbeddedStore:
         ]
 
     def _wait_until_loaded(self) -> None:
-        store, deadline = Store(self._settings), time.monotonic() + _LOADING_SECONDS
+        store = Store(self._settings)
+        deadline = time.monotonic() + _LOADING_SECONDS
         while not _answers(store):
             if not self.child.alive or time.monotonic() > deadline:
                 last_lines = "\n".join(self._log_path.read_text(errors="replace").splitlines()[-5:])
@@ -93,7 +94,8 @@ class EmbeddedStore:
 @contextmanager
 def open_store(settings: Settings) -> Iterator[Store]:
     """The store, for a short command. The embedded one is started for the while, unless `serve` is running it."""
-    store, deadline = Store(settings), time.monotonic() + _BORROWING_SECONDS
+    store = Store(settings)
+    deadline = time.monotonic() + _BORROWING_SECONDS
     with ExitStack() as stack:
         while not settings.redis_url and not _answers(store) and time.monotonic() < deadline:
             try:

@@ -75,8 +75,10 @@ class Courier:
 
 def _post(client: httpx.Client, delivery: Delivery) -> str | None:
     """What went wrong, if anything. The answer's body is never read."""
-    event, now = json.loads(delivery.event), datetime.now(UTC)
-    body, message_id = json.dumps(payload(event)), f"msg_{event['id']}"
+    event = json.loads(delivery.event)
+    now = datetime.now(UTC)
+    body = json.dumps(payload(event))
+    message_id = f"msg_{event['id']}"
     headers = {
         "content-type": "application/json",
         "webhook-id": message_id,

@@ -50,7 +50,9 @@ def _patiently(call: Callable[[], T]) -> T:
 
 class _Execution:
     def __init__(self, store: Store, attempts: Attempts, attempt: Attempt) -> None:
-        self._store, self._attempts, self._attempt = store, attempts, attempt
+        self._store = store
+        self._attempts = attempts
+        self._attempt = attempt
         self._revision: int | None = None
         self._began = time.monotonic()
 

@@ -128,15 +128,18 @@ class Keeper:
         return process
 
     def _enforce_limits(self, holding: Holding, process: psutil.Process) -> None:
-        settings, attempt = self._settings, holding.attempt
+        settings = self._settings
+        attempt = holding.attempt
         if holding.seconds is None:  # cancelled or taken back; a process that is deep in native code does not notice
             if time.monotonic() - self._over_since[holding.pid, attempt] > settings.renewal_seconds:
                 process.kill()
             return
         if holding.seconds > settings.job_seconds:
-            code, message = "time_limit", f"The job ran past the limit of {settings.job_seconds:g} seconds."
+            code = "time_limit"
+            message = f"The job ran past the limit of {settings.job_seconds:g} seconds."
         elif process.memory_info().rss > settings.job_megabytes * MEGABYTE:
-            code, message = "memory_limit", f"The job needed more than the limit of {settings.job_megabytes:g} MB."
+            code = "memory_limit"
+            message = f"The job needed more than the limit of {settings.job_megabytes:g} MB."
         else:
             return
         if attempt.assisting:

@@ -61,7 +61,8 @@ class KeyedTable:
 
     def changes_to(self, newer: "KeyedTable") -> dict[str, list[dict[str, str | None]]]:
         """The patch that makes this table into a newer one with the same columns and keys."""
-        before, after = self._groups(), newer._groups()
+        before = self._groups()
+        after = newer._groups()
         changed = [row for key, rows in after.items() if before.get(key) != rows for row in rows]
         return {
             "upsert": KeyedTable(self.keys, self.columns, changed).objects(),
@@ -94,7 +95,8 @@ class KeyedTable:
         self, name: str, action: str, rows: Sequence[Mapping[str, Any]], allowed: Sequence[str]
     ) -> Iterable[Fault]:
         """A key left out, or a column misspelt, would change other rows or cells than the sender meant."""
-        folded, sound = {fold(column) for column in allowed}, set()
+        folded = {fold(column) for column in allowed}
+        sound = set()
         for number, row in enumerate(rows, 1):
             if tuple(row) in sound:
                 continue

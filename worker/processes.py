@@ -43,7 +43,10 @@ class Child:
         descriptors: Sequence[int] = (),
     ) -> None:
         self.name = name
-        self._command, self._environment, self._output, self._descriptors = command, environment, output, descriptors
+        self._command = command
+        self._environment = environment
+        self._output = output
+        self._descriptors = descriptors
         self._start()
 
     @property

@@ -51,15 +51,19 @@ class JobRuntime(Runtime):
     """While the store is away it simply works on alone."""
 
     def __init__(self, attempts: Attempts, attempt: Attempt, parts: int) -> None:
-        self._attempts, self._attempt, self._parts = attempts, attempt, parts
+        self._attempts = attempts
+        self._attempt = attempt
+        self._parts = parts
         self._open: list[_Gathering[Any]] = []
         self._has_company = attempt.assisting
-        self._fraction, self._message = 0.0, ""
+        self._fraction = 0.0
+        self._message = ""
         self._next_report = self._next_invitation = time.monotonic() + REPORT_SECONDS
         self.outermost_keys: list[str] = []
 
     def progress(self, fraction: float, message: str) -> None:
-        self._fraction, self._message = max(self._fraction, min(fraction, 1.0)), message
+        self._fraction = max(self._fraction, min(fraction, 1.0))
+        self._message = message
         self._keep_in_touch()
 
     def gather(self, parts: Sequence[Part[T]]) -> list[T]:
@@ -85,12 +89,11 @@ class JobRuntime(Runtime):
 
     def _compute_unclaimed(self, gathering: _Gathering[T]) -> None:
         """Quick parts are claimed and stored several at a time, or talking to the store would outweigh them."""
-        remaining, most = deque(gathering.missing()), 1
+        remaining = deque(gathering.missing())
+        most = 1
         while remaining:
-            began, claimed = (
-                time.monotonic(),
-                self._claim(remaining, most) if gathering.shared else [remaining.popleft()],
-            )
+            began = time.monotonic()
+            claimed = self._claim(remaining, most) if gathering.shared else [remaining.popleft()]
             self._compute(gathering, claimed)
             most = min(2 * most, _LOOKAHEAD) if time.monotonic() - began < _CLAIM_SECONDS else max(most // 2, 1)
 

@@ -115,7 +115,8 @@ class Design:
             full[np.isnan(self.encoding.positions(name, rows))] = np.nan
         if self.kept.all():
             return full
-        matrix, dropped = full[:, self.kept], full[:, ~self.kept]
+        matrix = full[:, self.kept]
+        dropped = full[:, ~self.kept]
         slack = 1e-6 * (1 + np.abs(matrix) @ np.abs(self.aliases))
         matrix[(np.abs(matrix @ self.aliases - dropped) > slack).any(axis=1)] = np.nan
         return matrix

@@ -35,7 +35,9 @@ class EncodingError(ValueError):
 
     def __init__(self, code: str, message: str, column: str, row: int | None = None) -> None:
         super().__init__(message)
-        self.code, self.column, self.row = code, column, row
+        self.code = code
+        self.column = column
+        self.row = row
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,8 @@ class Encoding:
         if name is None:
             self.finite_numbers(expression, rows)
         elif (unseen := np.isnan(self.positions(name, rows))).any():
-            row, (own, labels) = int(unseen.argmax()), rows.values(name).labels()
+            row = int(unseen.argmax())
+            own, labels = rows.values(name).labels()
             known = ", ".join(self.levels[name][:20])
             message = f"The model has not seen {name} = {labels[own[row]]!r}. Its levels are: {known}."
             raise EncodingError(UNSEEN_LEVEL, message, name, row)
@@ -127,7 +130,8 @@ class Encoding:
         numbers = self.numbers(expression, rows)
         usable = np.abs(numbers) < 1e100
         if not usable.all():
-            row, names = int(usable.argmin()), variables_in(expression)
+            row = int(usable.argmin())
+            names = variables_in(expression)
             values = ", ".join(f"{name} = {rows.values(name).numbers[row]:g}" for name in names)
             raise EncodingError(UNDEFINED_TERM, f"{expression} cannot be computed for {values}.", names[0], row)
         return numbers
@@ -192,7 +196,8 @@ def _spread(numbers: Floats, weights: Floats) -> Spread:
 def _centre_and_deviation(numbers: Floats, weights: Floats) -> tuple[float, float]:
     """A constant gets a deviation of 1, so that it scales to zeros and is dropped as redundant."""
     known = (np.abs(numbers) < 1e100) & (weights > 0)
-    numbers, weights = numbers[known], weights[known]
+    numbers = numbers[known]
+    weights = weights[known]
     if not numbers.size or numbers.min() == numbers.max():
         return (float(numbers[0]) if numbers.size else 0.0), 1.0
     centre = weights @ numbers / weights.sum()

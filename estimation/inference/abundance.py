@@ -158,7 +158,8 @@ def flag_imprecise(statuses: Texts, units: Interval) -> Texts:
 
 def status_notices(survey: Survey, statuses: Texts, where: Mapping[str, str] | None = None) -> list[Notice]:
     """A warning for each doubtful unit, or one for them all when there are many with the same status."""
-    meanings, notices = codes.catalogue("status") | codes.catalogue("warning"), []
+    meanings = codes.catalogue("status") | codes.catalogue("warning")
+    notices = []
     for status in sorted(set(statuses) - {codes.OK}):
         units = np.flatnonzero(statuses == status)
         if len(units) <= _NAMED_UNITS:

@@ -107,12 +107,14 @@ def _fit(model: Model) -> Fit:
 
 
 def _failure(model: Model, status: str, message: str) -> Fit:
-    size, candidate = model.size, model.candidate
+    size = model.size
+    candidate = model.candidate
     notices = (
         *dropped_notices(model.candidate.name, model.designs),
         Notice(status, message, {"model": candidate.name}),
     )
-    unknown, none = np.full(size, np.nan), np.zeros((0, size))
+    unknown = np.full(size, np.nan)
+    none = np.zeros((0, size))
     return Fit(candidate, candidate, size, status, np.nan, unknown, none.T, none, np.ones(size, bool), notices)
 
 
@@ -128,7 +130,8 @@ def _diagnose(model: Model, summit: Summit) -> Fit:
     flat = summit.axes.T[is_flat] / reach[is_flat, None]
     root = summit.axes[:, ~is_flat] / np.sqrt(summit.curvatures[~is_flat])
 
-    status, notices = codes.OK, list(dropped_notices(model.candidate.name, model.designs))
+    status = codes.OK
+    notices = list(dropped_notices(model.candidate.name, model.designs))
     undetermined = np.zeros(model.size, dtype=bool)
     if is_flat.any():
         column_sizes = np.linalg.norm(np.linalg.inv(model.to_coefficients), axis=0)
@@ -138,7 +141,8 @@ def _diagnose(model: Model, summit: Summit) -> Fit:
         status = notices[-1].code
     elif _nothing_seen(model, summit.point):
         return _failure(model, NOT_IDENTIFIABLE, "Detection runs to 0: it and abundance cannot be told apart.")
-    candidate, value = model.candidate, summit.value + model.family.constant
+    candidate = model.candidate
+    value = summit.value + model.family.constant
     return Fit(candidate, candidate, model.size, status, value, summit.point, root, flat, undetermined, tuple(notices))
 
 
@@ -155,7 +159,8 @@ def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bool
     terms = [model.terms[at] for at in np.flatnonzero(undetermined)]
     names = listed([f"{term} ({parameter})" for parameter, term in terms])
     where = {"model": model.candidate.name, "parameter": terms[-1][0], "term": terms[-1][1]}
-    linear, moved = model.linear(weights[None]), moved_rows(model, flat)
+    linear = model.linear(weights[None])
+    moved = moved_rows(model, flat)
     if {"abundance", "detection"} <= {parameter for parameter, _ in terms} and _trades_off(model, flat):
         message = f"Abundance and detection cannot be told apart: the likelihood is flat along {names}."
         return Notice(NOT_IDENTIFIABLE, message, where)

@@ -84,7 +84,8 @@ def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str
 
 
 def _distance(cells: Cells, statistic: str) -> Floats:
-    expected, variance = cells.expected, np.maximum(cells.variance, _LEAST_VARIANCE)
+    expected = cells.expected
+    variance = np.maximum(cells.variance, _LEAST_VARIANCE)
     residual = (cells.observed if statistic == "chi_square" else np.sqrt(cells.observed * expected)) - expected
     total = (residual**2 / variance).sum(axis=1)
     if cells.shared is None:
@@ -118,7 +119,8 @@ def bootstrap(model: Model, fit: Fit, statistic: str, replicates: int, seed: int
         random = np.random.default_rng([seed, 1, first])
         count = min(REPLICATES_PER_PART, replicates - first)
         at_once = max(1, min(next(model.batches(count)).stop, _MATRIX_CELLS // max(model.size, 1) ** 2))
-        values, causes = [], []
+        values = []
+        causes = []
         for done in range(0, count, at_once):
             runtime.progress((first + done) / replicates, f"Bootstrap replicate {first + done + 1} of {replicates}")
             found, failed = _refit(model, fit, statistic, min(at_once, count - done), random)
@@ -163,7 +165,8 @@ def _refit(model: Model, fit: Fit, statistic: str, count: int, random: np.random
 
 def residual_columns(cells: Cells) -> Columns:
     """Pearson residuals of the observed data, each against its count's whole variance."""
-    expected, variance = cells.expected[0], cells.variance[0]
+    expected = cells.expected[0]
+    variance = cells.variance[0]
     if cells.shared is not None:
         variance = variance + cells.shared[0, cells.unit] * expected**2
     residual = (cells.observed[0] - expected) / np.sqrt(np.maximum(variance, _LEAST_VARIANCE))

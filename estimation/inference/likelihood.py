@@ -100,7 +100,8 @@ class Likelihood:
         return test
 
     def _ranking_notices(self, ranking: Ranking) -> list[Notice]:
-        notices, criterion = [], ranking.criterion
+        notices = []
+        criterion = ranking.criterion
         if criterion.name != self.selection.criterion:
             message = f"The sample is too small for {self.selection.criterion}, so {criterion.name} ranks the models."
             notices.append(Notice(TOO_FEW_UNITS, message))
@@ -131,7 +132,8 @@ class Likelihood:
             if self.profile:
                 limits = profile_limits(model, fit, critical * np.sqrt(c_hat))
             labels, raised = coefficient_labels(model)
-            estimate[raised], limits[raised] = np.exp(estimate[raised]), np.exp(limits[raised])
+            estimate[raised] = np.exp(estimate[raised])
+            limits[raised] = np.exp(limits[raised])
             se[raised] *= estimate[raised]
             tables.append({**labels, "estimate": estimate, "se": se, "lower": limits[:, 0], "upper": limits[:, 1]})
         return stack(tables)

@@ -72,7 +72,8 @@ class Model:
 
     @cached_property
     def random_terms(self) -> list[RandomTerm]:
-        terms, start = [], self.size
+        terms = []
+        start = self.size
         for parameter, predictor in self.predictors.items():
             for grouping in predictor.design.formula.groupings:
                 group, labels = group_labels(grouping, predictor.rows)
@@ -104,7 +105,8 @@ class Model:
 
     def evaluate(self, weights: Floats, data: np.ndarray | None = None) -> tuple[Floats, Floats]:
         """The log-likelihood, less the family's constant, and its gradient, for each row of `weights`."""
-        values, gradients = np.empty(len(weights)), np.empty_like(weights)
+        values = np.empty(len(weights))
+        gradients = np.empty_like(weights)
         for batch in self.batches(len(weights)):
             chosen = self.family.observed if data is None else data[batch]
             pieces, slopes = self.family.evaluate(self.linear(weights[batch]), chosen)

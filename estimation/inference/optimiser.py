@@ -59,11 +59,9 @@ def climb(objective: Objective, starts: Floats, inverse: Floats, tolerance: floa
         going = (promise > tolerance) & ~stuck & (step_number < most_steps)
         if not going.all():
             done = live[~going]
-            found.points[done], found.values[done], found.gradients[done] = (
-                point[~going],
-                value[~going],
-                gradient[~going],
-            )
+            found.points[done] = point[~going]
+            found.values[done] = value[~going]
+            found.gradients[done] = gradient[~going]
             found.converged[done] = ((promise <= np.where(stuck, 1e3, 1) * tolerance) & np.isfinite(value))[~going]
             if not going.any():
                 break
@@ -77,7 +75,8 @@ def climb(objective: Objective, starts: Floats, inverse: Floats, tolerance: floa
         step *= better[:, None]
         new_gradient = np.where(better[:, None], new_gradient, gradient)
         _update(inverse, step, gradient - new_gradient)
-        point, gradient = point + step, new_gradient
+        point = point + step
+        gradient = new_gradient
         value = np.where(better, new_value, value)
         share = np.where(better, 1.0, 0.3 * share)
     return found
@@ -106,7 +105,9 @@ def maximise(
     """
     point = start
     (value,), (gradient,) = objective(point[None])
-    curvatures, axes, promise = np.zeros(len(point)), np.eye(len(point)), np.inf
+    curvatures = np.zeros(len(point))
+    axes = np.eye(len(point))
+    promise = np.inf
     for _ in range(150):
         matrix = information(point)
         if not (np.isfinite(value) and np.isfinite(matrix).all()):
@@ -123,11 +124,15 @@ def maximise(
             trial = point + share * (axes @ lengths)
             (new_value,), (new_gradient,) = objective(trial[None])
             if new_value > value + _SUFFICIENT * share * promise and np.isfinite(new_gradient).all():
-                point, value, gradient = trial, new_value, new_gradient
+                point = trial
+                value = new_value
+                gradient = new_gradient
                 break
         else:
             break
         if quasi_steps and promise > 1e-7:
             found = climb(lambda at, _: objective(at), point[None], axes / positive @ axes.T, 1e-10, quasi_steps)
-            point, value, gradient = found.points[0], found.values[0], found.gradients[0]
+            point = found.points[0]
+            value = found.values[0]
+            gradient = found.gradients[0]
     return Summit(point, float(value), curvatures, axes, bool(promise < 1e-5))

@@ -41,12 +41,14 @@ def response(model: StoredModel, parameter: str, rows: Rows, level: float) -> In
     inverse = _LINKS[parameter]
     if model.root is None:
         return summarise(inverse(model.fixed(parameter, rows, model.sample(_DRAWS, np.random.default_rng(0)))), level)
-    design, place = model.designs[parameter], model.places[parameter]
+    design = model.designs[parameter]
+    place = model.places[parameter]
     matrix = design.matrix(rows)
     linear = matrix @ model.estimates[place] + design.offset(rows)
     error = np.linalg.norm(matrix @ model.root[place], axis=1)
     error[model.unsettled(parameter, rows)] = np.nan
-    estimate, margin = inverse(linear), critical_value(level) * error
+    estimate = inverse(linear)
+    margin = critical_value(level) * error
     slope = estimate if inverse is np.exp else estimate * (1 - estimate)
     return Interval(estimate, slope * error, inverse(linear - margin), inverse(linear + margin))
 
@@ -60,7 +62,8 @@ def effects(model: StoredModel, level: float) -> Columns:
 
 def curves(model: StoredModel, quantity: str, formulas: Sequence[Formula], of: Callable[[Rows], Interval]) -> Columns:
     """A quantity along each covariate of the formulas' terms in turn, with the others typical."""
-    variables, found = [name for formula in formulas for name in formula.fixed_variables], []
+    variables = [name for formula in formulas for name in formula.fixed_variables]
+    found = []
     for name in dict.fromkeys(name for formula in formulas for term in formula.terms for name in term.variables):
         values, columns = curve_values(model, name)
         curve = of(model.encoding.typical(variables, len(values.numbers)).having(name, values)).columns()
@@ -69,7 +72,8 @@ def curves(model: StoredModel, quantity: str, formulas: Sequence[Formula], of: C
 
 
 def curve_values(model: StoredModel, name: str) -> tuple[Values, Columns]:
-    levels, spread = model.encoding.levels.get(name), model.encoding.spreads.get(name)
+    levels = model.encoding.levels.get(name)
+    spread = model.encoding.spreads.get(name)
     if levels is not None and spread is not None:
         numbers = np.array(levels, dtype=float)
         return Values(numbers), {"value": numbers, "level": list(levels)}
@@ -119,7 +123,8 @@ def outside_range(models: Sequence[StoredModel], parameters: Sequence[str], rows
         # Abundance is meant to scale with its offset, whatever the area.
         formula = replace(design.formula, offsets=()) if parameter == "abundance" else design.formula
         names += formula.fixed_variables
-    outside, notices = np.zeros(rows.size, dtype=bool), []
+    outside = np.zeros(rows.size, dtype=bool)
+    notices = []
     for name in dict.fromkeys(names):
         spread = models[0].encoding.spreads.get(name)
         if spread is None or not rows.has(name):

@@ -36,17 +36,22 @@ def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Fl
     best = fit.log_likelihood - model.family.constant
 
     count = len(contrasts)
-    points, inside, outside = np.tile(fit.weights, (count, 1)), np.zeros(count), np.full(count, np.inf)
+    points = np.tile(fit.weights, (count, 1))
+    inside = np.zeros(count)
+    outside = np.full(count, np.inf)
     distance = np.minimum(critical * np.sqrt(variance), 2 / np.abs(path).max(axis=1))
-    answer, live = np.full(count, np.nan), np.arange(count)
+    answer = np.full(count, np.nan)
+    live = np.arange(count)
     for _ in range(60):
         starts = points[live] + (distance - inside)[live, None] * path[live]
         found = climb(lambda at, _: model.evaluate(at), starts, held[live], 1e-8, 300)
         root = np.sqrt(2 * np.maximum(best - found.values, 1e-12))
         slope = -np.einsum("bi,bi->b", found.gradients, path[live]) / root
-        here, below = distance[live], root < critical
+        here = distance[live]
+        below = root < critical
         moved = live[below]
-        points[moved], inside[moved] = found.points[below], here[below]
+        points[moved] = found.points[below]
+        inside[moved] = here[below]
         outside[live[~below]] = here[~below]
 
         guess = here + (critical - root) / slope

@@ -119,7 +119,9 @@ class Search:
     """Fits the candidates of a strategy, each only once."""
 
     def __init__(self, build: Builder, listed: Sequence[Candidate], selection: Selection) -> None:
-        self._build, self._listed, self._selection = build, listed, selection
+        self._build = build
+        self._listed = listed
+        self._selection = selection
         self._fits: dict[object, Fit] = {}
 
     def fullest(self, runtime: Runtime) -> Fit | None:

@@ -36,7 +36,8 @@ def log_rising(x: float, steps: float) -> tuple[float, float]:
     Subtracting two log gammas would lose every digit when x is huge, as the negative binomial's size is on data
     with no overdispersion.
     """
-    product, slope = 1.0, 0.0
+    product = 1.0
+    slope = 0.0
     while steps > 0 and x < _STIRLING_FROM:
         product *= x
         slope += 1.0 / x

@@ -99,12 +99,18 @@ class _Spread:
 
     def matched(self, random: np.random.Generator) -> list[Interval] | None:
         """Means and variances from a few balanced draws, or None if the parameters are too uncertain for that."""
-        members, sums, tails, c_hat = self.members, self.sums, self.tails, self.c_hat
+        members = self.members
+        sums = self.sums
+        tails = self.tails
+        c_hat = self.c_hat
         if len(members) > 1:
             return None
         vectors = members[0].balanced(random)
-        first, second = [np.zeros(each.count) for each in sums], [np.zeros(each.count) for each in sums]
-        present, logs, squared_logs = np.zeros(1), np.zeros(1), np.zeros(1)
+        first = [np.zeros(each.count) for each in sums]
+        second = [np.zeros(each.count) for each in sums]
+        present = np.zeros(1)
+        logs = np.zeros(1)
+        squared_logs = np.zeros(1)
         for missed in self._distributions(members[0], vectors):
             variance = c_hat * missed.variance.sum(axis=0)
             for at, each in enumerate(sums):
@@ -112,7 +118,8 @@ class _Spread:
                 first[at] += means.sum(axis=0)
                 second[at] += (means**2).sum(axis=0) + each.of(variance)
             log_means = np.log(sums[0].of(missed.mean) + 0.5)
-            logs, squared_logs = logs + log_means.sum(axis=0), squared_logs + (log_means**2).sum(axis=0)
+            logs = logs + log_means.sum(axis=0)
+            squared_logs = squared_logs + (log_means**2).sum(axis=0)
             present = present + np.broadcast_to(missed.present, missed.mean.shape).sum(axis=0)
         count = len(vectors)
         wildness = np.sqrt(np.maximum(squared_logs / count - (logs / count) ** 2, 0))
@@ -129,16 +136,22 @@ class _Spread:
         return intervals
 
     def drawn(self, random: np.random.Generator) -> list[Interval]:
-        members, sums, tails, c_hat = self.members, self.sums, self.tails, self.c_hat
+        members = self.members
+        sums = self.sums
+        tails = self.tails
+        c_hat = self.c_hat
         stocks = len(sums[0].into)
         counts = allot([member.weight for member in members], draw_count(stocks))
-        fish, means, variance = [], [], np.zeros(stocks)
+        fish = []
+        means = []
+        variance = np.zeros(stocks)
         for member, count in zip(members, counts, strict=True):
             for missed in self._distributions(member, member.sample(count, random)) if count else ():
                 fish.append(np.fmax(np.rint(missed.mean + np.sqrt(c_hat) * (missed.draw(random) - missed.mean)), 0))
                 means.append(missed.mean)
                 variance += c_hat * missed.variance.sum(axis=0)
-        all_fish, all_means = np.concatenate(fish), np.concatenate(means)
+        all_fish = np.concatenate(fish)
+        all_means = np.concatenate(means)
         del fish, means
 
         intervals = []

@@ -55,9 +55,12 @@ class Depletion(PerUnitMethod):
         return Findings({"catches": pass_catches(survey)})
 
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
-        counts, made = packed(survey.counts, survey), packed(survey.made, survey) > 0
+        counts = packed(survey.counts, survey)
+        made = packed(survey.made, survey) > 0
         efforts = packed(survey.made if survey.effort is None else survey.effort, survey)
-        passes, total, leslie = made.sum(axis=1), counts.sum(axis=1), estimator == "leslie"
+        passes = made.sum(axis=1)
+        total = counts.sum(axis=1)
+        leslie = estimator == "leslie"
         taken = counts if leslie else efforts
         rate = counts / efforts
         line = _Line(np.cumsum(taken, axis=1) - taken, rate if leslie else np.log(rate), made)
@@ -95,7 +98,8 @@ class _Line:
     def __init__(self, x: Floats, y: Floats, made: Bools) -> None:
         self._count = made.sum(axis=1)
         self._centre, level = (np.where(made, each, 0).sum(axis=1) / self._count for each in (x, y))
-        across, up = np.where(made, x - self._centre[:, None], 0), np.where(made, y - level[:, None], 0)
+        across = np.where(made, x - self._centre[:, None], 0)
+        up = np.where(made, y - level[:, None], 0)
         self._spread = (across**2).sum(axis=1)
         moment = (across * up).sum(axis=1)
         rounding = 1e-12 * (np.abs(across) * np.abs(level)[:, None]).sum(axis=1)

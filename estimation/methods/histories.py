@@ -33,7 +33,10 @@ def history_terms(
     Adds the gradient to `slopes`, and leaves the first-capture probabilities in `chances`. `recapture_row` is each
     occasion's row of `logits` for marked fish, and is empty if no fish is released.
     """
-    value, caught, seen, unseen = 0.0, 0.0, 0.0, 1.0
+    value = 0.0
+    caught = 0.0
+    seen = 0.0
+    unseen = 1.0
     occasions = len(recapture_row)
     for at in range(stop - 1, start - 1, -1):
         logit = logits[batch, at]
@@ -45,7 +48,9 @@ def history_terms(
         seen += unseen * chance
         unseen *= miss
         if occasions and data[case, 2 * occasions + at] > 0:
-            row, again, at_large = recapture_row[at], data[case, occasions + at], data[case, 2 * occasions + at]
+            row = recapture_row[at]
+            again = data[case, occasions + at]
+            at_large = data[case, 2 * occasions + at]
             if row != at:
                 logit = logits[batch, row]
                 chance, miss, log_miss = logistic(logit)
@@ -66,7 +71,8 @@ def recapture_rows(rows: Rows, bounds: Ints, at_large: Floats) -> tuple[Rows, In
 
 def in_step(bounds: Ints) -> list[Ints]:
     """Every run's first occasion, then every second one, and so on."""
-    starts, made = bounds[:-1], np.diff(bounds)
+    starts = bounds[:-1]
+    made = np.diff(bounds)
     return [starts[made > step] + step for step in range(made.max())]
 
 
@@ -80,11 +86,13 @@ def first_capture_chances(chances: Floats, bounds: Ints) -> Floats:
 
 def allot_to_occasions(fish: Floats, chances: Floats, bounds: Ints, random: np.random.Generator) -> Ints:
     """(batch, occasions): each run's fish, shared at random among its occasions in proportion to `chances`."""
-    steps, from_now = in_step(bounds), chances.copy()
+    steps = in_step(bounds)
+    from_now = chances.copy()
     for now in steps[:0:-1]:
         from_now[:, now - 1] += from_now[:, now]
     run = np.repeat(np.arange(len(fish)), np.diff(bounds))
-    waiting, allotted = np.tile(fish.astype(np.int64), (len(chances), 1)), np.zeros(chances.shape, dtype=np.int64)
+    waiting = np.tile(fish.astype(np.int64), (len(chances), 1))
+    allotted = np.zeros(chances.shape, dtype=np.int64)
     for now in steps:
         allotted[:, now] = random.binomial(waiting[:, run[now]], np.fmin(chances[:, now] / from_now[:, now], 1))
         waiting[:, run[now]] -= allotted[:, now]
@@ -95,7 +103,8 @@ def loss_shares(survey: Survey) -> Floats:
     """The share of each occasion's catch that was not put back, which simulated surveys copy."""
     assert survey.at_large is not None
     assert survey.recaptured is not None
-    counts, at_large = survey.counts[survey.made], survey.at_large[survey.made]
+    counts = survey.counts[survey.made]
+    at_large = survey.at_large[survey.made]
     lost = at_large + counts - survey.recaptured[survey.made] - np.roll(at_large, -1)
     lost[np.cumsum(survey.made.sum(axis=1)) - 1] = 0
     return np.clip(lost / np.maximum(counts, 1), 0, 1)

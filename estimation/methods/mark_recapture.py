@@ -62,7 +62,8 @@ class _Samples:
 
     def log_likelihood(self, fish: Floats) -> Floats:
         """Hypergeometric: each sample's recaptures, given its size and the marks at large."""
-        unmarked, fish = fish[:, None] - self.marked, fish[:, None]
+        unmarked = fish[:, None] - self.marked
+        fish = fish[:, None]
         new = gammaln(unmarked + 1) - gammaln(unmarked - self.captured + self.recaptured + 1)
         return (new - gammaln(fish + 1) + gammaln(fish - self.captured + 1)).sum(axis=1)
 
@@ -88,15 +89,21 @@ class MarkRecapture(PerUnitMethod):
         return (survey.at_large + still_to_come).max(axis=1)
 
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
-        samples, caught = _Samples.of(survey), self.caught(survey)
-        captured, recaptured = samples.captured.sum(axis=1), samples.recaptured.sum(axis=1)
+        samples = _Samples.of(survey)
+        caught = self.caught(survey)
+        captured = samples.captured.sum(axis=1)
+        recaptured = samples.recaptured.sum(axis=1)
         if estimator in _TWO_SAMPLE:
-            suits, found = samples.count == 1, self._two_sample(estimator, samples)
+            suits = samples.count == 1
+            found = self._two_sample(estimator, samples)
         elif estimator == "schnabel":
-            suits, found = samples.count >= 1, self._schnabel(samples)
+            suits = samples.count >= 1
+            found = self._schnabel(samples)
         else:
-            suits, found = samples.count >= 2, self._schumacher_eschmeyer(samples)
-        lower, upper = found.lower, found.upper
+            suits = samples.count >= 2
+            found = self._schumacher_eschmeyer(samples)
+        lower = found.lower
+        upper = found.upper
         if not self.wald and estimator != "schumacher_eschmeyer":
             lower, upper = _likelihood_limits(samples, caught * 1.0, critical_value(self.level) ** 2 / 2)
 
@@ -126,7 +133,8 @@ class MarkRecapture(PerUnitMethod):
 
     def _schnabel(self, samples: _Samples) -> Interval:
         """With Chapman's extra recapture. Under 50 recaptures the traditional limits are Poisson."""
-        pairs, again = samples.pairs, samples.recaptured.sum(axis=1)
+        pairs = samples.pairs
+        again = samples.recaptured.sum(axis=1)
         normal = self._reciprocal((again + 1) / pairs, np.sqrt(again + 1) / pairs, samples.count)
         most = gammaincinv(again + 1, (1 + self.level) / 2)
         fewest = np.where(again > 0, gammaincinv(again, (1 - self.level) / 2), 0)
@@ -151,14 +159,16 @@ class MarkRecapture(PerUnitMethod):
 def _likelihood_limits(samples: _Samples, caught: Floats, drop: float) -> tuple[Floats, Floats]:
     """Where the likelihood of N is `drop` below its top. With no recaptures the top is its limit, 1."""
     least = np.maximum(caught, 1)
-    pairs, again = samples.pairs, samples.recaptured.sum(axis=1)
+    pairs = samples.pairs
+    again = samples.recaptured.sum(axis=1)
     far = least + 200 * pairs / np.maximum(again, 1) * np.where(again > 1, 1, 10)
 
     def last_where(holds: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:
         for _ in range(30):
             middle = np.sqrt(inside * outside)
             within = holds(middle)
-            inside, outside = np.where(within, middle, inside), np.where(within, outside, middle)
+            inside = np.where(within, middle, inside)
+            outside = np.where(within, outside, middle)
         return inside
 
     rising = lambda fish: samples.log_likelihood(fish * 1.0005) > samples.log_likelihood(fish)  # noqa: E731

@@ -31,7 +31,9 @@ from estimation.outputs import Findings, TableSpec
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 
-PLAIN, OVERDISPERSED, INFLATED = 0, 1, 2
+PLAIN = 0
+OVERDISPERSED = 1
+INFLATED = 2
 """The mixtures, as kernels know them."""
 _KINDS = {POISSON: PLAIN, NEGATIVE_BINOMIAL: OVERDISPERSED, ZERO_INFLATED: INFLATED}
 _EXTRA = {OVERDISPERSED: "dispersion", INFLATED: "presence"}
@@ -119,8 +121,10 @@ class MixtureFamily(CountFamily):
 
     def never_seen(self, linear: Linear, caught: Floats) -> NegativeBinomial:
         """The fish besides n that were seen: Poisson(lambda (1 - p*)), or negative binomial with size theta + n."""
-        rate, log_unseen = np.exp(linear["abundance"]), self.log_unseen(linear)
-        unseen, expected = rate * np.exp(log_unseen), -rate * np.expm1(log_unseen)
+        rate = np.exp(linear["abundance"])
+        log_unseen = self.log_unseen(linear)
+        unseen = rate * np.exp(log_unseen)
+        expected = -rate * np.expm1(log_unseen)
         if self.kind == OVERDISPERSED:
             size = np.exp(linear["dispersion"])
             return NegativeBinomial(unseen * (size + caught) / (size + expected), 1 / (size + caught))
@@ -160,9 +164,11 @@ class MixtureMethod(ModelledMethod):
         return [{"name": mixture, "mixture": mixture} for mixture in (POISSON, NEGATIVE_BINOMIAL)]
 
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
-        (top, *others), limits = inferred.members, {}
+        top, *others = inferred.members
+        limits = {}
         if not others and top.draws is None:
-            plug_in, caught = count_family(top).missed(top.linear), self.caught(survey)
+            plug_in = count_family(top).missed(top.linear)
+            caught = self.caught(survey)
             limits["plugin_lower"] = caught + plug_in.quantile((1 - self.level) / 2)[0]
             limits["plugin_upper"] = caught + plug_in.quantile((1 + self.level) / 2)[0]
         return self.counted_abundance(survey, inferred, runtime, **limits)

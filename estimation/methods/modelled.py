@@ -168,7 +168,8 @@ class ModelledMethod(Method):
             return Findings({**inferred.tables, **unestimated(survey, caught, inferred.statuses[0])}, notices)
 
         own = self.abundance(survey, inferred, runtime.within(0.9, 1))
-        top, stored = inferred.members[0], [member.stored for member in inferred.members]
+        top = inferred.members[0]
+        stored = [member.stored for member in inferred.members]
         family = top.model.family
         cells = family.cells(top.linear, family.observed)
         tables = {
@@ -186,7 +187,8 @@ class ModelledMethod(Method):
 
     def counted_abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime, **more: Floats) -> Findings:
         """`abundance` for a family that knows the distribution of its missed fish. `more` are further columns."""
-        caught, estimable = self.caught(survey), inferred.statuses != NOT_IDENTIFIABLE
+        caught = self.caught(survey)
+        estimable = inferred.statuses != NOT_IDENTIFIABLE
         sums = [Sum(np.arange(survey.size), survey.size), *(each.sum for each in stratifications(survey, estimable))]
         of_stocks = [each.through(count_family(inferred.members[0]).stock_unit) for each in sums]
         missed, *totals = missed_intervals(inferred, of_stocks, self.level, self.seed, runtime)

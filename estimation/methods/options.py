@@ -246,9 +246,12 @@ def read_inference(
     document: Mapping[str, Any], selection: Selection, coefficient_prior: float
 ) -> Likelihood | Bayesian:
     """Fields that belong to the other kind of inference are refused, since they would be silently ignored."""
-    given, goodness = document.get("selection", {}), document.get("goodness_of_fit", {})
+    given = document.get("selection", {})
+    goodness = document.get("goodness_of_fit", {})
     statistic = goodness.get("statistic", "deviance" if selection.strategy == "staged" else "chi_square")
-    level, seed, profile = document["level"], document["seed"], document["intervals"] == "profile"
+    level = document["level"]
+    seed = document["seed"]
+    profile = document["intervals"] == "profile"
     if document.get("inference") != "bayesian":
         for name in {"priors", "sampler"}.intersection(document):
             raise refusal(name, 'This needs `"inference": "bayesian"`.')
@@ -261,8 +264,6 @@ def read_inference(
         raise refusal(
             path, "This is for maximum likelihood. Bayesian models are ranked by WAIC, with credible intervals."
         )
-    priors, sampler = (
-        Priors(coefficient_prior).updated(document.get("priors", {})),
-        Sampler.read(document.get("sampler", {})),
-    )
+    priors = Priors(coefficient_prior).updated(document.get("priors", {}))
+    sampler = Sampler.read(document.get("sampler", {}))
     return Bayesian(level, seed, selection, priors, sampler, statistic, goodness.get("replicates"))

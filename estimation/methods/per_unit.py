@@ -95,8 +95,10 @@ class PerUnitMethod(Method):
         return Findings({})
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
-        caught, own = self.caught(survey), self.diagnose(survey)
-        by_estimator, notices = [], list(own.notices)
+        caught = self.caught(survey)
+        own = self.diagnose(survey)
+        by_estimator = []
+        notices = list(own.notices)
         for at, estimator in enumerate(self.estimators):
             runtime.progress(at / len(self.estimators), f"Applying {estimator}")
             found = self.apply(estimator, survey)
@@ -134,6 +136,7 @@ def _total(units: Interval, empty: np.ndarray, _: int, sums: Sum) -> Interval:
         return np.sqrt(sums.of(np.where(empty, 0, distances) ** 2))
 
     estimate = sums.of(units.estimate)
-    below, above = combined(units.estimate - units.lower), combined(units.upper - units.estimate)
+    below = combined(units.estimate - units.lower)
+    above = combined(units.upper - units.estimate)
     unknown = np.where(sums.of(~empty) > 0, 0, np.nan)
     return Interval(estimate, combined(units.se) + unknown, estimate - below, estimate + above + unknown)

@@ -76,12 +76,14 @@ def predictions(
         return {"detection": expit(model.linear("detection", rows, values, groups, seed))}
 
     rows = Rows.of_places(places)
-    rows, top = rows.having(OCCASION, models[0].encoding.first_occasion(rows.size)), models[0]
+    rows = rows.having(OCCASION, models[0].encoding.first_occasion(rows.size))
+    top = models[0]
     columns: Columns = {**places.keys, "row": places.rows}
 
     needed = [name for model in models for name in model.designs["detection"].formula.fixed_variables]
     complete = complete_rows(rows, needed)
-    chance, unsettled = np.full((4, rows.size), np.nan), np.zeros(rows.size, dtype=bool)
+    chance = np.full((4, rows.size), np.nan)
+    unsettled = np.zeros(rows.size, dtype=bool)
     if complete.size:
         found = predict(models, rows.take(complete), detection, level, seed)["detection"]
         chance[:, complete] = found.estimate, found.se, found.lower, found.upper

@@ -52,7 +52,8 @@ class Evidence:
         return cls(np.repeat(counts[units], chosen.shape[1]), chosen.ravel(), np.zeros(chosen.size), starts)
 
     def log_likelihood(self, log_mean: float, log_size: float) -> tuple[float, Floats]:
-        size, mean = np.exp(log_size), np.exp(log_mean) * self.exposures
+        size = np.exp(log_size)
+        mean = np.exp(log_mean) * self.exposures
         distinct, which = self._distinct
         spread = np.log1p(mean / size)
         logs = (gammaln(size + distinct) - gammaln(size) - gammaln(distinct + 1))[which] + self.log_weights
@@ -84,7 +85,8 @@ class Population:
 
         def objective(points: Floats) -> tuple[Floats, Floats]:
             away = (points - centre) / _PRIOR_SD
-            values, gradients = -0.5 * (away**2).sum(axis=1), -away / _PRIOR_SD
+            values = -0.5 * (away**2).sum(axis=1)
+            gradients = -away / _PRIOR_SD
             for at, point in enumerate(points):
                 for each in evidence:
                     value, gradient = each.log_likelihood(*point)
@@ -113,7 +115,8 @@ class Population:
         """
         logs = self.estimates + random.standard_normal((len(chances), 2)) @ self.root.T
         overall = np.log(chances @ area)
-        mean, size = np.exp(logs[:, 0] - share * (overall - overall.mean()))[:, None] * area, np.exp(logs[:, 1:])
+        mean = np.exp(logs[:, 0] - share * (overall - overall.mean()))[:, None] * area
+        size = np.exp(logs[:, 1:])
         rate = mean * (1 - chances) * (size + counts) / (size + mean * chances)
         return NegativeBinomial(rate, 1 / (size + counts)).draw(random)
 
@@ -122,7 +125,8 @@ def posterior_interval(fish: Floats, level: float) -> tuple[Interval, np.ndarray
     """A summary of (draws, units), and which units' means are dominated by a few draws."""
     tails = [(1 - level) / 2, 0.5, (1 + level) / 2]
     lower, median, upper = np.quantile(fish, tails, axis=0, method="inverted_cdf")
-    mean, se = fish.mean(axis=0), fish.std(axis=0)
+    mean = fish.mean(axis=0)
+    se = fish.std(axis=0)
     heavy = se > upper - lower + 3
     return holding(Interval(np.where(heavy, median, mean), np.where(heavy, np.nan, se), lower, upper, median)), heavy
 

@@ -74,12 +74,14 @@ def _with_marks(grid: Grid, records: Records, rows: Ints | None, record_of_entry
     record, occasion = np.nonzero(records.history)
     first = np.append(True, record[1:] != record[:-1])[: len(record)]
     last = np.append(first[1:], True)[: len(record)]
-    cell, fish = records.unit[record] * grid.width + occasion, records.count[record]
+    cell = records.unit[record] * grid.width + occasion
+    fish = records.count[record]
 
     def total(chosen: Bools) -> Ints:
         return add_up(cell[chosen], fish[chosen], grid.made.size).reshape(grid.made.shape)
 
-    new, recaptured = total(first), total(~first)
+    new = total(first)
+    recaptured = total(~first)
     change = new - total(last & records.removed[record])
     return Captures(new + recaptured, records, rows, record_of_entry, recaptured, np.cumsum(change, axis=1) - change)
 
@@ -127,7 +129,9 @@ def _position(grid: Grid) -> tuple[Bools, Bools]:
 
 def _flagged(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Captures:
     """Batch marks: a fish is known to be marked, but not which fish it is."""
-    catch, ledger, fish = roster.frames.catch, read.ledger, grid.count > 0
+    catch = roster.frames.catch
+    ledger = read.ledger
+    fish = grid.count > 0
     first, last = _position(grid)
     again = _flag(plan, "recaptured", roster, grid.row, fish & ~first, read)
     removed = _flag(plan, "removed", roster, grid.row, fish & ~last, read)
@@ -141,7 +145,8 @@ def _flagged(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Captu
             "catch, since they may have been caught again."
         )
         ledger.warn(UNMARKED_RELEASES, message, column=plan.roles["marked"])
-    counts, recaptured = grid.total(grid.count * ~ignored), grid.total(grid.count * again)
+    counts = grid.total(grid.count * ~ignored)
+    recaptured = grid.total(grid.count * again)
     change = grid.total(grid.count * (marked.astype(np.int64) - (again & removed)))
     at_large = np.cumsum(change, axis=1) - change
 
@@ -165,7 +170,8 @@ def _tags(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Ints:
     """Each entry's tag, or -1."""
     if "tag" not in plan.roles:
         return np.full(len(grid.row), -1)
-    catch, column = roster.frames.catch, plan.roles["tag"]
+    catch = roster.frames.catch
+    column = plan.roles["tag"]
     cells = catch.columns[column]
     tags = read.labels(catch, column)
     rounded = {
@@ -180,7 +186,9 @@ def _tags(plan: Plan, roster: Roster, grid: Grid, read: Interpreter) -> Ints:
 
 
 def _tagged(plan: Plan, roster: Roster, grid: Grid, days: Floats | None, read: Interpreter) -> Captures:
-    catch, ledger, column = roster.frames.catch, read.ledger, plan.single("tag")
+    catch = roster.frames.catch
+    ledger = read.ledger
+    column = plan.single("tag")
     fish = grid.count > 0
     tag = _tags(plan, roster, grid, read)
     removed = _flag(plan, "removed", roster, grid.row, fish, read)
@@ -194,7 +202,11 @@ def _tagged(plan: Plan, roster: Roster, grid: Grid, days: Floats | None, read: I
     # In order of occasion, so that a record's first entry is its first capture.
     at = np.flatnonzero(fish)
     at = at[np.argsort(grid.occasion[at], kind="stable")]
-    row, unit, occasion, tag, removed = grid.row[at], grid.unit[at], grid.occasion[at], tag[at], removed[at]
+    row = grid.row[at]
+    unit = grid.unit[at]
+    occasion = grid.occasion[at]
+    tag = tag[at]
+    removed = removed[at]
     record, first = number_rows([unit, np.where(tag < 0, tag.max(initial=0) + 1 + np.arange(len(at)), tag)], len(at))
     capture, earliest = number_rows([record, occasion], len(at))
 

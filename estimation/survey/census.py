@@ -79,7 +79,9 @@ def _index_counts(plan: Plan, roster: Roster, fished: Bools, read: Interpreter) 
 
 def _dates(plan: Plan, placer: Placer, read: Interpreter) -> tuple[Floats | None, Floats | None]:
     """The date of each occasion, and of each entry of the grid."""
-    names, catch, grid = plan.roles.get("date"), placer.roster.frames.catch, placer.grid
+    names = plan.roles.get("date")
+    catch = placer.roster.frames.catch
+    grid = placer.grid
     if names is None:
         return None, None
     required = "date" in plan.needs.required_roles
@@ -115,10 +117,12 @@ def _detailed(
     plan: Plan, captures: Captures, covariates: dict[str, Covariate], placer: Placer, read: Interpreter
 ) -> Records | None:
     """The records with their size classes, nets and repeated measurements."""
-    records, rows = captures.records, captures.rows
+    records = captures.records
+    rows = captures.rows
     if records is None or rows is None:
         return records
-    catch, grid = placer.roster.frames.catch, placer.grid
+    catch = placer.roster.frames.catch
+    grid = placer.grid
     if column := plan.single("size_class"):
         records = replace(records, size_class=whole(covariates[column].values))
     if column := plan.single("stop_net"):
@@ -126,7 +130,8 @@ def _detailed(
         read.ledger.check(flags, rows, records.unit)
         records = replace(records, stop_net=flags.values[rows] == 1)
     if (column := plan.single("length")) and captures.record_of_entry is not None:
-        measured, at = read.numbers(catch, column, "positive"), np.flatnonzero(captures.record_of_entry >= 0)
+        measured = read.numbers(catch, column, "positive")
+        at = np.flatnonzero(captures.record_of_entry >= 0)
         later = at[rows[captures.record_of_entry[at]] != grid.row[at]]
         read.ledger.check(measured, grid.row[later], grid.unit[later], required=False)
         lengths = np.full(records.history.shape, np.nan)

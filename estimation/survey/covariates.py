@@ -31,7 +31,8 @@ class Variables:
         return [self._column(name, frame, column) for column in columns]
 
     def _kind(self, name: str, frame: Frame, columns: Sequence[str]) -> str:
-        needs, roles = self.plan.needs, self.plan.roles
+        needs = self.plan.needs
+        roles = self.plan.roles
         if name == roles.get("size_class"):
             return "label"
         if name in needs.numbers or name in (roles.get("length"), roles.get("area"), roles.get("effort")):
@@ -39,7 +40,8 @@ class Variables:
         return "label" if name in needs.factors else kind_of(frame, columns)
 
     def _column(self, name: str, frame: Frame, column: str) -> Values:
-        needs, kind = self.plan.needs, self.kinds[name]
+        needs = self.plan.needs
+        kind = self.kinds[name]
         if kind == "label":
             return self.read.labels(frame, column, name, key=name in self.plan.keys)
         positive = name in needs.positive or name == self.plan.roles.get("length")

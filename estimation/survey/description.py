@@ -138,11 +138,13 @@ def _column(frame: Frame, name: str, use: str | None) -> dict[str, Any]:
 
 
 def describe_survey(plan: Plan, census: Census, faulty: Bools) -> dict[str, Any]:
-    survey, labels = census.survey, census.roster.labels
+    survey = census.survey
+    labels = census.roster.labels
     units = np.flatnonzero(census.sampled & ~faulty)
     captures = survey.counts[units].sum(axis=1)
     group, first = number_rows([census.roster.numbers[name][units] for name in plan.by], len(units))
-    sizes, totals = np.bincount(group).tolist(), np.bincount(group, captures).tolist()
+    sizes = np.bincount(group).tolist()
+    totals = np.bincount(group, captures).tolist()
     shown = units[:MOST_LISTED]
     counts = np.where(survey.made[shown], survey.counts[shown], np.array(None)).tolist()
     return {

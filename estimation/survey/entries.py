@@ -78,7 +78,8 @@ def _from_matrix(plan: Plan, roster: Roster, read: Interpreter, counts: Ints, bl
     occasions = Occasions.counted(width)
     if plan.occasion and roster.frames.occasions is not None:
         occasions = read_occasions(plan.occasion, [roster.frames.occasions], read, False, fixed=width)
-    row, occasion = np.repeat(np.arange(size), width), np.tile(np.arange(width), size)
+    row = np.repeat(np.arange(size), width)
+    occasion = np.tile(np.arange(width), size)
     return Entries(occasions, row, occasion, counts.ravel(), blank.ravel(), **more)
 
 
@@ -97,18 +98,21 @@ def _occasion_of_rows(plan: Plan, roster: Roster, read: Interpreter) -> tuple[Oc
 def _by_occasion(plan: Plan, roster: Roster, read: Interpreter) -> Entries:
     catch = roster.frames.catch
     occasions, occasion = _occasion_of_rows(plan, roster, read)
-    counts, blank = np.ones(len(catch), dtype=np.int64), np.zeros(len(catch), dtype=bool)
+    counts = np.ones(len(catch), dtype=np.int64)
+    blank = np.zeros(len(catch), dtype=bool)
     if "count" in plan.roles:
         cells = read.counts(catch, plan.roles["count"])
         # A row that describes a fish shows that the pass was made, so its empty count cannot mean otherwise.
         check_own(read.ledger, roster, cells, required=plan.layout == "fish")
-        counts, blank = whole(cells.values), cells.missing & (plan.layout == "long")
+        counts = whole(cells.values)
+        blank = cells.missing & (plan.layout == "long")
     rows = np.flatnonzero(occasion >= 0)
     return Entries(occasions, rows, occasion[rows], counts[rows], blank[rows])
 
 
 def _wide(plan: Plan, roster: Roster, read: Interpreter) -> tuple[Ints, Bools]:
-    catch, names = roster.frames.catch, as_list(plan.roles["counts"])
+    catch = roster.frames.catch
+    names = as_list(plan.roles["counts"])
     if len(names) == 1:
         return _packed(catch, names[0], roster, read)
     check("catch", len(catch) * len(names), limits.MAX_UNIT_OCCASIONS, "counts")
@@ -149,7 +153,8 @@ def _split_counts(text: str) -> list[str]:
 
 
 def _summary(plan: Plan, roster: Roster, read: Interpreter) -> Entries:
-    catch, roles = roster.frames.catch, plan.roles
+    catch = roster.frames.catch
+    roles = plan.roles
     columns = [read.counts(catch, roles[role]) for role in ("marked", "captured", "recaptured")]
     blank = columns[0].missing & columns[1].missing & columns[2].missing
     for column in columns:
@@ -168,7 +173,8 @@ def _summary(plan: Plan, roster: Roster, read: Interpreter) -> Entries:
     marked, captured, recaptured = (whole(column.values) for column in columns)
     if plan.occasion is None:
         _refuse_duplicates(plan, roster, read)
-        counts, blanks = np.column_stack([marked, captured]), np.column_stack([blank, blank])
+        counts = np.column_stack([marked, captured])
+        blanks = np.column_stack([blank, blank])
         return _from_matrix(plan, roster, read, counts, blanks, fish=recaptured, marked=marked)
     occasions, occasion = _occasion_of_rows(plan, roster, read)
     _refuse_duplicates(plan, roster, read, occasion)
@@ -178,7 +184,8 @@ def _summary(plan: Plan, roster: Roster, read: Interpreter) -> Entries:
 
 def _refuse_duplicates(plan: Plan, roster: Roster, read: Interpreter, occasion: Ints | None = None) -> None:
     """Rows of one unit may differ by size class, by net, or by a kind of fish that `where` pools."""
-    catch, rows = roster.frames.catch, roster.own_rows
+    catch = roster.frames.catch
+    rows = roster.own_rows
     parts = [*as_list(plan.single("size_class")), *as_list(plan.single("stop_net"))]
     parts += [name for name in plan.fish_columns if name in catch and name not in plan.by]
     columns = [roster.unit_of_row, *read.keys(catch, parts), *([] if occasion is None else [occasion])]

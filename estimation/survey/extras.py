@@ -37,7 +37,8 @@ class NewUnits:
 
 
 def read_new_units(frame: Frame, variables: Variables) -> NewUnits:
-    plan, read = variables.plan, variables.read
+    plan = variables.plan
+    read = variables.read
     rows = np.arange(len(frame))
     covariates = {
         name: variables.values(name, frame, [name])[0] for name in sorted(plan.needs.variables) if name in frame
@@ -66,7 +67,8 @@ def read_new_units(frame: Frame, variables: Variables) -> NewUnits:
 
 def read_temperatures(frame: Frame, read: Interpreter) -> tuple[Floats, Floats]:
     """The days that have a temperature, in order, and each one's temperature."""
-    dates, temperatures = read.dates(frame, "date"), read.numbers(frame, "temperature")
+    dates = read.dates(frame, "date")
+    temperatures = read.numbers(frame, "temperature")
     rows = np.arange(len(frame))
     read.ledger.check(dates, rows, None)
     read.ledger.check(temperatures, rows, None, required=False)

@@ -45,7 +45,8 @@ class Cells:
     def parse(self, parser: Callable[[list[str], Style], Parsed]) -> Parsed:
         """A value for each of `texts`."""
         parts = [parser(texts, style) for texts, style in self.pieces]
-        problems, start = {}, 0
+        problems = {}
+        start = 0
         for part in parts:
             problems.update({start + at: problem for at, problem in part.problems.items()})
             start += len(part.values)
@@ -73,7 +74,9 @@ class Frame:
         """A column that only some of the files have is empty in the others."""
         columns = {}
         for column in dict.fromkeys(column for table in tables for column in table.columns):
-            codes, pieces, start = [], [], 0
+            codes = []
+            pieces = []
+            start = 0
             for table in tables:
                 found = table.columns.get(column)
                 codes.append(start + (found.codes if found else np.zeros(len(table.rows), dtype=np.int64)))

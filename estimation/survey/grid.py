@@ -51,13 +51,15 @@ class Grid:
 def make_grid(plan: Plan, roster: Roster, entries: Entries, uncovered: Bools, ledger: Ledger) -> Grid:
     width = len(entries.occasions.labels)
     check("catch", roster.size * width, limits.MAX_UNIT_OCCASIONS, "units times occasions")
-    unit, visit = roster.unit_of_row[entries.row], roster.visit_of_row[entries.row]
+    unit = roster.unit_of_row[entries.row]
+    visit = roster.visit_of_row[entries.row]
 
     def marks(owner: Ints, chosen: Bools, size: int) -> Bools:
         return present(owner[chosen] * width + entries.occasion[chosen], size * width).reshape(size, width)
 
     counted = (unit >= 0) & ~entries.blank
-    own, denied = marks(unit, counted, roster.size), marks(unit, (unit >= 0) & entries.blank, roster.size)
+    own = marks(unit, counted, roster.size)
+    denied = marks(unit, (unit >= 0) & entries.blank, roster.size)
     seen = marks(visit, ~entries.blank, roster.visits)
     mentioned = seen | marks(visit, entries.blank, roster.visits)
     _refuse_half_made(plan, roster, entries, own, ledger)
@@ -103,13 +105,15 @@ def _refuse_half_made(plan: Plan, roster: Roster, entries: Entries, own: Bools, 
 
 
 def _listed(plan: Plan, roster: Roster, entries: Entries, ledger: Ledger) -> Bools:
-    link, occasions = roster.links["occasions"], entries.occasions
+    link = roster.links["occasions"]
+    occasions = entries.occasions
     width = len(occasions.labels)
     occasion = occasions.of_rows["occasions"][link.rows]
     units, at = roster.spread(link.visits[occasion < 0])
     ledger.check(occasions.cells["occasions"], link.rows[occasion < 0][at], units)
     listed = present((link.visits * width + occasion)[occasion >= 0], roster.visits * width).reshape(-1, width)
-    unit, visit = roster.unit_of_row[entries.row], roster.visit_of_row[entries.row]
+    unit = roster.unit_of_row[entries.row]
+    visit = roster.visit_of_row[entries.row]
 
     def explain(at: int) -> Problem:
         return UNMATCHED_KEY, (

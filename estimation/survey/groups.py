@@ -88,9 +88,11 @@ class _Cutter:
         places: dict[str, Any] = {"unit": units, "occasion": cells, "record": chosen}
         covariates = {}
         for name, covariate in whole.covariates.items():
-            scope, values = covariate.scope, covariate.values[places[covariate.scope]]
+            scope = covariate.scope
+            values = covariate.values[places[covariate.scope]]
             if name in self.census.variables.narrowable and (constant := _per_unit(values, made)) is not None:
-                scope, values = "unit", constant
+                scope = "unit"
+                values = constant
             if name == whole.size_class_column:
                 covariates[name] = self._size_classes(values, covariate, units)
             else:
@@ -116,7 +118,8 @@ class _Cutter:
 
     def _occasions(self, used: Bools) -> Ints:
         """Labelled occasions that the group never made are dropped. Numbered ones keep their places."""
-        plan, found = self.census.variables.plan, np.flatnonzero(used)
+        plan = self.census.variables.plan
+        found = np.flatnonzero(used)
         if not len(found):
             return np.arange(len(used))
         return found if plan.row_per_occasion else np.arange(found[-1] + 1)

@@ -28,7 +28,9 @@ _REMEDY = "Format the column as text and enter it again, or read the original fi
 
 def read_histories(plan: Plan, roster: Roster, read: Interpreter) -> tuple[Bools, Bools, Ints]:
     """By row and occasion, whether the fish were caught and whether the occasion was not made; and how many fish."""
-    catch, column, ledger = roster.frames.catch, plan.roles["history"], read.ledger
+    catch = roster.frames.catch
+    column = plan.roles["history"]
+    ledger = read.ledger
     rows = roster.own_rows
     units = roster.unit_of_row[rows]
     cells = catch.columns[column]
@@ -69,7 +71,8 @@ def read_histories(plan: Plan, roster: Roster, read: Interpreter) -> tuple[Bools
     ledger.flag_where(short[rows], catch, column, rows, units, shortened)
     padded = "".join(text.ljust(width, ".") for text in texts).encode()
     characters = np.frombuffer(padded, dtype=np.uint8).reshape(len(texts), width)[cells.codes]
-    caught, blank = characters == ord("1"), characters == ord(".")
+    caught = characters == ord("1")
+    blank = characters == ord(".")
     never = (length > 0) & ~caught.any(axis=1) & (fish > 0)
     problem = INVALID_HISTORY, "This history has no capture, but only fish that were caught can be listed. Delete it."
     ledger.flag_where(never[rows], catch, column, rows, units, problem)

@@ -9,12 +9,15 @@ from estimation.arrays import Bools, Floats, Ints
 
 def number_rows(columns: Sequence[Ints], size: int) -> tuple[Ints, Ints]:
     """Number the distinct rows of these columns in order of first appearance. Returns also each one's first row."""
-    key, span = np.zeros(size, dtype=np.int64), 1
+    key = np.zeros(size, dtype=np.int64)
+    span = 1
     for column in columns:
         width = int(column.max(initial=0)) + 2
         if span * width >= 2**62:
-            key, span = np.unique(key, return_inverse=True)[1], size
-        key, span = key * width + column + 1, span * width
+            key = np.unique(key, return_inverse=True)[1]
+            span = size
+        key = key * width + column + 1
+        span = span * width
     if span <= 4 * size + 64:
         first = first_of(key, span)
         first = np.sort(first[first >= 0])

@@ -96,7 +96,8 @@ class Interpreter:
 
     def labels(self, frame: Frame, column: str, name: str | None = None, key: bool = False) -> Values:
         """A factor, whose values are positions in the vocabulary of `name`. In a `key`, `NA` is a label."""
-        cells, vocabulary = frame.columns[column], self.vocabulary(name or column)
+        cells = frame.columns[column]
+        vocabulary = self.vocabulary(name or column)
         numbers = vocabulary.of_texts(cells).astype(float)
         numbers[numbers < 0] = np.nan
         if not key:
@@ -124,7 +125,8 @@ def kind_of(frame: Frame, columns: Sequence[str]) -> str:
     all_flags = True
     for column in columns:
         cells = frame.columns[column]
-        parsed, used = cells.as_numbers, cells.used
+        parsed = cells.as_numbers
+        used = cells.used
         words = [at for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER and used[at]]
         all_flags &= all(cells.texts[at].casefold() in _FLAGS and cells.texts[at] not in "xX" for at in words)
         all_flags &= not ((parsed.values > 1) | (parsed.values < 0))[used > 0].any()
@@ -134,7 +136,8 @@ def kind_of(frame: Frame, columns: Sequence[str]) -> str:
         numeric[words] = False
         number_rows += int(used[numeric].sum())
         number_texts += int(np.count_nonzero(used[numeric]))
-        word_rows, word_texts = word_rows + used[words].sum(), word_texts + len(words)
+        word_rows = word_rows + used[words].sum()
+        word_texts = word_texts + len(words)
     if word_texts and all_flags:
         return "flag"
     return "number" if number_rows >= word_rows or number_texts >= word_texts else "label"

@@ -144,7 +144,8 @@ def _completed(
     plan: Plan, tables: dict[str, Frame], kept: dict[str, Bools], name: str, parents: list[str], read: Interpreter
 ) -> tuple[Frame, Bools]:
     """A table with the key columns that its parents can give it, and which of its rows are still kept."""
-    frame, keep = tables[name], kept[name]
+    frame = tables[name]
+    keep = kept[name]
     needed = [*plan.keys, *as_list(plan.occasion if name == "catch" and plan.row_per_occasion else None)]
     through = options_of(plan.document, name).get("through")
     others = [tables[parent] for parent in parents if parent in tables]
@@ -171,7 +172,8 @@ def _fetch(
     frame: Frame, keep: Bools, other: Frame, other_keep: Bools, on: list[str], columns: list[str], read: Interpreter
 ) -> tuple[Frame, Bools]:
     ours, theirs = link(read, frame, other, on)
-    rows, size = np.arange(len(frame)), len(frame) + len(other)
+    rows = np.arange(len(frame))
+    size = len(frame) + len(other)
     for column, labels in zip(on, read.keys(frame, on), strict=True):
         problem = MISSING_VALUE, f"The cell is empty, so the row cannot be found in {other.name}. Fill it in."
         read.ledger.flag_where(keep & (labels < 0), frame, column, rows, None, problem)

@@ -66,7 +66,8 @@ class Vocabulary:
     """The labels of one column, numbered alike in every table that has it."""
 
     def __init__(self, column: str, ledger: Ledger) -> None:
-        self._column, self._ledger = column, ledger
+        self._column = column
+        self._ledger = ledger
         self._numbers: dict[str, int] = {}
         self._seen: dict[int, tuple[list[str], Ints]] = {}
         self._dates_as_typed: dict[str, int] = {}
@@ -92,7 +93,8 @@ class Vocabulary:
 
     def of_texts(self, cells: Cells) -> Ints:
         """The number of each of the column's texts, or -1 for the empty one."""
-        parts, start = [], 0
+        parts = []
+        start = 0
         for texts, style in cells.pieces:
             if id(texts) not in self._seen:
                 self._seen[id(texts)] = texts, self._learn(texts, style, cells.used[start : start + len(texts)])
@@ -125,8 +127,10 @@ class Vocabulary:
         return numbers
 
     def _merge(self, texts: list[str], names: list[str], uses: Ints) -> Ints:
-        known, labels = self._numbers, self.labels
-        numbers, variants = [], []
+        known = self._numbers
+        labels = self.labels
+        numbers = []
+        variants = []
         earlier = len(labels)
         for at, (text, name) in enumerate(zip(texts, names, strict=True)):
             number = known.setdefault(name, len(labels)) if name else -1

@@ -135,7 +135,8 @@ def _load(
         ledger.notices.extend(table.notices)
         limits.check_shape(name, sum(len(each.rows) for each in tables), len(table.columns))
     if len(tables) == len(opened):
-        loaded.files[name], loaded.frames[name] = tables, Frame.of(name, tables, labels)
+        loaded.files[name] = tables
+        loaded.frames[name] = Frame.of(name, tables, labels)
 
 
 def _idle_options(name: str, options: Mapping[str, Any], wanted: list[str]) -> Iterator[Fault]:

@@ -71,7 +71,8 @@ def read_occasions(
         order = list(range(1, fixed + 1)) or _run(sorted(set(numbers.values())), complete)
         for at, number in numbers.items():
             positions[at] = order.index(number) if number in order else -1
-        labels, numbered = tuple(map(str, order)), bool(order) and order[0] <= 1
+        labels = tuple(map(str, order))
+        numbered = bool(order) and order[0] <= 1
         if len(set(numbers.values())) < len(numbers):
             read.ledger.withdraw(SIMILAR_LABELS, column=column)
             message = f"In {column}, labels with the same number, such as '2' and 'Pass 2', were read as one."
@@ -79,7 +80,8 @@ def read_occasions(
     else:
         order = sorted(used, key=lambda at: natural_order(names[at]))
         positions[order] = np.arange(len(order))
-        labels, numbered = tuple(vocabulary.labels[at] for at in order), False
+        labels = tuple(vocabulary.labels[at] for at in order)
+        numbered = False
         _check_order(column, frames, [names[at] for at in order], read)
     for name, found in cells.items():
         cells[name] = _refusing_strays(found, (rows[name] >= 0) & (positions[rows[name]] < 0), fixed)

@@ -66,7 +66,8 @@ class Placer:
         if self.varies_in_unit(read):
             return True
         rows, visits, cells = self._witnesses
-        values, size = read.values[rows], self.roster.visits
+        values = read.values[rows]
+        size = self.roster.visits
         return bool(
             settle(visits, values, size)[1].any() and not settle(cells, values, size * self.grid.width)[1].any()
         )
@@ -84,7 +85,8 @@ class Placer:
 
     def on_occasions(self, read: Values) -> Floats:
         """One value for each occasion made, and NaN for the others."""
-        grid, pairs = self.grid, self._pairs(read.frame)
+        grid = self.grid
+        pairs = self._pairs(read.frame)
         if pairs.occasions is None:
             return np.where(grid.made, self.on_units(read)[:, None], np.nan)
         cells = pairs.units * grid.width + pairs.occasions
@@ -99,7 +101,8 @@ class Placer:
 
     def across(self, columns: Sequence[Values], field: str, required: bool = True) -> Floats:
         """One value for each occasion made, from a catch column for each occasion."""
-        grid, roster = self.grid, self.roster
+        grid = self.grid
+        roster = self.roster
         placed = np.full(grid.made.shape, np.nan)
         if len(columns) < grid.width and grid.made[:, len(columns) :].any():
             self.ledger.refuse([analysis_fault(field, f"List one column for each of the {grid.width} occasions.")])
@@ -116,7 +119,8 @@ class Placer:
 
     def earliest(self, read: Values, required: bool) -> Floats:
         """The first date of each occasion made, since a pass can take several days."""
-        grid, pairs = self.grid, self._pairs(read.frame)
+        grid = self.grid
+        pairs = self._pairs(read.frame)
         self.ledger.check(read, pairs.rows, pairs.units, required)
         width = 1 if pairs.occasions is None else grid.width
         own = pairs.units if pairs.occasions is None else pairs.units * width + pairs.occasions
@@ -148,7 +152,8 @@ class Placer:
         return rows, visits, visits * self.grid.width + entries.occasion[~entries.blank]
 
     def _pairs(self, frame: Frame) -> _Pairs:
-        roster, grid = self.roster, self.grid
+        roster = self.roster
+        grid = self.grid
         if frame.name == "catch":
             if self.row_per_occasion:
                 return _Pairs(grid.row, grid.unit, grid.occasion)
@@ -172,7 +177,8 @@ class Placer:
         if differs.any():
             known = ~np.isnan(values)
             source = settle(cells[known], pairs.rows[known].astype(float), size)[0]
-            frame, column = read.frame, read.column
+            frame = read.frame
+            column = read.column
 
             def explain(at: int) -> Problem:
                 other = int(source[cells[at]])

@@ -154,7 +154,8 @@ def _layout(roles: Mapping[str, Any], needs: Needs) -> Layout:
 
 
 def _role_faults(plan: Plan) -> Iterator[Fault]:
-    roles, needs = plan.roles, plan.needs
+    roles = plan.roles
+    needs = plan.needs
     required, optional = (set(names) for names in _ROLES[plan.layout])
     required |= needs.required_roles | ({"count"} if needs.index_count else set())
     accepted = {"unit", "area", "date", *required, *optional, *needs.roles}

@@ -46,9 +46,11 @@ class Reading:
 
 def read_survey(document: Mapping[str, Any], tables: Mapping[str, Source], needs: Needs) -> Reading:
     """Read and check the tables of an analysis that `SurveySchema` has loaded. Faulty data raise nothing."""
-    ledger, loaded = Ledger(skip=document.get("on_invalid") == "skip"), Loaded()
+    ledger = Ledger(skip=document.get("on_invalid") == "skip")
+    loaded = Loaded()
     description: dict[str, Any] = {"layout": None, "tables": [], "survey": None}
-    plan, reading = None, Reading()
+    plan = None
+    reading = Reading()
     try:
         plan = make_plan(document, needs)
         description["layout"] = plan.layout

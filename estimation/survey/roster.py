@@ -103,7 +103,8 @@ class Roster:
 
 
 def make_roster(plan: Plan, selection: Selection, read: Interpreter) -> Roster:
-    frames, ledger = selection.frames, read.ledger
+    frames = selection.frames
+    ledger = read.ledger
     catch = frames.catch
     kind_keys = [name for name in plan.by if name in selection.fish_columns]
     visit_keys = [name for name in plan.keys if name not in kind_keys]
@@ -115,7 +116,8 @@ def make_roster(plan: Plan, selection: Selection, read: Interpreter) -> Roster:
     stacked = [np.concatenate(parts) for parts in zip(*keys, strict=True)]
     sizes = [len(frame) for frame in tables]
     visit, first = number_rows(stacked, sum(sizes))
-    visit_of_row, visits = visit[sum(sizes[:-1]) :], len(first)
+    visit_of_row = visit[sum(sizes[:-1]) :]
+    visits = len(first)
 
     kind_columns = read.keys(catch, kind_keys)
     counted = selection.wanted.copy()
@@ -192,7 +194,8 @@ def _check_listed(roster: Roster, ledger: Ledger) -> None:
     """Flag the first row of each visit that a list should have and lacks."""
     for name, parent in (("catch", "units"), ("catch", "occasions"), ("occasions", "units")):
         if name in roster.links and parent in roster.links:
-            link, other = roster.links[name], roster.links[parent]
+            link = roster.links[name]
+            other = roster.links[parent]
             lost = ~present(other.visits, roster.visits)
             if name != "catch":
                 lost &= ~roster.visit_has_rows

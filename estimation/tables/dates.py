@@ -50,7 +50,8 @@ def parse_dates(texts: Sequence[str], style: Style, serials: bool = False) -> Pa
             readings[at] = (int(serial[1]) - _SERIAL_OF_EPOCH,) * 2
     shown = {"dmy" if mdy is None else "mdy" for dmy, mdy in readings.values() if (dmy is None) != (mdy is None)}
     order = style.date_order or (shown.pop() if len(shown) == 1 else None)
-    values, problems = np.full(len(texts), np.nan), {}
+    values = np.full(len(texts), np.nan)
+    problems = {}
     for at, (dmy, mdy) in readings.items():
         day = mdy if order == "mdy" else dmy
         if order is None and dmy != mdy:
@@ -71,7 +72,9 @@ def _readings(text: str) -> tuple[int | None, int | None]:
     match = _DATE.fullmatch(text.lower())
     if not match:
         return None, None
-    a, b, c = match["a"], match["b"], match["c"]
+    a = match["a"]
+    b = match["b"]
+    c = match["c"]
     if len(a) == 4 and a.isdigit():
         day = _day(a, b, c)
     elif a.isalpha():

@@ -33,7 +33,8 @@ def read_delimited(request: Request, stream: TextIO) -> Table:
     lines = chain.from_iterable(_blocks(request, stream))
     sample = list(islice(lines, _SAMPLE_LINES))
     if declared := sample and _DECLARED.fullmatch(sample[0]):
-        separator, sample[0] = declared[1], "\n"
+        separator = declared[1]
+        sample[0] = "\n"
     else:
         separator = _separator(request, sample)
     table = gather(request, _records(request, chain(sample, lines), separator))
@@ -86,13 +87,15 @@ def _separator(request: Request, sample: list[str]) -> str:
 
 def _records(request: Request, lines: Iterable[str], separator: str) -> Iterator[Line]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number, width = 1, 2
+    number = 1
+    width = 2
     try:
         for cells in reader:
             if reader.line_num > number and any(_holds_rows(cell, separator, width) for cell in cells):
                 raise csv.Error
             yield number, cells
-            number, width = reader.line_num + 1, len(cells) or width
+            number = reader.line_num + 1
+            width = len(cells) or width
     except csv.Error:
         message = "A quotation mark in this row is not closed, so later rows run into its cell. Close or delete it."
         raise refusal(request.table, message, number, UNCLOSED_QUOTE) from None

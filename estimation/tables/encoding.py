@@ -36,14 +36,16 @@ def open_text(request: Request, content: bytes) -> tuple[io.TextIOWrapper, str, 
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     stated = None if content.startswith(codecs.BOM_UTF8) else request.options.encoding
     encoding = marked or stated or _unmarked_utf16(content) or "utf-8"
-    errors, notices = "strict", []
+    errors = "strict"
+    notices = []
     if not _decodes(content, encoding):
         if encoding != "utf-8" or stated:
             remedy = "Save it as UTF-8, or give the right one as the table's `encoding`."
             raise refusal(request.table, f"The file is not valid {encoding} text. {remedy}")
         # Rows appended by another program leave a file in two encodings, and one name must not become two.
         mixed = _UTF8_LETTER.search(content) or content.startswith(codecs.BOM_UTF8)
-        encoding, errors = "utf-8" if mixed else "windows-1252", "fishcount-windows"
+        encoding = "utf-8" if mixed else "windows-1252"
+        errors = "fishcount-windows"
         notices.append(_assumed(request, content, encoding, errors))
     stream = io.TextIOWrapper(io.BytesIO(content), encoding, errors, newline="")
     start = stream.read(4096)

@@ -75,7 +75,9 @@ class _Gatherer:
     """Encodes columns a chunk of rows at a time, so that a large file is never held as separate strings."""
 
     def __init__(self, request: Request, header: list[str], positions: dict[str, int]) -> None:
-        self._request, self._header, self._positions = request, header, positions
+        self._request = request
+        self._header = header
+        self._positions = positions
         self._named = max((at + 1 for at, name in enumerate(header) if name), default=0)
         self._distinct: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
         self._codes: dict[str, list[np.ndarray]] = {name: [] for name in positions}

@@ -49,7 +49,8 @@ def locate(request: Request, header: Sequence[str], row: int | None) -> dict[str
     alike = defaultdict(list)
     for position, name in enumerate(header):
         alike[fold(name)].append(position)
-    positions, faults = {}, []
+    positions = {}
+    faults = []
     for name in dict.fromkeys(wanted):
         near = alike.get(fold(name), [])
         found = [at for at in near if header[at] == name] or [at for at in near if header[at] not in wanted]

@@ -17,7 +17,8 @@ INVALID_JSON = codes.fault("invalid_json", "The text is not valid JSON, repeats 
 
 _NOT_STRUCTURE = bytes(byte for byte in range(256) if byte not in b'"[]{},')
 _STEPS = np.zeros(256, dtype=np.int8)
-_STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
+_STEPS[list(b"[{")] = 1
+_STEPS[list(b"]}")] = -1
 _BLOCK = 2**22
 
 
@@ -59,7 +60,8 @@ def _check_structure(content: bytes, table: str) -> None:
         values += int(np.count_nonzero(steps >= 0))
         limits.check(table, int(depths.max(initial=0)), limits.MAX_JSON_DEPTH, "levels of nesting", "Flatten it.")
         limits.check(table, values, limits.MAX_JSON_VALUES, "values in the JSON", "Send the table as a CSV file.")
-        depth, quoted = depth + int(steps.sum()), bool(inside[-1])
+        depth = depth + int(steps.sum())
+        quoted = bool(inside[-1])
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -64,7 +64,8 @@ def _records(request: Request, text: str) -> Iterator[_Record]:
     line = first_line = 1
     while token := _TOKEN.search(text, position):
         line += text.count("\n", counted, token.start())
-        position, counted = token.end(), token.start()
+        position = token.end()
+        counted = token.start()
         if token[0] == "/*":
             position = text.find("*/", position) + 2
             if position == 1:
@@ -74,7 +75,8 @@ def _records(request: Request, text: str) -> Iterator[_Record]:
             words.append(token[0])
             limits.check(request.table, len(words), limits.MAX_COLUMNS, "values in a record", "End each with ';'.")
         elif words:
-            found, cells = found + 1, cells + len(words)
+            found = found + 1
+            cells = cells + len(words)
             limits.check_shape(request.table, found, 0)
             limits.check(request.table, cells, limits.MAX_SHEET_CELLS, "values")
             yield _Record(first_line, words[0], words[1:])

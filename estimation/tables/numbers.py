@@ -83,7 +83,8 @@ def parse_numbers(texts: Sequence[str], style: Style, whole: bool = False) -> Pa
     if style.points_are_decimal and style.decimal != ",":
         readings[","] = [None if "." in text else value for text, value in zip(written, readings[","], strict=True)]
     mark = style.decimal or _choose_mark(readings, style, whole)
-    problems, thousands = {}, None
+    problems = {}
+    thousands = None
     beyond_doubt = style.decimal or (whole and mark == style.likely_decimal)
     for at, text, point, comma in zip(present, written, readings["."], readings[","], strict=True):
         value = comma if mark == "," else point
@@ -92,7 +93,8 @@ def parse_numbers(texts: Sequence[str], style: Style, whole: bool = False) -> Pa
             value = point
             if two_ways:
                 message = f"{quote(text)} may be a real number with a decimal point. Remove the table's `decimal`."
-                values[at], problems[at] = np.nan, (AMBIGUOUS_NUMBER, message)
+                values[at] = np.nan
+                problems[at] = (AMBIGUOUS_NUMBER, message)
                 continue
         if value is None or (two_ways and mark is None):
             values[at] = np.nan

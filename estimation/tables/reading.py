@@ -117,7 +117,8 @@ def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.
 
 
 def _portable(name: str, title: str, table: Table) -> np.ndarray:
-    column, style = table.columns[title], table.style
+    column = table.columns[title]
+    style = table.style
     texts: Iterable[str] = column.texts
     if not style.has_real_numbers and (style.decimal or style.likely_decimal) != ".":
         parsed = parse_numbers(column.texts, style)

@@ -110,9 +110,11 @@ def _merge_spellings(header: list[str], column: Callable[[int], Column]) -> dict
     merged: dict[int, Column] = {}
     for first, *others in alike.values():
         for other in others:
-            left, right = merged.get(first) or column(first), column(other)
+            left = merged.get(first) or column(first)
+            right = column(other)
             if (_empty(left) | _empty(right)).all():
                 texts = Column.of(left.texts + right.texts)
                 codes = np.where(_empty(left), right.codes + len(left.texts), left.codes)
-                merged[first], header[other] = Column(texts.codes[codes], texts.texts), ""
+                merged[first] = Column(texts.codes[codes], texts.texts)
+                header[other] = ""
     return merged

@@ -25,7 +25,8 @@ UNKNOWN_SHEET = codes.fault("unknown_sheet", "A workbook lacks the sheet that is
 MERGED_CELLS = codes.warning("merged_cells", "A value merged down several rows of a sheet was given to each of them.")
 
 _SAMPLE_ROWS = 500
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(content: bytes) -> bool:
@@ -80,7 +81,8 @@ def read_sheet(request: Request, content: bytes) -> Table:
 
 def _only_table(request: Request, sheets: Iterator[_Sheet]) -> _Sheet:
     """Notes beside the data are passed over, but a second sheet of data is never left out unasked."""
-    found, first = None, _Sheet()
+    found = None
+    first = _Sheet()
     for sheet in sheets:
         first = first if first.rows else sheet
         filled = list(islice((row for row in sheet.rows if len(list(filter(None, row))) > 1), HEAD_ROWS))
@@ -133,7 +135,8 @@ def _load(request: Request, content: bytes, book: "CalamineWorkbook", name: str)
 
 def _fill_merged(request: Request, sheet: "CalamineSheet", rows: list[list[str]]) -> list[int]:
     """A site merged down the side of its passes belongs to each of them. Returns the rows where such merges begin."""
-    starts, filled = [], 0
+    starts = []
+    filled = 0
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         below = range(top + 1, min(bottom + 1, len(rows)))
         filled += len(below)

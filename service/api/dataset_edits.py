@@ -35,9 +35,11 @@ def replace_dataset(
         tables[table] = [Piece.of_keyed(keyed)]
         summaries[table] = _keyed_summary(keyed, [notice.to_dict() for notice in frame.attrs["notices"]])
     if sheets.keys() & keys.keys():  # the workbook now stands only for its other sheets
-        workbook, summary = tables.pop(WORKBOOK), summaries.pop(WORKBOOK)
+        workbook = tables.pop(WORKBOOK)
+        summary = summaries.pop(WORKBOOK)
         for table in sheets.keys() - tables.keys():
-            tables[table], summaries[table] = workbook, summary
+            tables[table] = workbook
+            summaries[table] = summary
     return _save(name, Bundle(tables), summaries, expected)
 
 
@@ -48,7 +50,8 @@ def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], expected:
         revision, content = store().datasets.content(tenant(), name)
         if expected is not None and not {"*", str(revision)} & set(expected):
             raise Refused("revision_mismatch")
-        bundle, summaries = Bundle.unpack(content), store().datasets.get(tenant(), name).tables
+        bundle = Bundle.unpack(content)
+        summaries = store().datasets.get(tenant(), name).tables
         tables = dict(bundle.tables)
         for table, patch in patches.items():
             if not (keyed := bundle.keyed(table)):

@@ -41,7 +41,9 @@ class StoreCollector(Collector):
         yield from metrics
 
     def _read(self) -> Iterator[Metric]:
-        server, queues, counters = self._health.server(), self._health.queues(), self._health.counters()
+        server = self._health.server()
+        queues = self._health.queues()
+        counters = self._health.counters()
         yield GaugeMetricFamily("fishcount_store_used_bytes", "The store's memory.", server["used_memory"])
         yield GaugeMetricFamily("fishcount_store_limit_bytes", "Its limit, or 0 for none.", server.get("maxmemory", 0))
         for attribute, (name, meaning) in _GAUGES.items():

@@ -55,7 +55,8 @@ class Problem(Exception):
 
     def __init__(self, code: str, detail: str | None = None, **members: Any) -> None:
         super().__init__(detail or KINDS[code].meaning)
-        self.code, self.members = code, members
+        self.code = code
+        self.members = members
 
     @classmethod
     def of_faults(cls, refusal: InvalidInput, code: str = "invalid_input") -> "Problem":
@@ -72,7 +73,8 @@ class Problem(Exception):
             request_id=g.get("request_id"),
             **self.members,
         )
-        response.status_code, response.mimetype = kind.status, MEDIA_TYPE
+        response.status_code = kind.status
+        response.mimetype = MEDIA_TYPE
         response.headers.update(headers or {})
         if kind.retry_after:
             response.headers["Retry-After"] = str(kind.retry_after)

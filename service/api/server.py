@@ -23,7 +23,8 @@ class _Logger(Logger):
 
 class _Server(BaseApplication):
     def __init__(self, app: Flask, options: dict[str, Any]) -> None:
-        self._app, self._options = app, options
+        self._app = app
+        self._options = options
         super().__init__()
 
     def load_config(self) -> None:

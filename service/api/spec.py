@@ -49,7 +49,8 @@ class _SchemaNames:
 
     def __call__(self, schema: Any) -> str:
         found = resolve_schema_cls(schema)
-        name, modules = found.__name__.strip("_").removesuffix("Schema"), found.__module__.split(".")
+        name = found.__name__.strip("_").removesuffix("Schema")
+        modules = found.__module__.split(".")
         while self.classes.setdefault(name, found) is not found:
             name = camel_case(modules.pop()) + name
         return name

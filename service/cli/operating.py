@@ -99,7 +99,8 @@ def api(host: str, port: int, api_processes: int) -> None:
     """Run the API alone. Any number can share one store."""
     from service.supervisor import listen, local_url
 
-    settings, listener = Settings.from_environment(), listen(host, port)
+    settings = Settings.from_environment()
+    listener = listen(host, port)
     click.echo(f"fishcount is listening at {local_url(listener)}")
 
     from service.api.server import run_api

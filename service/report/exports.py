@@ -16,7 +16,8 @@ _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+")
 
 def table_csv(document: Mapping[str, Any], table: str) -> bytes:
     """UTF-8, with an empty cell for null. Text that a spreadsheet would run gets an apostrophe before it."""
-    columns, out = document["columns"][table], io.StringIO()
+    columns = document["columns"][table]
+    out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(map(_inert, columns))
     writer.writerows([_inert(row[name]) for name in columns] for row in document["tables"][table])
@@ -50,7 +51,8 @@ def workbook(document: Mapping[str, Any]) -> bytes:
 
 
 def _sheet(book: Any, name: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    sheet, bold = book.add_worksheet(name), book.add_format({"bold": True})
+    sheet = book.add_worksheet(name)
+    bold = book.add_format({"bold": True})
     sheet.freeze_panes(1, 0)
     for at, column in enumerate(columns):
         sheet.set_column(at, at, max(len(column) + 2, 20 if at == 0 else 12))

@@ -81,7 +81,8 @@ def depletion(view: View) -> Iterator[Picture]:
     def draw(axes: Axes) -> None:
         for unit, rows in units[:_MOST_PANELS]:
             catch = column(rows, "catch")
-            before, rate = np.cumsum(catch) - catch, catch / np.nan_to_num(column(rows, "pass_effort"), nan=1)
+            before = np.cumsum(catch) - catch
+            rate = catch / np.nan_to_num(column(rows, "pass_effort"), nan=1)
             (points,) = axes.plot(before, rate, "o", ms=4, label=label(view.unit_name(unit), 16))
             if unit["estimate"] and unit["status"] != "no_depletion":
                 left = unit["estimate"] - before
@@ -208,7 +209,8 @@ def residuals(view: View) -> Iterator[Picture]:
 
 def traces(view: View) -> Iterator[Picture]:
     """The coefficients that mixed worst."""
-    sampled, block = [row for row in view.of_top_model("coefficients") if row["ess"] is not None], view.fit()
+    sampled = [row for row in view.of_top_model("coefficients") if row["ess"] is not None]
+    block = view.fit()
     if not sampled or block is None:
         return
     draws = stored_models(block)[0].named_draws()

@@ -56,7 +56,8 @@ def listing(
     rows = view.rows(table) if rows is None else rows
     if not rows:
         return None
-    shown, known = rows[:most], view.document["columns"][table]
+    shown = rows[:most]
+    known = view.document["columns"][table]
     own = (*view.by, *view.unit_keys, *(view.analysis.get("totals_by") or []))
     keys = [name for name in known if name in own]
     names = [name for name in wanted.split() if any(row.get(_probe(name)) is not None for row in shown)]

@@ -27,8 +27,10 @@ _UNIT = f"estimator {_ESTIMATE} density detection estimate_ignoring_size paired 
 
 
 def page(document: Mapping[str, Any]) -> str:
-    view, method = View(document), document["method"]
-    table, drawn = partial(listing, view), partial(_pictures, view)
+    view = View(document)
+    method = document["method"]
+    table = partial(listing, view)
+    drawn = partial(_pictures, view)
     units = table("abundance", "By unit", _UNIT, _APPENDIX_UNITS)
     many = len(view.rows("abundance")) > _INLINE_UNITS
     summed = len(view.rows("totals")) > 1

@@ -50,7 +50,8 @@ def counted(number: int, noun: str) -> str:
 
 
 def headline(view: View) -> str:
-    totals, units = view.overall(), split(view.rows("abundance"), [*view.by, *view.unit_keys])
+    totals = view.overall()
+    units = split(view.rows("abundance"), [*view.by, *view.unit_keys])
     doubtful = sum(any(row["status"] != "ok" for row in rows) for rows in units.values())
     doubt = (
         f" {doubtful:,} of the {counted(len(units), 'estimate')} should be read with the warnings below."
@@ -94,7 +95,9 @@ def status_key(view: View) -> dict[str, str]:
 
 
 def methods_paragraph(view: View) -> str:
-    analysis, models, method = view.analysis, view.rows("models"), view.document["method"]
+    analysis = view.analysis
+    models = view.rows("models")
+    method = view.document["method"]
     sentences = [_METHODS[method]]
     if "estimators" in analysis:
         sentences.append(f"Estimators: {', '.join(map(estimator_name, analysis['estimators']))}.")
@@ -107,7 +110,8 @@ def methods_paragraph(view: View) -> str:
             f"The capture model was {', '.join(sorted(set(used)))}, in the {analysis['abundance_model']} form."
         )
     if sampling := view.rows("sampling"):
-        chains, draws = sampling[0]["chains"], sampling[0]["draws"]
+        chains = sampling[0]["chains"]
+        draws = sampling[0]["draws"]
         sentences.append(f"The posterior was sampled with {counted(chains, 'chain')} of {draws:,} draws.")
     kind = "credible" if sampling or method == "count_expansion" else "confidence"
     sentences.append(f"Intervals are {view.level} {kind} intervals, and never fall below the fish known to be present.")
@@ -116,7 +120,8 @@ def methods_paragraph(view: View) -> str:
 
 
 def _selection(view: View, models: list[Row]) -> list[str]:
-    top, count = models[0], len(models) // max(len(split(models, view.by)), 1)
+    top = models[0]
+    count = len(models) // max(len(split(models, view.by)), 1)
     sentences = (
         [f"The {count} candidate models were ranked by {criterion_name(top['criterion'])}."] if count > 1 else []
     )

@@ -51,7 +51,8 @@ class Bridge:
         try:
             yield
         except (ServiceError, InvalidInput, SetupError, *_DATABASE_ERRORS) as error:
-            self._sent, self._revision = {}, None
+            self._sent = {}
+            self._revision = None
             cause = str(error.orig if isinstance(error, DBAPIError) else error).strip()
             reason = f"The database could not be used: {cause}" if isinstance(error, _DATABASE_ERRORS) else cause
             with suppress(*_DATABASE_ERRORS):
@@ -63,7 +64,8 @@ class Bridge:
 
     def push(self) -> None:
         """Send what has changed."""
-        tables, dataset = self.database.read_tables(), self._config.dataset
+        tables = self.database.read_tables()
+        dataset = self._config.dataset
         if tables == self._sent:
             return
         if self._sent and all(table.columns == self._sent[name].columns for name, table in tables.items()):
@@ -77,7 +79,8 @@ class Bridge:
             for warning in (warning for table in stored["tables"].values() for warning in table["warnings"]):
                 log.warning(warning["message"], extra={"code": warning["code"]})
             self._register()
-        self._sent, self._revision = tables, stored["revision"]
+        self._sent = tables
+        self._revision = stored["revision"]
         log.info("tables sent", extra={"dataset": dataset, "revision": self._revision})
 
     def pull(self) -> bool:
@@ -100,7 +103,9 @@ class Bridge:
         if standing["dataset_revision"] != self._revision:
             raise SetupError(f"Something else has changed the dataset {self._config.dataset!r}.")
         settled = standing["status"] in ("successful", "failed")
-        status, tables, freshness = before or Status(), [], standing
+        status = before or Status()
+        tables = []
+        freshness = standing
         if standing["result_id"] and not self._holds(target, status, standing):
             freshness = result = self._client.standing_result(self._config.dataset, target.name)
             status = replace(status, revision=result["revision"], fingerprint=_fingerprint(target, result))
@@ -164,7 +169,8 @@ def sync_once(config: Config) -> None:
 
 def keep_in_step(config: Config) -> None:
     """Run until told to stop, outlasting the absence of the database or the service."""
-    stop, pause = StopSignal(), 0.0
+    stop = StopSignal()
+    pause = 0.0
     with closing(Bridge(config, patience=1.5)) as bridge:
         listener = Listener(bridge.database.engine, config.watch)
         while not stop.received:
@@ -185,7 +191,8 @@ def keep_in_step(config: Config) -> None:
 def _round(bridge: Bridge, listener: Listener, seconds: float, stop: StopSignal) -> None:
     """Send the tables, then write results as they come, until the next change is heard or it is time to look."""
     bridge.push()
-    began, settled = time.monotonic(), False
+    began = time.monotonic()
+    settled = False
     while not stop.received:
         settled = settled or bridge.pull()
         remaining = began + seconds - time.monotonic()

@@ -43,7 +43,8 @@ class Listener:
     """Must be open before the tables are read, or a change between the two would go unheard."""
 
     def __init__(self, engine: sql.Engine, watch: list[str]) -> None:
-        self._engine, self._watch = engine, watch
+        self._engine = engine
+        self._watch = watch
         self._connection: sql.Connection | None = None
 
     def open(self) -> None:

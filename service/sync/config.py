@@ -83,7 +83,8 @@ def read_config(path: Path) -> Config:
     except InvalidInput as refusal:
         lines = (f"{(fault.column or '').replace('.value.', '.')}: {fault.message}" for fault in refusal.faults)
         raise SetupError("\n  ".join([f"{path} has faults.", *lines])) from None
-    service, database = loaded["service"], loaded["database"]
+    service = loaded["service"]
+    database = loaded["database"]
     url = _database_url(database["url"], path.parent)
     if database["watch"] and url.drivername != "postgresql+psycopg":
         raise SetupError(f"{path}: database.watch needs PostgreSQL, through psycopg. Other databases are polled.")

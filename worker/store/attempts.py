@@ -37,7 +37,8 @@ class Holding:
 
 class Attempts:
     def __init__(self, connection: Connection, worker: str) -> None:
-        self._connection, self._worker = connection, worker
+        self._connection = connection
+        self._worker = worker
         self._lease = round(connection.settings.lease_seconds * 1000)
 
     def _step(self, function: str, attempt: Attempt | None = None, /, *blobs: bytes, **given: Any) -> Any:

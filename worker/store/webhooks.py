@@ -39,7 +39,8 @@ class Delivery:
 class Webhooks(Records):
     def add(self, tenant: str, url: str, events: Sequence[str]) -> tuple[Webhook, str]:
         """The webhook and its signing secret."""
-        webhook_id, secret = uuid.uuid4().hex, f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}"
+        webhook_id = uuid.uuid4().hex
+        secret = f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}"
         self._connection.step(
             "add_webhook",
             id=webhook_id,

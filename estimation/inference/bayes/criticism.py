@@ -49,13 +49,16 @@ def pointwise_likelihood(density: Density, posterior: Posterior, seed: int, runt
     standard = _WIDER * _balanced(random, len(own_rows))
     proposal = np.array([np.bincount(own_rows, 0.5 * (row / _WIDER) ** 2 + np.log(_WIDER)) for row in standard])
 
-    pointwise, all_sds = [], posterior.sds.reshape(len(vectors), -1)
+    pointwise = []
+    all_sds = posterior.sds.reshape(len(vectors), -1)
     for done, draw in enumerate(evenly(len(vectors), _INTEGRATED_DRAWS)):
         runtime.progress(done / _INTEGRATED_DRAWS, "Integrating out the units' own effects")
-        sds, nodes = all_sds[draw], np.tile(vectors[draw].astype(float), (_NODES, 1))
+        sds = all_sds[draw]
+        nodes = np.tile(vectors[draw].astype(float), (_NODES, 1))
         for at, term in local:
             nodes[:, term.place] = 0.0 if term in own else sds[at] * normals[term]
-        linear, weights = model.linear(nodes), np.zeros(1)
+        linear = model.linear(nodes)
+        weights = np.zeros(1)
         if own:
             own_sds = np.array([sds[model.random_terms.index(term)] for term in own])
             weights = density.place_own(linear, own_sds, standard) + proposal
@@ -66,7 +69,8 @@ def pointwise_likelihood(density: Density, posterior: Posterior, seed: int, runt
 
 def predictive_check(model: Model, vectors: Floats, statistic: str, replicates: int | None, seed: int) -> Columns:
     """The share of draws whose simulated data fit them worse than the observed data do."""
-    random, family = np.random.default_rng([seed, 6]), model.family
+    random = np.random.default_rng([seed, 6])
+    family = model.family
     vectors = vectors[evenly(len(vectors), replicates or _PREDICTIVE_DRAWS)]
     observed, simulated = np.empty((2, len(vectors)))
     for batch in model.batches(len(vectors)):

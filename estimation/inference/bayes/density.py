@@ -27,7 +27,8 @@ class Density:
     (the standard normals of the `own` terms, then of the `many`)."""
 
     def __init__(self, model: Model, priors: Priors) -> None:
-        self.model, self.priors = model, priors
+        self.model = model
+        self.priors = priors
         self.precision, self.tilt = priors.on_weights(model)
         self.own, self.grouped, self.many = _sorted_terms(model)
         self.local_terms = [*self.own.values(), *self.many]
@@ -49,14 +50,17 @@ class Density:
             assert anchors is not None
             self._anchors = (anchors.bounds, anchors.counts, anchors.anchored, 0.5 * anchors.overdispersed)
         effects = self._indicators([*self.grouped, *self.many])
-        self._effects, self._effects_back = _arrays(effects), _arrays(effects.T)
+        self._effects = _arrays(effects)
+        self._effects_back = _arrays(effects.T)
         self._zeros = np.zeros(effects.shape[1])
         self._blocks = [(self._rows[name], model.places[name], each.basis) for name, each in model.predictors.items()]
 
     def __call__(self, shared: Floats, local: Floats) -> tuple[float, Floats, Floats]:
         """The log density and its gradients."""
-        weights, family = shared[self.weights], self.model.family
-        in_shared, in_local = np.empty(self.shared_size), np.empty(self.local_size)
+        weights = shared[self.weights]
+        family = self.model.family
+        in_shared = np.empty(self.shared_size)
+        in_local = np.empty(self.local_size)
         in_weights = self.tilt - self.precision @ weights
         value = 0.5 * float((self.tilt + in_weights) @ weights)
         effects = shared[: self.grouped_size]
@@ -101,7 +105,8 @@ class Density:
 
     def natural(self, shared: Floats, local: Floats, grouped_sds: Floats) -> tuple[Floats, Floats]:
         """The model's own vector of weights and effects, and each random term's SD in the model's order."""
-        terms, weights = self.model.random_terms, shared[self.weights]
+        terms = self.model.random_terms
+        weights = shared[self.weights]
         if not terms:
             return weights, _NONE
         sds = self.deviations(shared[self.weights.stop :])[0]
@@ -133,7 +138,8 @@ class Density:
 
         Effects within one unit are a block. An effect that spans units is taken to be alone.
         """
-        blocks, alone = [np.zeros(0, dtype=np.int64)], max(each.rows.size for each in self.model.predictors.values())
+        blocks = [np.zeros(0, dtype=np.int64)]
+        alone = max(each.rows.size for each in self.model.predictors.values())
         for term in self.local_terms:
             unit = self.model.predictors[term.parameter].rows.unit
             block = np.arange(alone, alone + len(term.labels))

@@ -75,7 +75,8 @@ class Diagnostics:
         def named(chosen: np.ndarray) -> str:
             return listed([names[at] for at in np.flatnonzero(chosen).tolist()])
 
-        found, remedy = [], "Ask for more `sampler.draws`, or simplify the model."
+        found = []
+        remedy = "Ask for more `sampler.draws`, or simplify the model."
         if (high := ~(self.rhat <= _MOST_RHAT)).any():
             found.append((HIGH_RHAT, f"R-hat reaches {self.rhat.max():.3f} ({named(high)}). {remedy}"))
         if (low := ~(self.ess >= _LEAST_ESS)).any():

@@ -38,7 +38,8 @@ class Frame:
     @classmethod
     def learn(cls, density: Density, points: Sequence[Point], curvatures: int) -> "Frame":
         """From the gradient at every point, and the curvature at a few of them."""
-        grouped, shared_size = density.grouped_size, density.shared_size
+        grouped = density.grouped_size
+        shared_size = density.shared_size
         chosen = [points[at] for at in np.linspace(0, len(points) - 1, min(curvatures, len(points))).astype(int)]
         block, place = density.local_blocks()
         across, within = _average_curvature(density, chosen, block, place)
@@ -78,7 +79,8 @@ class Frame:
 
     def position(self, point: Point) -> Floats:
         shared, local, free = point
-        grouped, size = len(self.pull), len(shared)
+        grouped = len(self.pull)
+        size = len(shared)
         effects = standard = shared[:grouped]
         if len(free):
             sds = self.density.deviations(free)[0][self._term]
@@ -90,7 +92,9 @@ class Frame:
 
     def __call__(self, position: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
-        density, terms, grouped = self.density, len(self.density.grouped), len(self.pull)
+        density = self.density
+        terms = len(self.density.grouped)
+        grouped = len(self.pull)
         standard = position[terms:]
         effects = normals = standard[:grouped]
         value = 0.0
@@ -110,7 +114,8 @@ class Frame:
         )
 
     def _follow(self, effects: Floats, standard: Floats) -> tuple[Floats, Floats]:
-        grouped, size = len(effects), len(self.loadings)
+        grouped = len(effects)
+        size = len(self.loadings)
         values = self.centre + np.concatenate([effects, standard[grouped:size]]) @ self.loadings
         return np.concatenate([effects, values[: size - grouped]]), values[size - grouped :] + standard[size:]
 

@@ -12,15 +12,22 @@ from estimation.inference.special import logistic
 @kernel
 def deviations(free: Floats, scale: float, uniform: bool) -> tuple[Floats, Floats, float, Floats]:
     """Standard deviations from free numbers: them, the slopes of their logs, and the log prior with its gradient."""
-    sds, log_slopes, gradient, value = np.empty_like(free), np.empty_like(free), np.empty_like(free), 0.0
+    sds = np.empty_like(free)
+    log_slopes = np.empty_like(free)
+    gradient = np.empty_like(free)
+    value = 0.0
     for at in range(len(free)):
         share, rest, log_rest = logistic(free[at])
         value += log_rest + free[at]
         if uniform:
-            sds[at], log_slopes[at], gradient[at] = scale * share, rest, rest - share
+            sds[at] = scale * share
+            log_slopes[at] = rest
+            gradient[at] = rest - share
             value += log_rest
         else:
-            sds[at], log_slopes[at], gradient[at] = -log_rest, -share / log_rest, rest + share * log_rest / scale**2
+            sds[at] = -log_rest
+            log_slopes[at] = -share / log_rest
+            gradient[at] = rest + share * log_rest / scale**2
             value -= 0.5 * (log_rest / scale) ** 2
     return sds, log_slopes, value, gradient
 
@@ -33,7 +40,9 @@ def condition(information: Floats, pull: Floats, sds: Floats, standard: Floats) 
     prior plus the log Jacobian.
     """
     size = len(pull)
-    factor, inverse, value = np.empty((size, size)), np.zeros((size, size)), 0.0
+    factor = np.empty((size, size))
+    inverse = np.zeros((size, size))
+    value = 0.0
     for row in range(size):
         for column in range(row + 1):
             total = information[row, column]
@@ -60,7 +69,8 @@ def condition_back(
     """From the slopes in the effects to those in the standard normals and in each effect's log SD."""
     size = len(effects)
     in_standard = inverse @ (slopes - effects / sds**2)
-    in_precision, running = -0.5 * effects**2, np.zeros(size)
+    in_precision = -0.5 * effects**2
+    running = np.zeros(size)
     for row in range(size):
         for column in range(row + 1):
             entry = inverse[row, column]
@@ -96,7 +106,8 @@ def _shrink_back(
 ) -> tuple[float, float, float, float]:
     """The slopes in the gap, the information, the log SD and the standard normal."""
     effect, variance = _shrink(gap, information, precision, standard)
-    deviation, slope = math.sqrt(variance), slope - precision * effect
+    deviation = math.sqrt(variance)
+    slope = slope - precision * effect
     in_both = -0.5 * variance * (1 + slope * deviation * standard)
     in_precision = in_both - slope * information * gap * variance**2 - 0.5 * effect**2
     in_information = in_both + slope * gap * precision * variance**2
@@ -107,7 +118,8 @@ def _shrink_back(
 def _repeat(count: float, anchor: float, unseen: float) -> tuple[float, float, float]:
     """What a count says of its logit, given the anchor's count and the fish expected beyond it: the misses, the
     odds and the information."""
-    hits, misses = count + 0.5, anchor - count + unseen + 0.5
+    hits = count + 0.5
+    misses = anchor - count + unseen + 0.5
     return misses, hits / misses, 1 / (1 / hits + (misses + unseen) / misses**2)
 
 
@@ -130,10 +142,16 @@ def straighten(
     Returns each unit's log prior plus log Jacobian, and what the reverse pass needs.
     """
     units = len(bounds) - 1
-    values, notes = np.empty(units), np.zeros(4 * units + 2 * len(counts))
-    unit_precision, occasion_precision = 1 / sds[0] ** 2, 1 / sds[1] ** 2
+    values = np.empty(units)
+    notes = np.zeros(4 * units + 2 * len(counts))
+    unit_precision = 1 / sds[0] ** 2
+    occasion_precision = 1 / sds[1] ** 2
     for unit in range(units):
-        value, jacobian, anchor, seen, unseen = 0.0, 1.0, 0.0, 0.0, 1.0
+        value = 0.0
+        jacobian = 1.0
+        anchor = 0.0
+        seen = 0.0
+        unseen = 1.0
         for at in range(bounds[unit], bounds[unit + 1]):
             anchor += counts[at] * anchored[at]
         for at in range(bounds[unit], bounds[unit + 1]):
@@ -143,16 +161,20 @@ def straighten(
             if anchored[at] and anchor:
                 chance = 1 / (1 + math.exp(-detection[at]))
                 notes[4 * units + 2 * at] = chance
-                seen, unseen = seen + unseen * chance, unseen * (1 - chance)
+                seen = seen + unseen * chance
+                unseen = unseen * (1 - chance)
         if len(in_units):
             gap = math.log(anchor / seen) - abundance[unit] if anchor else 0.0
             effect, variance = _shrink(gap, anchor / (1 + excess * anchor), unit_precision, in_units[unit])
             abundance[unit] += effect
-            value, jacobian = value - 0.5 * unit_precision * effect**2, variance * unit_precision
+            value = value - 0.5 * unit_precision * effect**2
+            jacobian = variance * unit_precision
             notes[4 * unit] = gap
         if anchor:
             beyond = math.exp(abundance[unit]) * unseen
-            notes[4 * unit + 1], notes[4 * unit + 2], notes[4 * unit + 3] = anchor, unseen / seen, beyond
+            notes[4 * unit + 1] = anchor
+            notes[4 * unit + 2] = unseen / seen
+            notes[4 * unit + 3] = beyond
             for at in range(bounds[unit], bounds[unit + 1]):
                 if len(in_occasions) and not anchored[at]:
                     _, odds, information = _repeat(counts[at], anchor, beyond)
@@ -185,11 +207,16 @@ def straighten_back(
     Returns the slopes in the two log SDs, and in the units' and then the occasions' standard normals.
     """
     units = len(bounds) - 1
-    in_sds, in_standard = np.zeros(2), np.empty(len(in_units) + len(in_occasions))
-    unit_precision, occasion_precision = 1 / sds[0] ** 2, 1 / sds[1] ** 2
+    in_sds = np.zeros(2)
+    in_standard = np.empty(len(in_units) + len(in_occasions))
+    unit_precision = 1 / sds[0] ** 2
+    occasion_precision = 1 / sds[1] ** 2
     for unit in range(units):
-        anchor, odds_unseen, beyond = notes[4 * unit + 1], notes[4 * unit + 2], notes[4 * unit + 3]
-        in_log_beyond, in_unit_gap = 0.0, 0.0
+        anchor = notes[4 * unit + 1]
+        odds_unseen = notes[4 * unit + 2]
+        beyond = notes[4 * unit + 3]
+        in_log_beyond = 0.0
+        in_unit_gap = 0.0
         for at in range(bounds[unit], bounds[unit + 1]):
             if len(in_occasions) and anchor and not anchored[at]:
                 misses, _, information = _repeat(counts[at], anchor, beyond)

@@ -70,7 +70,9 @@ def sample(
         return launch(model, chains=1, seed=seed, progress_bar=False, return_raw_trace=True, blocking=False, **settings)
 
     running: list[Any] = []
-    waiting, divergences, steps = list(range(len(starts))), 0, 0.0
+    waiting = list(range(len(starts)))
+    divergences = 0
+    steps = 0.0
     try:
         while waiting or running:
             while waiting and len(running) < run.threads:

@@ -106,7 +106,8 @@ def _pilot(frame: Frame, start: Point, run: nuts.Run, runtime: Runtime) -> list[
 
 def _scattered(frame: Frame, points: list[Point], chains: int, seed: int) -> list[Floats]:
     """Starts that are far enough apart for R-hat to mean something."""
-    random, shared = np.random.default_rng([seed, 4]), frame.size - frame.density.local_size
+    random = np.random.default_rng([seed, 4])
+    shared = frame.size - frame.density.local_size
     starts = [frame.position(points[at]) for at in np.arange(chains) * len(points) // chains]
     for start in starts:
         start[:shared] += random.uniform(-1, 1, shared)
@@ -115,7 +116,9 @@ def _scattered(frame: Frame, points: list[Point], chains: int, seed: int) -> lis
 
 def _sample(frame: Frame, starts: list[Floats], run: nuts.Run, runtime: Runtime) -> tuple[Posterior, list[Point]]:
     """One round, and some of the points that it visited, ending with each chain's last."""
-    density, model, chains = frame.density, frame.density.model, len(starts)
+    density = frame.density
+    model = frame.density.model
+    chains = len(starts)
     width = model.size + sum(len(term.labels) for term in model.random_terms)
     kept = evenly(run.draws, max(_KEPT_VALUES // (chains * width), 50))
     slot = dict(zip(kept.tolist(), range(len(kept)), strict=True))

@@ -29,7 +29,8 @@ class Priors:
 
     def on_weights(self, model: Model) -> tuple[Floats, Floats]:
         """The log prior of the weights w is `tilt @ w - w @ precision @ w / 2`."""
-        precision, tilt = np.zeros((model.size, model.size)), np.zeros(model.size)
+        precision = np.zeros((model.size, model.size))
+        tilt = np.zeros(model.size)
         for name, place in model.places.items():
             predictor = model.predictors[name]
             if name not in model.family.flat_priors:
@@ -46,7 +47,8 @@ def _to_scaled_coefficients(predictor: Predictor) -> Floats:
     A prior on raw coefficients would be tight for elevation in kilometres and void for elevation in metres, and would
     pull hard on an intercept at year 0. Centring is left out where it would change the model.
     """
-    design, rows = predictor.design, predictor.rows
+    design = predictor.design
+    rows = predictor.rows
 
     def is_raw(part: Expression) -> bool:
         binary = isinstance(part, Variable) and design.encoding.spreads[part.name].binary

@@ -115,7 +115,8 @@ class CountCalibration(Method):
         if self.marks and "occasion" in document["columns"]:
             raise refusal("columns.occasion", "This method takes one row for each unit, with a summary of two samples.")
         self.skipping = document["on_invalid"] == "skip"
-        self.capture_model, self.form = document.get("capture_model"), document["abundance_model"]
+        self.capture_model = document.get("capture_model")
+        self.form = document["abundance_model"]
         if self.capture_model and not self.marks:
             raise refusal("capture_model", "Removal counts have only one model, a constant capture probability.")
         given = document.get("priors", {})
@@ -139,7 +140,8 @@ class CountCalibration(Method):
         faults = formula_faults(survey, [self.formula], survey.size, self.sampler.total)
         if faults or not len(paired_units(survey, self.form)):
             return faults
-        encoding, expressions = self._design(survey).encoding, self.formula.expressions
+        encoding = self._design(survey).encoding
+        expressions = self.formula.expressions
         faults = [] if self.skipping else unit_faults(survey, encoding, expressions, Rows.of_units(survey))
         return faults + (place_faults(survey.new_units, encoding, expressions) if survey.new_units else [])
 
@@ -148,15 +150,18 @@ class CountCalibration(Method):
             raise CannotEstimate(codes.NO_CATCH, "No unit has a count and fish caught in two or more samples.")
         area = np.ones(survey.size) if survey.area is None else survey.area
         pairs = Pairs.of(survey, self.form, self.capture_model, area, runtime.within(0, 0.15))
-        design, rows = self._design(survey), Rows.of_units(survey)
+        design = self._design(survey)
+        rows = Rows.of_units(survey)
         if not design.columns:
             raise CannotEstimate(codes.NOT_ESTIMATED, "The formula has no column that the paired units can inform.")
         settings = (self.kept, self.priors, self.freedom, self.sampler, self.seed, runtime.within(0.2, 0.9))
         found = calibrate(tabulate(pairs.supports, pairs.counts), design, rows.take(pairs.units), *settings)
-        model, random = found.model, np.random.default_rng([self.seed, 8])
+        model = found.model
+        random = np.random.default_rng([self.seed, 8])
 
         logits = model.linear("detection", rows, model.sample(draw_count(survey.size), random), "known", self.seed)
-        chances, fish = expit(logits), self._draw_abundance(survey, pairs, logits, area, random)
+        chances = expit(logits)
+        fish = self._draw_abundance(survey, pairs, logits, area, random)
         outside, notices = outside_range([model], ("detection",), rows)
         statuses = self._statuses(survey, pairs, found, outside, np.isnan(logits[0]))
         more = {
@@ -207,7 +212,8 @@ class CountCalibration(Method):
             fish[:, unit] = support.draw(count, logits[:, unit], random)
         alone = np.setdiff1d(np.flatnonzero(~np.isnan(logits[0])), pairs.units)
         if len(alone):
-            counts, chances = survey.index_counts[alone].astype(float), expit(logits[:, alone])
+            counts = survey.index_counts[alone].astype(float)
+            chances = expit(logits[:, alone])
             evidence = [pairs.evidence, Evidence.of_counts(counts, chances * area[alone])]
             population = Population.fit(evidence, rough_density(survey, area))
             uncounted = population.uncounted(counts, chances, area[alone], len(alone) / survey.size, random)

@@ -8,7 +8,10 @@ from scipy.special import betaln, expit, gammaln, log_expit
 
 from estimation.arrays import Floats
 
-M0, MT, MB, REMOVAL = "M0", "Mt", "Mb", "removal"
+M0 = "M0"
+MT = "Mt"
+MB = "Mb"
+REMOVAL = "removal"
 MARKING_MODELS = (M0, MT, MB)
 
 _NEGLIGIBLE = 45.0
@@ -35,7 +38,8 @@ class Captures:
 
     def log_likelihood(self, fish: Floats) -> Floats:
         """Of N, under the full multinomial with the capture probabilities integrated out, up to a constant."""
-        caught, arrangements = self.caught, gammaln(fish + 1) - gammaln(fish - self.caught + 1)
+        caught = self.caught
+        arrangements = gammaln(fish + 1) - gammaln(fish - self.caught + 1)
         if self.model == MT:
             samples = (self.cells[0] + self.cells[1], self.cells[0] + self.cells[2])
             return arrangements + sum(betaln(sample + 1, fish - sample + 1) for sample in samples)
@@ -59,7 +63,8 @@ class Captures:
     def waic(self) -> float:
         """This unit's share of WAIC in its variance form, by quadrature."""
         _, log_weights, log_cells = self._nodes
-        weights, cells = np.exp(log_weights), np.array(self.cells)
+        weights = np.exp(log_weights)
+        cells = np.array(self.cells)
         pointwise = log_cells @ cells + gammaln(self.caught + 1) - gammaln(cells + 1).sum()
         penalty = (weights * (pointwise - (weights * pointwise).sum()) ** 2).sum()
         return float(-2 * (_log_sum((log_weights + pointwise).ravel()) - penalty))
@@ -83,14 +88,16 @@ class Captures:
 
     def _posterior(self, logits: Floats) -> tuple[Floats, Floats]:
         """Equations 4 to 8 of Staton et al. (2022): the histories given capture."""
-        log_seen, log_unseen = log_expit(logits)[:, None], log_expit(-logits)[:, None]
+        log_seen = log_expit(logits)[:, None]
+        log_unseen = log_expit(-logits)[:, None]
         cells, log_prior = (self._by_occasion if self.model == MT else self._constant)(log_seen, log_unseen)
         log_cells = np.stack(np.broadcast_arrays(*cells), axis=2) - log_seen[:, :, None]
         return log_cells @ np.array(self.cells) + log_prior + log_seen + log_unseen, log_cells
 
     def _by_occasion(self, log_seen: Floats, log_unseen: Floats) -> tuple[list[Floats], Floats]:
         """The second coordinate is u = p1 / p*, centred on its mode given p*."""
-        first, second = self.cells[0] + self.cells[1] + 1, self.cells[0] + self.cells[2] + 1
+        first = self.cells[0] + self.cells[1] + 1
+        second = self.cells[0] + self.cells[2] + 1
         unseen = np.exp(log_unseen)
         gap = first - second
         root = np.sqrt(gap**2 + 4 * first * second * unseen)
@@ -99,7 +106,8 @@ class Captures:
         across, log_width = _stretched(np.log(odds), np.minimum(curvature**-0.5, 3))
         log_p1 = log_seen + log_expit(across)
         log_q1 = np.log(expit(-across) + unseen * expit(across))
-        log_p2, log_q2 = log_seen + log_expit(-across) - log_q1, log_unseen - log_q1
+        log_p2 = log_seen + log_expit(-across) - log_q1
+        log_q2 = log_unseen - log_q1
         jacobian = log_seen - log_q1 + log_expit(across) + log_expit(-across) + log_width
         return [log_p1 + log_p2, log_p1 + log_q2, log_q1 + log_p2], jacobian
 
@@ -107,14 +115,17 @@ class Captures:
         """One first-capture probability. Under Mb the second coordinate is the recapture probability."""
         passes = len(self._passes)
         log_q = log_unseen / passes
-        log_p, jacobian = np.log(-np.expm1(log_q)), log_q - log_unseen
+        log_p = np.log(-np.expm1(log_q))
+        jacobian = log_q - log_unseen
         if self.model == REMOVAL:
             return [log_p + earlier * log_q for earlier in range(passes)], jacobian
         if self.model == M0:
             return [2 * log_p, log_p + log_q, log_q + log_p], jacobian
-        again, not_again = self.cells[0] + 1, self.cells[1] + 1
+        again = self.cells[0] + 1
+        not_again = self.cells[1] + 1
         across, log_width = _stretched(np.log(again / not_again), np.sqrt(1 / again + 1 / not_again))
-        log_c, log_d = log_expit(across), log_expit(-across)
+        log_c = log_expit(across)
+        log_d = log_expit(-across)
         return [log_p + log_c, log_p + log_d, log_q + log_p], jacobian + log_c + log_d + log_width
 
 

@@ -57,7 +57,9 @@ class State(NamedTuple):
 @kernel
 def _log_density(problem: Problem, logits: Floats, effects: Floats, sds: Floats, slopes: Floats) -> float:
     """The likelihood and the effects' prior. `slopes` gets the gradient in the logits, then in the effects."""
-    table, term, value = problem.table, problem.term, 0.0
+    table = problem.table
+    term = problem.term
+    value = 0.0
     for unit in range(len(logits)):
         own, slopes[unit], _ = look_up(table, unit, logits[unit])
         value += own
@@ -70,7 +72,9 @@ def _log_density(problem: Problem, logits: Floats, effects: Floats, sds: Floats,
 @kernel
 def _log_prior(problem: Problem, included: Bools, coefficients: Floats) -> float:
     """Each column that may be in is in with probability 1/2, and then has a Student t coefficient."""
-    freedom, parents, value = problem.freedom, problem.parents, 0.0
+    freedom = problem.freedom
+    parents = problem.parents
+    value = 0.0
     constant = (
         math.lgamma((freedom + 1) / 2)
         - math.lgamma(freedom / 2)
@@ -98,12 +102,16 @@ def _newton(
 
     If `normals` are given, `point` is first drawn with them.
     """
-    units, chosen = len(steering.directions), np.flatnonzero(included)
+    units = len(steering.directions)
+    chosen = np.flatnonzero(included)
     pull = slopes[:units] @ steering.directions + steering.information @ start
     if len(slopes) > units:
         pull += slopes[units:] @ steering.following
-    size, information = len(chosen), steering.information
-    factor, solved, value = np.empty((size, size)), np.empty(size), 0.0
+    size = len(chosen)
+    information = steering.information
+    factor = np.empty((size, size))
+    solved = np.empty(size)
+    value = 0.0
     for row in range(size):
         solved[row] = pull[chosen[row]]
         for column in range(row + 1):
@@ -133,12 +141,17 @@ def _newton(
 def _move_coefficients(problem: Problem, steering: Steering, state: State, random: np.random.Generator) -> None:
     """Flip each indicator in turn, with all coefficients proposed afresh; then jog each, in case that sticks."""
     included, coefficients, effects, sds, logits = state
-    size, optional, none = len(included), problem.optional, np.empty(0)
-    slopes, new_slopes = np.empty(len(logits) + len(effects)), np.empty(len(logits) + len(effects))
+    size = len(included)
+    optional = problem.optional
+    none = np.empty(0)
+    slopes = np.empty(len(logits) + len(effects))
+    new_slopes = np.empty(len(logits) + len(effects))
     value = _log_density(problem, logits, effects, sds, slopes) + _log_prior(problem, included, coefficients)
     jumps = len(optional) + 3
     for move in range(jumps + size):
-        new_included, proposed, odds = included.copy(), coefficients.copy(), 0.0
+        new_included = included.copy()
+        proposed = coefficients.copy()
+        odds = 0.0
         if move < jumps:
             if move < len(optional):
                 new_included[optional[move]] ^= True
@@ -168,7 +181,8 @@ def _move_coefficients(problem: Problem, steering: Steering, state: State, rando
         if -random.standard_exponential() < new_value - value + odds:
             value, slopes, new_slopes = new_value, new_slopes, slopes
             for at in range(size):
-                included[at], coefficients[at] = new_included[at], proposed[at]
+                included[at] = new_included[at]
+                coefficients[at] = proposed[at]
             logits += new_logits - logits
             effects += new_effects - effects
 
@@ -176,7 +190,9 @@ def _move_coefficients(problem: Problem, steering: Steering, state: State, rando
 @kernel
 def _shift_effects(problem: Problem, state: State, term: int, steps: Floats) -> Floats:
     """What each effect's step would add to the log-likelihood."""
-    gains, table, logits = np.zeros(len(steps)), problem.table, state.logits
+    gains = np.zeros(len(steps))
+    table = problem.table
+    logits = state.logits
     for unit, at in enumerate(problem.effect[term]):
         gains[at] += look_up(table, unit, logits[unit] + steps[at])[0] - look_up(table, unit, logits[unit])[0]
     return gains
@@ -184,7 +200,8 @@ def _shift_effects(problem: Problem, state: State, term: int, steps: Floats) -> 
 
 @kernel
 def _take(problem: Problem, state: State, term: int, steps: Floats) -> None:
-    logits, effects = state.logits, state.effects
+    logits = state.logits
+    effects = state.effects
     for unit, at in enumerate(problem.effect[term]):
         logits[unit] += steps[at]
     effects += steps
@@ -201,7 +218,9 @@ def _sd_prior(problem: Problem, sd: float) -> float:
 @kernel
 def _move_effects(problem: Problem, steering: Steering, state: State, term: int, random: np.random.Generator) -> None:
     """Each effect; then the SD with its effects held, which suits a large SD, and scaled, which suits a small one."""
-    effects, sds, own = state.effects, state.sds, np.flatnonzero(problem.term == term)
+    effects = state.effects
+    sds = state.sds
+    own = np.flatnonzero(problem.term == term)
     steps = np.zeros(len(effects))
     for _ in range(3):
         precision = 1 / sds[term] ** 2
@@ -214,12 +233,15 @@ def _move_effects(problem: Problem, steering: Steering, state: State, term: int,
         _take(problem, state, term, steps)
 
     for attempt in range(9):
-        sd, scaled, squares = sds[term], attempt % 3 == 2, 0.0
+        sd = sds[term]
+        scaled = attempt % 3 == 2
+        squares = 0.0
         factor = math.exp(
             random.standard_normal() * (1.7 / math.sqrt(len(own)) if not scaled else 3.0 * random.random() ** 3)
         )
         for at in own:
-            squares, steps[at] = squares + effects[at] ** 2, effects[at] * (factor - 1)
+            squares = squares + effects[at] ** 2
+            steps[at] = effects[at] * (factor - 1)
         gain = _sd_prior(problem, sd * factor) - _sd_prior(problem, sd)
         if scaled:
             gain += _shift_effects(problem, state, term, steps).sum()

@@ -13,7 +13,9 @@ from estimation.methods.populations import Evidence, Population
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 
-CONDITIONAL, EXTERNAL, FULL = "conditional", "external", "full"
+CONDITIONAL = "conditional"
+EXTERNAL = "external"
+FULL = "full"
 
 
 def paired_units(survey: Survey, form: str) -> Ints:
@@ -44,7 +46,8 @@ class Pairs:
     def of(cls, survey: Survey, form: str, capture_model: str | None, area: Floats, runtime: Runtime) -> "Pairs":
         assert survey.index_counts is not None
         units = paired_units(survey, form)
-        counts, cells = survey.index_counts[units], [_cells(survey, unit) for unit in units.tolist()]
+        counts = survey.index_counts[units]
+        cells = [_cells(survey, unit) for unit in units.tolist()]
         captures_of = cache(Captures)
         waic = dict.fromkeys([REMOVAL] if survey.recaptured is None else MARKING_MODELS, 0.0)
         for done, each in enumerate(cells):

@@ -107,7 +107,8 @@ def _needs(column: DesignColumn, parent: DesignColumn) -> bool:
 
 def _run(problem: Problem, sampler: Sampler, seed: int, runtime: Runtime) -> tuple[Floats, Floats]:
     units, columns = problem.matrix.shape
-    terms, effects = len(problem.effect), len(problem.term)
+    terms = len(problem.effect)
+    effects = len(problem.term)
     kept = evenly(sampler.draws, max(_KEPT_VALUES // (sampler.chains * (columns + terms + effects)), 50))
     summary = np.empty((sampler.chains, sampler.draws, columns + terms))
     draws = np.empty((sampler.chains, len(kept), columns + terms + effects))
@@ -133,7 +134,8 @@ def _run(problem: Problem, sampler: Sampler, seed: int, runtime: Runtime) -> tup
 
 
 def _steering(problem: Problem, curvature: Floats, sds: Sequence[float] | Floats) -> Steering:
-    weights, (units, columns) = np.maximum(curvature, _LEAST_CURVATURE), problem.matrix.shape
+    weights = np.maximum(curvature, _LEAST_CURVATURE)
+    units, columns = problem.matrix.shape
     precision = np.asarray(sds)[problem.term] ** -2.0
     places = (np.tile(np.arange(units), len(problem.effect)), problem.effect.ravel())
     membership = sparse.csc_array((np.ones(problem.effect.size), places), shape=(units, len(precision)))
@@ -150,5 +152,6 @@ def _diagnose(summary: Floats) -> Diagnostics:
     """A column that is always out has nothing to converge. One that is seldom in is judged like any other."""
     found = diagnose(summary)
     absent = ~summary.any(axis=(0, 1))
-    found.rhat[absent], found.ess[absent] = 1.0, summary.shape[0] * summary.shape[1]
+    found.rhat[absent] = 1.0
+    found.ess[absent] = summary.shape[0] * summary.shape[1]
     return found

@@ -29,13 +29,16 @@ def _tabulate(fish: Floats, log_weights: Floats, count: float) -> Floats:
         top = -np.inf
         for at in range(len(fish)):
             top = max(top, log_weights[at] + fish[at] * log_miss)
-        total, mean = 0.0, 0.0
+        total = 0.0
+        mean = 0.0
         for at in range(len(fish)):
             log_term = log_weights[at] + fish[at] * log_miss - top
             if log_term > -20:
                 term = math.exp(log_term)
-                total, mean = total + term, mean + term * fish[at]
-        table[node, 0], table[node, 1] = top + math.log(total) + count * logit, count - chance * mean / total
+                total = total + term
+                mean = mean + term * fish[at]
+        table[node, 0] = top + math.log(total) + count * logit
+        table[node, 1] = count - chance * mean / total
     return table
 
 
@@ -45,9 +48,12 @@ def look_up(table: Floats, unit: int, logit: float) -> tuple[float, float, float
     held = min(max(logit, -_EDGE), _EDGE - 1e-9)
     place = (held + _EDGE) * _PER_LOGIT
     node = int(place)
-    t, rise = place - node, table[unit, node + 1, 0] - table[unit, node, 0]
-    start, end = table[unit, node, 1] / _PER_LOGIT, table[unit, node + 1, 1] / _PER_LOGIT
-    square, cube = 3 * rise - 2 * start - end, start + end - 2 * rise
+    t = place - node
+    rise = table[unit, node + 1, 0] - table[unit, node, 0]
+    start = table[unit, node, 1] / _PER_LOGIT
+    end = table[unit, node + 1, 1] / _PER_LOGIT
+    square = 3 * rise - 2 * start - end
+    cube = start + end - 2 * rise
     slope = (start + t * (2 * square + 3 * t * cube)) * _PER_LOGIT
     value = table[unit, node, 0] + t * (start + t * (square + t * cube)) + slope * (logit - held)
     return value, slope, (2 * square + 6 * t * cube) * _PER_LOGIT**2

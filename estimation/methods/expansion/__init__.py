@@ -59,7 +59,8 @@ class CountExpansion(Method):
         super().__init__(document)
         self.stored = read_fit(document["fit"])
         self.fit = GroupFit({}, (), ())
-        self.columns, self.predict_for = document["columns"], document["predict_for"]
+        self.columns = document["columns"]
+        self.predict_for = document["predict_for"]
         for name in {name for each in self.stored for name in each.key} - {*document["by"]}:
             raise refusal("by", f"The fit was made by {name}, so these counts need {name!r} in `by` too.")
         sizes = self.stored[0].models[0].family
@@ -117,7 +118,8 @@ class CountExpansion(Method):
     def check(self, survey: Survey) -> list[Fault]:
         if cause := self._unusable():
             return [unusable(cause)]
-        column, fitted = self.columns.get("occasion"), self.models[0].family
+        column = self.columns.get("occasion")
+        fitted = self.models[0].family
         if (survey.made.sum(axis=1) > 1).any():
             message = "Each unit may have only one pass or count. Keep one with `where`, or add its column to `unit`."
             return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, column)]
@@ -142,7 +144,8 @@ class CountExpansion(Method):
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
         if cause := self._unusable():
             raise CannotEstimate(NOT_PREDICTABLE, cause)
-        random, counts = np.random.default_rng([self.seed, 9]), survey.counts.sum(axis=1)
+        random = np.random.default_rng([self.seed, 9])
+        counts = survey.counts.sum(axis=1)
         rows, fish, by_unit = self._rows(survey)
         draws = shared_draws(self.models, draw_count(rows.size), self.seed)
         chances = np.concatenate([self._chances(model, rows, values) for model, values in draws])
@@ -152,7 +155,9 @@ class CountExpansion(Method):
 
         known = ~np.isnan(chances).any(axis=0)
         area = (np.ones(survey.size) if survey.area is None else survey.area)[known]
-        abundance, seen, usable = np.full(chances.shape, np.nan), counts[known].astype(float), chances[:, known]
+        abundance = np.full(chances.shape, np.nan)
+        seen = counts[known].astype(float)
+        usable = chances[:, known]
         if known.any():
             rough = (seen.sum() + 1) / (usable.mean(axis=0) @ area)
             population = Population.fit([Evidence.of_counts(seen, usable * area)], rough)
@@ -176,7 +181,8 @@ class CountExpansion(Method):
         fish: Floats = np.ones(survey.size)
         if survey.records is not None and survey.records.count.any():
             records, fish = Rows.of_scope(survey, "record")
-            random, empty = np.random.default_rng([self.seed, 10]), np.flatnonzero(~survey.counts.any(axis=1))
+            random = np.random.default_rng([self.seed, 10])
+            empty = np.flatnonzero(~survey.counts.any(axis=1))
             borrowed = random.choice(records.size, (len(empty), 20), p=fish / fish.sum()).ravel()
             rows = records.take(np.concatenate([np.flatnonzero(fish), borrowed]))
             unit = np.concatenate([records.unit[fish > 0], np.repeat(empty, 20)])

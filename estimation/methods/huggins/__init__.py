@@ -100,8 +100,11 @@ class Huggins(ModelledMethod):
         return lambda each: Conditional(kinds, RECAPTURE in each.formulas["detection"].variables)
 
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
-        caught, expansion, top = self.caught(survey), Expansion(inferred, self.level), inferred.members[0].stored
-        owner, estimable = expansion.kinds.unit, inferred.statuses != NOT_IDENTIFIABLE
+        caught = self.caught(survey)
+        expansion = Expansion(inferred, self.level)
+        top = inferred.members[0].stored
+        owner = expansion.kinds.unit
+        estimable = inferred.statuses != NOT_IDENTIFIABLE
         units = expansion.abundance(Sum(owner, survey.size)).only(estimable)
         statuses = flag_imprecise(np.where(caught == 0, codes.NO_CATCH, inferred.statuses), units)
         tables = abundance_tables(
@@ -118,7 +121,8 @@ class Huggins(ModelledMethod):
             tables |= self._size_tables(survey, expansion, statuses)
         notices = status_notices(survey, statuses)
         if projection := expansion.kinds.projection:
-            tables["growth"], notices = projection.table, [*projection.notices, *notices]
+            tables["growth"] = projection.table
+            notices = [*projection.notices, *notices]
         return Findings(tables, notices)
 
     def _size_tables(self, survey: Survey, expansion: Expansion, statuses: Texts) -> dict[str, Columns]:

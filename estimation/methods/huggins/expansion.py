@@ -70,7 +70,8 @@ class Expansion:
         shift = np.cumsum(spans) - spans - lowest
         sums = Sum(bins + shift[rank], int(spans.sum()))
         number = np.arange(sums.count) - np.repeat(shift, spans)
-        caught, fish = sums.of(kinds.count), self.abundance(sums)
+        caught = sums.of(kinds.count)
+        fish = self.abundance(sums)
         return {
             "unit": np.repeat(units, spans),
             "length_from": np.round(number * width, 9),

@@ -48,7 +48,8 @@ class Conditional(Family):
         return kernels.weighted_sums(predictor.basis, _chances(linear)[0], self.kinds.bounds)
 
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
-        kinds, basis = self.kinds, predictors["detection"].basis
+        kinds = self.kinds
+        basis = predictors["detection"].basis
         fresh, _, at_large = kinds.observed.reshape(3, -1)
         chances = _chances(linear)[0]
         seen = kernels.seen(chances[None], kinds.bounds)[0]
@@ -65,8 +66,10 @@ class Conditional(Family):
 
     def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
         """A last-occasion first-capture probability that no recapture shares goes to 1, and abundance to the catch."""
-        kinds, predictor = self.kinds, predictors["detection"]
-        last, units = kinds.bounds[1:] - 1, kinds.survey.size
+        kinds = self.kinds
+        predictor = predictors["detection"]
+        last = kinds.bounds[1:] - 1
+        units = kinds.survey.size
         shared = (self.recapture_row[last] == last) * kinds.observed[0, 2 * kinds.size + last]
         assert kinds.rows.occasion is not None
         for sums in (Sum(kinds.unit, units), Sum(kinds.rows.occasion[last], len(kinds.survey.occasions))):
@@ -85,7 +88,8 @@ class Conditional(Family):
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         """New histories for the same fish, each caught at least once."""
-        kinds, chances = self.kinds, _chances(linear)
+        kinds = self.kinds
+        chances = _chances(linear)
         fresh = allot_to_occasions(kinds.count, first_capture_chances(chances, kinds.bounds), kinds.bounds, random)
         loose = np.zeros((len(chances), len(kinds.count)), dtype=np.int64)
         again, at_large = np.zeros((2, *fresh.shape), dtype=np.int64)
@@ -97,11 +101,13 @@ class Conditional(Family):
         return np.hstack([fresh, again, at_large], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        kinds, chances = self.kinds, _chances(linear)
+        kinds = self.kinds
+        chances = _chances(linear)
         sums, example, third = kinds.pooled
         fresh, again, at_large = np.hsplit(data, 3)
         first = first_capture_chances(chances, kinds.bounds) / self.seen(linear)[:, kinds.kind]
-        later, fish = chances[:, self.recapture_row], kinds.count[kinds.kind]
+        later = chances[:, self.recapture_row]
+        fish = kinds.count[kinds.kind]
         assert kinds.rows.occasion is not None
         occasion = kinds.survey.occasion_labels[kinds.rows.occasion[example]]
         cell = np.column_stack(["first captures, " + third, "recaptures, " + third]).ravel()

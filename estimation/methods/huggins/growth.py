@@ -53,7 +53,8 @@ class Growth:
             return [Fault(GROWTH_DATA, message, "catch")]
         if survey.temperatures is not None:
             days = survey.temperatures[0]
-            first, last = np.nanmin(survey.days), np.nanmax(survey.days)
+            first = np.nanmin(survey.days)
+            last = np.nanmax(survey.days)
             if not len(days) or days[0] > first or days[-1] < last - 1:
                 message = f"The temperatures must cover the survey's dates, {_date(first)} to {_date(last)}."
                 return [Fault(GROWTH_DATA, message, "temperatures", None, "date")]
@@ -75,15 +76,19 @@ class Growth:
     def apply(self, survey: Survey, level: float) -> Projection:
         assert survey.records is not None
         assert survey.length_column is not None
-        estimates, errors, count = np.array([self.k, self.asymptotic_length], dtype=float), np.full(2, np.nan), 0
+        estimates = np.array([self.k, self.asymptotic_length], dtype=float)
+        errors = np.full(2, np.nan)
+        count = 0
         if self.fitted:
             pairs = self._recaptures(survey)
-            (estimates, errors), count = self._fit(*pairs), len(pairs[0])
+            estimates, errors = self._fit(*pairs)
+            count = len(pairs[0])
         margin = stdtrit(count - self.fitted, (1 + level) / 2) * errors
         table = {"term": ["k", "asymptotic_length"], "estimate": estimates, "se": errors, "recaptures": count or None}
         table |= {"lower": estimates - margin, "upper": estimates + margin}
 
-        records, length = survey.records, survey.covariates[survey.length_column]
+        records = survey.records
+        length = survey.covariates[survey.length_column]
         measured = length.values[:, None] if length.scope == "record" else length.values[records.unit].reshape(-1, 1)
         clock = self._clock(survey)[records.unit]
         elapsed = clock - np.take_along_axis(clock, records.history.argmax(axis=1)[:, None], axis=1)
@@ -129,12 +134,11 @@ class Growth:
         record, occasion = np.nonzero(~np.isnan(records.lengths) & (records.tag >= 0)[:, None])
         visit = (records.unit[record], occasion)
         order = np.lexsort((survey.days[visit], records.tag[record]))
-        tag, length, clock = (
-            records.tag[record][order],
-            records.lengths[record, occasion][order],
-            self._clock(survey)[visit][order],
-        )
-        first, last = np.flatnonzero(np.diff(tag, prepend=-1)), np.flatnonzero(np.diff(tag, append=-1))
+        tag = records.tag[record][order]
+        length = records.lengths[record, occasion][order]
+        clock = self._clock(survey)[visit][order]
+        first = np.flatnonzero(np.diff(tag, prepend=-1))
+        last = np.flatnonzero(np.diff(tag, append=-1))
         grew = clock[last] > clock[first]
         return length[first][grew], length[last][grew], (clock[last] - clock[first])[grew]
 

@@ -15,7 +15,9 @@ def log_likelihood(logits: Floats, data: Floats, bounds: Ints, recapture_row: In
 
     A removed fish's history ends at its removal, but its p* runs over all of its unit's occasions.
     """
-    pieces, slopes, chances = np.empty((len(logits), len(bounds) - 1)), np.zeros_like(logits), np.empty(bounds[-1])
+    pieces = np.empty((len(logits), len(bounds) - 1))
+    slopes = np.zeros_like(logits)
+    chances = np.empty(bounds[-1])
     for batch in range(len(logits)):
         case = batch if len(data) > 1 else 0
         for kind in range(len(bounds) - 1):

@@ -31,7 +31,8 @@ class Kinds:
         example, kind = distinct_rows(described)
         example = present[example]
 
-        self.survey, self.projection = survey, projection
+        self.survey = survey
+        self.projection = projection
         self.unit = records.unit[example]
         self.count = np.bincount(kind, records.count[present]).astype(float)
         made = survey.made[self.unit]

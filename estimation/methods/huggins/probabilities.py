@@ -45,7 +45,8 @@ def odds_ratios(model: StoredModel, coefficients: Columns, length: str | None, l
             length, Values(np.array([start, start + change]))
         )
         contrast = np.diff(design.matrix(rows), axis=0)
-        centre, margin = contrast @ model.estimates, critical_value(level) * np.linalg.norm(contrast @ model.root)
+        centre = contrast @ model.estimates
+        margin = critical_value(level) * np.linalg.norm(contrast @ model.root)
         ratios = {"estimate": np.exp(centre), "lower": np.exp(centre - margin), "upper": np.exp(centre + margin)}
         term = f"{length} from {start:.4g} to {start + change:.4g}"
         tables.append({"model": model.name, "term": term, "change": change, **ratios})

@@ -35,7 +35,8 @@ class Catches:
 
         assert survey.recaptured is not None
         assert survey.at_large is not None
-        again, at_large = survey.recaptured[survey.made].astype(float), survey.at_large[survey.made].astype(float)
+        again = survey.recaptured[survey.made].astype(float)
+        at_large = survey.at_large[survey.made].astype(float)
         later = self.visits.bounds[self.unit + 1] - np.arange(self.size)
         cell_start = np.cumsum(later) - later
         self.first = np.repeat(np.arange(self.size), later)

@@ -20,7 +20,8 @@ class Multinomial(MixtureFamily):
         rows, self.recapture_row = catches.with_recaptures if trap_response else plain
         super().__init__(catches.visits, mixture, rows)
         self.catches = catches
-        self.observed, self.constant = catches.observed, catches.constant
+        self.observed = catches.observed
+        self.constant = catches.constant
 
     def run(
         self, abundance: Floats, detection: Floats, extra: Floats, data: np.ndarray
@@ -40,7 +41,8 @@ class Multinomial(MixtureFamily):
         return Anchors(self.visits.bounds, fresh, np.ones(len(fresh), dtype=bool), self.kind == OVERDISPERSED)
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
-        catches, chance = self.catches, expit(linear["detection"])
+        catches = self.catches
+        chance = expit(linear["detection"])
         unmarked = self.population(linear).draw(random).astype(np.int64)
         fresh, again, at_large = np.zeros((3, len(unmarked), catches.size), dtype=np.int64)
         loose, lost = np.zeros((2, len(unmarked), len(catches.first) if catches.marks else 0), dtype=np.int64)
@@ -66,7 +68,8 @@ class Multinomial(MixtureFamily):
         return np.hstack([fresh, again, at_large, loose + lost] if catches.marks else [fresh], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        catches, population = self.catches, self.population(linear)
+        catches = self.catches
+        population = self.population(linear)
         unit = catches.unit[catches.first]
         expected = population.mean[:, unit] * self._cell_chances(linear)
         labels = {"occasion": self.visits.occasion_labels(catches.first)}
@@ -75,8 +78,11 @@ class Multinomial(MixtureFamily):
         return Cells(unit, labels, data[:, -len(unit) :], expected, expected, population.heterogeneity)
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
-        unit, population = self.catches.unit[self.catches.first], self.population(linear)
-        cells, caught, seen = data[:, -len(unit) :], self._caught(data), self.detection(linear)
+        unit = self.catches.unit[self.catches.first]
+        population = self.population(linear)
+        cells = data[:, -len(unit) :]
+        caught = self._caught(data)
+        seen = self.detection(linear)
         within = xlogy(cells, cells) - xlogy(cells, (caught / seen)[:, unit] * self._cell_chances(linear))
         thinned = NegativeBinomial(population.rate * seen, population.excess, population.present)
         between = self.log_saturated(linear, caught) - thinned.log_probability(caught)
@@ -89,17 +95,20 @@ class Multinomial(MixtureFamily):
         return sum_runs(data[:, : self.catches.size], self.catches.unit)
 
     def _cell_chances(self, linear: Linear) -> Floats:
-        catches, steps = self.catches, in_step(self.visits.bounds)
+        catches = self.catches
+        steps = in_step(self.visits.bounds)
         chance = expit(linear["detection"])
         first = first_capture_chances(chance, self.visits.bounds)
         if not catches.marks:
             return first
 
-        again, losses = chance[:, self.recapture_row], catches.losses
+        again = chance[:, self.recapture_row]
+        losses = catches.losses
         never_again = np.ones_like(first)
         for now in steps[:0:-1]:
             never_again[:, now - 1] = never_again[:, now] * (1 - again[:, now])
-        caught_last, alive = first[:, catches.first], (first * (1 - losses))[:, catches.first]
+        caught_last = first[:, catches.first]
+        alive = (first * (1 - losses))[:, catches.first]
         for gap in range(1, len(steps)):
             cell = np.flatnonzero(catches.last - catches.first == gap)
             now = catches.last[cell]

@@ -24,11 +24,9 @@ def log_likelihood(
         lambda^n Gamma(theta + n) / Gamma(theta) theta^theta / (theta + lambda p*)^(theta + n)   (negative binomial).
     """
     pieces = np.empty_like(abundance)
-    abundance_slope, detection_slope, extra_slope = (
-        np.empty_like(abundance),
-        np.zeros_like(detection),
-        np.zeros_like(extra),
-    )
+    abundance_slope = np.empty_like(abundance)
+    detection_slope = np.zeros_like(detection)
+    extra_slope = np.zeros_like(extra)
     chances = np.empty(bounds[-1])
     for batch in range(len(abundance)):
         case = batch if len(data) > 1 else 0

@@ -57,7 +57,8 @@ class NMixture(MixtureMethod):
         return survey.counts.max(axis=1, initial=0)
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
-        visits, counts = Visits.of(survey), survey.counts[survey.made].astype(float)
+        visits = Visits.of(survey)
+        counts = survey.counts[survey.made].astype(float)
         return lambda candidate: RepeatedCounts(visits, counts, candidate.mixture)
 
     def response_curves(self, model: StoredModel) -> Columns:
@@ -90,7 +91,8 @@ class NMixture(MixtureMethod):
 
     def _confounded(self, member: Member) -> bool:
         """Whether the overall level of abundance is unsure, and moves against that of detection."""
-        random, model = np.random.default_rng(self.seed), member.model
+        random = np.random.default_rng(self.seed)
+        model = member.model
         vectors = member.balanced(random) if member.draws is None else member.sample(400, random)
         linears = (model.linear(vectors[batch]) for batch in model.batches(len(vectors)))
         levels = np.hstack([[each["abundance"].mean(axis=1), each["detection"].mean(axis=1)] for each in linears])
@@ -99,12 +101,14 @@ class NMixture(MixtureMethod):
 
     def _suitability(self, member: Member) -> Columns:
         """A posterior's summary, or a normal interval on the log of -log(1 - suitability)."""
-        random, model = np.random.default_rng(self.seed), member.model
+        random = np.random.default_rng(self.seed)
+        model = member.model
         units = model.predictors["abundance"].rows.size
         vectors = member.balanced(random) if member.draws is None else member.sample(draw_count(units) // 2, random)
         empty = np.concatenate([log_empty(model.linear(vectors[batch])) for batch in model.batches(len(vectors))])
         if member.draws is not None:
             return summarise(-np.expm1(empty), self.level).named("suitability")
-        centre, margin = -log_empty(member.linear)[0], critical_value(self.level) * np.log(-empty).std(axis=0)
+        centre = -log_empty(member.linear)[0]
+        margin = critical_value(self.level) * np.log(-empty).std(axis=0)
         limits = {"": 1, "_lower": np.exp(-margin), "_upper": np.exp(margin)}
         return {f"suitability{suffix}": -np.expm1(-centre * factor) for suffix, factor in limits.items()}

@@ -32,7 +32,8 @@ class RepeatedCounts(MixtureFamily):
 
     def anchors(self) -> Anchors:
         """The largest count, since the others are best predicted from it."""
-        counts, bounds = self.observed[0], self.visits.bounds
+        counts = self.observed[0]
+        bounds = self.visits.bounds
         anchored = np.zeros(len(counts), dtype=bool)
         anchored[np.lexsort((-counts, self.visits.occasions.unit))[bounds[:-1]]] = True
         return Anchors(bounds, counts, anchored, self.kind == OVERDISPERSED)
@@ -45,7 +46,8 @@ class RepeatedCounts(MixtureFamily):
         return random.binomial(fish[:, self.visits.occasions.unit], expit(linear["detection"])).astype(float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        unit, population = self.visits.occasions.unit, self.population(linear)
+        unit = self.visits.occasions.unit
+        population = self.population(linear)
         expected = population.mean[:, unit] * expit(linear["detection"])
         shared = population.heterogeneity + 1 / np.maximum(population.mean, 1e-300)
         labels = {"occasion": self.visits.occasion_labels()}
@@ -67,7 +69,8 @@ class Uncounted:
     """The fish beyond each unit's largest count: those that the sum runs over, and those that no visit saw."""
 
     def __init__(self, family: RepeatedCounts, linear: Linear) -> None:
-        self._family, self._linear = family, linear
+        self._family = family
+        self._linear = linear
         self._largest = family.largest(family.observed)
         self._over_seen = sum_runs(1.0 * (family.observed > 0), family.visits.occasions.unit) <= 2
         self._summed, self._summed_variance, _ = self._sum(np.zeros_like(linear["abundance"]))
@@ -93,7 +96,8 @@ class Uncounted:
         return np.where((self._largest > 0) & (self.variance < kernels.WIDEST**2), exact, matched)
 
     def _sum(self, shares: Floats, over_all: bool = False) -> Floats:
-        linear, family = self._linear, self._family
+        linear = self._linear
+        family = self._family
         sizes = np.exp(linear["dispersion"][:, 0]) if family.kind == OVERDISPERSED else np.zeros(len(shares))
         predictors = linear["abundance"], linear["detection"], sizes
         return kernels.summed_fish(*predictors, family.observed, family.visits.bounds, shares, over_all)

@@ -41,7 +41,8 @@ def _ratio(k: float, counts: Floats, series: Series) -> tuple[float, float]:
     above = rate * (size + k) if size else rate
     if finite:
         return above * (total - k), (k + 1 - counts[0]) * (k + 1 - counts[1])
-    below, inverse = k + 1, 1 / (k + 1)
+    below = k + 1
+    inverse = 1 / (k + 1)
     for at in range(seen):
         below *= 1 - counts[at] * inverse
     return above, below
@@ -67,7 +68,10 @@ def _log_term(k: float, counts: Floats, series: Series, log_rate: float) -> tupl
 
 @inlined
 def _mode(least: float, counts: Floats, series: Series) -> float:
-    low, high, reach, bracketed = least - 1, least, 1.0, False
+    low = least - 1
+    high = least
+    reach = 1.0
+    bracketed = False
     while not bracketed or high - low > 1:
         trial = np.floor((low + high) / 2) if bracketed else high
         above, below = _ratio(trial, counts, series)
@@ -77,7 +81,8 @@ def _mode(least: float, counts: Floats, series: Series) -> float:
                 reach *= 3
                 high += reach
         else:
-            high, bracketed = trial, True
+            high = trial
+            bracketed = True
     return high
 
 
@@ -90,26 +95,34 @@ def _terms(
     Returns the log of the sum, the mean of k, the mean slope in theta, the mode, the stride, first, last and the
     sum of `terms`.
     """
-    size, mode = series[3], _mode(least, counts, series)
+    size = series[3]
+    mode = _mode(least, counts, series)
     at_mode, slope_at_mode = _log_term(mode, counts, series, log_rate)
     stride = 1.0
     if mode - least > WIDEST:
         reach = np.floor(math.sqrt(mode - least))
-        (a, b), (c, d) = _ratio(mode - reach, counts, series), _ratio(mode, counts, series)
+        a, b = _ratio(mode - reach, counts, series)
+        c, d = _ratio(mode, counts, series)
         deviation = math.sqrt(reach / math.log(a * d / (b * c)))
         stride = np.floor(deviation / 12) if deviation > WIDEST else 1.0
 
     terms[_HALF] = total = 1.0
-    moment, slopes, first, last = 0.0, 0.0, _HALF, _HALF + 1
+    moment = 0.0
+    slopes = 0.0
+    first = _HALF
+    last = _HALF + 1
     for direction in (1, -1):
-        k, term, slope = mode, 1.0, 0.0
+        k = mode
+        term = 1.0
+        slope = 0.0
         for place in range(1, _HALF):
             k += direction * stride
             if k < least or (series[4] and k > series[1]):
                 break
             if stride > 1:
                 term, slope = _log_term(k, counts, series, log_rate)
-                term, slope = math.exp(term - at_mode), slope - slope_at_mode
+                term = math.exp(term - at_mode)
+                slope = slope - slope_at_mode
             else:
                 lower = k - 1 if direction > 0 else k
                 above, below = _ratio(lower, counts, series)
@@ -119,7 +132,8 @@ def _terms(
             if not term > _NEGLIGIBLE:
                 break
             terms[_HALF + direction * place] = term
-            first, last = min(first, _HALF + direction * place), max(last, _HALF + direction * place + 1)
+            first = min(first, _HALF + direction * place)
+            last = max(last, _HALF + direction * place + 1)
             total += term
             moment += term * (k - mode)
             slopes += term * slope
@@ -132,7 +146,13 @@ def _visits(
     logits: Floats, data: Floats, batch: int, case: int, start: int, stop: int, counts: Floats, chances: Floats
 ) -> tuple[float, int, float, float, float, float, float]:
     """Gather the counts above zero. Returns sum(y logit), their number, sum and largest, then p*, Q and log Q."""
-    value, seen, total, most, caught, unseen, log_unseen = 0.0, 0, 0.0, 0.0, 0.0, 1.0, 0.0
+    value = 0.0
+    seen = 0
+    total = 0.0
+    most = 0.0
+    caught = 0.0
+    unseen = 1.0
+    log_unseen = 0.0
     counts[0] = counts[1] = 0.0
     for at in range(start, stop):
         chance, miss, log_miss = logistic(logits[batch, at])
@@ -143,7 +163,10 @@ def _visits(
         count = data[case, at]
         if count > 0:
             counts[seen] = count
-            value, seen, total, most = value + count * logits[batch, at], seen + 1, total + count, max(most, count)
+            value = value + count * logits[batch, at]
+            seen = seen + 1
+            total = total + count
+            most = max(most, count)
     return value, seen, total, most, caught, unseen, log_unseen
 
 
@@ -152,25 +175,35 @@ def log_likelihood(
     kind: int, abundance: Floats, detection: Floats, extra: Floats, data: Floats, bounds: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Equations 1 and 2 of Som et al. (2018) with N and presence summed out, less the counts' factorials."""
-    pieces, abundance_slope = np.empty_like(abundance), np.empty_like(abundance)
-    detection_slope, extra_slope = np.empty_like(detection), np.zeros_like(extra)
-    chances, counts, terms = np.empty(bounds[-1]), np.empty(bounds[-1] + 2), np.empty(2 * _HALF)
+    pieces = np.empty_like(abundance)
+    abundance_slope = np.empty_like(abundance)
+    detection_slope = np.empty_like(detection)
+    extra_slope = np.zeros_like(extra)
+    chances = np.empty(bounds[-1])
+    counts = np.empty(bounds[-1] + 2)
+    terms = np.empty(2 * _HALF)
     for batch in range(len(abundance)):
         case = batch if len(data) > 1 else 0
         size = math.exp(extra[batch, 0]) if kind == OVERDISPERSED else 0.0
         for unit in range(len(bounds) - 1):
-            start, stop = bounds[unit], bounds[unit + 1]
+            start = bounds[unit]
+            stop = bounds[unit + 1]
             value, seen, total, most, caught, unseen, log_unseen = _visits(
                 detection, data, batch, case, start, stop, counts, chances
             )
             mean = math.exp(abundance[batch, unit])
             finite = seen <= 2
             summed = mean * caught if finite else mean
-            rate, log_rate, spread = mean * unseen, abundance[batch, unit] + log_unseen, 0.0
+            rate = mean * unseen
+            log_rate = abundance[batch, unit] + log_unseen
+            spread = 0.0
             if size:
                 spread = math.log1p(summed / size)
-                rate, log_rate = rate / (size + summed), log_rate - extra[batch, 0] - spread
-            log_sum, k, size_slope = 0.0, 0.0, 0.0
+                rate = rate / (size + summed)
+                log_rate = log_rate - extra[batch, 0] - spread
+            log_sum = 0.0
+            k = 0.0
+            size_slope = 0.0
             if seen:
                 log_sum, k, size_slope = _terms(most, counts, (seen, total, rate, size, finite), log_rate, terms)[:3]
 
@@ -181,8 +214,10 @@ def log_likelihood(
                 extra_slope[batch, 0] += size * (size_slope - spread) - slope
             elif kind == INFLATED:
                 value, able, extra_slope[batch, unit] = inflate(value, extra[batch, unit], seen == 0)
-                fish, slope = fish * able, slope * able
-            pieces[batch, unit], abundance_slope[batch, unit] = value, slope
+                fish = fish * able
+                slope = slope * able
+            pieces[batch, unit] = value
+            abundance_slope[batch, unit] = slope
             for at in range(start, stop):
                 detection_slope[batch, at] = data[case, at] - fish * chances[at]
     return pieces, abundance_slope, detection_slope, extra_slope
@@ -197,7 +232,9 @@ def summed_fish(
     That is K where it can be, unless `over_all` asks for N. `sizes` is theta, or 0. Empty units are left at 0.
     """
     found = np.zeros((3, *abundance.shape))
-    chances, counts, terms = np.empty(bounds[-1]), np.empty(bounds[-1] + 2), np.empty(2 * _HALF)
+    chances = np.empty(bounds[-1])
+    counts = np.empty(bounds[-1] + 2)
+    terms = np.empty(2 * _HALF)
     for batch in range(len(abundance)):
         size = sizes[batch]
         for unit in range(len(bounds) - 1):
@@ -206,17 +243,22 @@ def summed_fish(
             )
             if not seen:
                 continue
-            mean, finite = math.exp(abundance[batch, unit]), seen <= 2 and not over_all
+            mean = math.exp(abundance[batch, unit])
+            finite = seen <= 2 and not over_all
             divisor = size + (mean * caught if finite else mean) if size else 1.0
             series = (seen, total, mean * unseen / divisor, size, finite)
             log_rate = abundance[batch, unit] + log_unseen - math.log(divisor)
             _, centre, _, mode, stride, first, last, weight = _terms(most, counts, series, log_rate, terms)
-            squares, so_far, quantile = 0.0, 0.0, mode + stride * (first - _HALF)
+            squares = 0.0
+            so_far = 0.0
+            quantile = mode + stride * (first - _HALF)
             for place in range(first, last):
                 k = mode + stride * (place - _HALF)
                 squares += terms[place] * (k - centre) ** 2
                 if so_far < shares[batch, unit] * weight:
                     quantile = k
                 so_far += terms[place]
-            found[0, batch, unit], found[1, batch, unit], found[2, batch, unit] = centre, squares / weight, quantile
+            found[0, batch, unit] = centre
+            found[1, batch, unit] = squares / weight
+            found[2, batch, unit] = quantile
     return found

@@ -83,8 +83,10 @@ class Removal(PerUnitMethod):
         return Needs(frozenset({"wide", "long", "fish"}), in_sequence=True)
 
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
-        counts, passes = packed(survey.counts, survey), survey.made.sum(axis=1).astype(float)
-        total, first = counts.sum(axis=1), counts[:, 0]
+        counts = packed(survey.counts, survey)
+        passes = survey.made.sum(axis=1).astype(float)
+        total = counts.sum(axis=1)
+        first = counts[:, 0]
         weighted = passes * total - counts @ np.arange(1.0, counts.shape[1] + 1)
         fewest, most = _PASSES[estimator]
         suits = (fewest <= passes) & (passes <= most)
@@ -97,7 +99,8 @@ class Removal(PerUnitMethod):
         estimate, chance, se, lower, upper = found
         if self.wald and estimator not in ("moran", "schnute"):
             margin = se * (stdtrit(estimate - 1, (1 + self.level) / 2) if estimator == "burnham" else critical)
-            lower, upper = estimate - np.where(se > 0, margin, se), estimate + np.where(se > 0, margin, se)
+            lower = estimate - np.where(se > 0, margin, se)
+            upper = estimate + np.where(se > 0, margin, se)
 
         flat = undepleted(counts, survey.made.sum(axis=1)) | np.isnan(estimate)
         statuses = first_that_holds((total == 0, codes.NO_CATCH), (~suits, WRONG_OCCASIONS), (flat, NO_DEPLETION))
@@ -119,23 +122,29 @@ def _solve(estimator: str, units: Floats, critical: float) -> Floats:
     passes, total, weighted, first = units.T
     model = kernels.SCHNUTE if estimator == "schnute" else kernels.CONSTANT
     real, whole_fish, lower, upper = kernels.likelihood_estimates(model, units, critical**2 / 2)
-    fish, chance = (whole_fish if estimator == "burnham" else real), None
+    fish = whole_fish if estimator == "burnham" else real
+    chance = None
     if estimator == "carle_strub":
         fish = kernels.turning_points(kernels.CARLE_STRUB, units)
     elif estimator == "zippin":
         fish = np.where(total > 0, kernels.turning_points(kernels.ZIPPIN, units), np.nan)
     elif estimator == "seber2":
         second = total - first
-        fish, chance = np.where(first > second, first**2 / (first - second), np.nan), 1 - second / first
+        fish = np.where(first > second, first**2 / (first - second), np.nan)
+        chance = 1 - second / first
     elif estimator == "seber3":
         root = np.sqrt(total**2 + 6 * weighted * total - 3 * weighted**2)
         numerator = 6 * weighted**2 - 3 * weighted * total - total**2 + total * root
         fish = np.where(weighted > total, numerator / (18 * (weighted - total)), np.nan)
         chance = (3 * weighted - total - root) / (2 * weighted)
 
-    exposures, exposed = passes * fish - weighted, fish
+    exposures = passes * fish - weighted
+    exposed = fish
     if estimator == "schnute":
-        passes, total, exposures, exposed = passes - 1, total - first, exposures - fish, fish - first
+        passes = passes - 1
+        total = total - first
+        exposures = exposures - fish
+        exposed = fish - first
     chance = total / exposures if chance is None else np.where(np.isnan(fish), np.nan, chance)
     return np.array([fish, chance, _seber_error(exposed, chance, passes), lower, upper])
 

@@ -12,14 +12,17 @@ def expected_shares(counts: Floats, efforts: Floats) -> tuple[Floats, Floats]:
     A pass takes 1 - exp(-q effort) of the fish that are left. Passes not made have no effort.
     """
     before = np.cumsum(efforts, axis=1) - efforts
-    whole, total = efforts.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
-    low, high = np.log(1e-6 / whole), np.log(40 / np.where(efforts > 0, efforts, np.inf).min(axis=1, keepdims=True))
+    whole = efforts.sum(axis=1, keepdims=True)
+    total = counts.sum(axis=1, keepdims=True)
+    low = np.log(1e-6 / whole)
+    high = np.log(40 / np.where(efforts > 0, efforts, np.inf).min(axis=1, keepdims=True))
     for _ in range(40):
         middle = (low + high) / 2
         rate = np.exp(middle)
         each = np.where(efforts > 0, efforts / np.expm1(rate * efforts), 0) - before
         rising = (counts * each).sum(axis=1, keepdims=True) >= total * whole / np.expm1(rate * whole)
-        low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+        low = np.where(rising, middle, low)
+        high = np.where(rising, high, middle)
     rate = np.exp(low)
     return np.exp(-rate * before) * np.expm1(-rate * efforts) / np.expm1(-rate * whole), rate[:, 0]
 
@@ -27,8 +30,10 @@ def expected_shares(counts: Floats, efforts: Floats) -> tuple[Floats, Floats]:
 def constancy_test(counts: Floats, made: Floats) -> Columns:
     """Pearson's test of one capture probability on all passes. It needs three passes and some fish."""
     example, alike = distinct_rows(np.hstack([counts, made]))
-    counts, made = counts[example], made[example]
-    total, freedom = counts.sum(axis=1), made.sum(axis=1) - 2
+    counts = counts[example]
+    made = made[example]
+    total = counts.sum(axis=1)
+    freedom = made.sum(axis=1) - 2
     expected = total[:, None] * expected_shares(counts, made)[0]
     statistic = np.where(expected > 0, (counts - expected) ** 2 / expected, 0).sum(axis=1)
     testable = (freedom > 0) & (total > 0)

@@ -42,8 +42,11 @@ def profile(model: int, fish: float, unit: Unit) -> tuple[float, float]:
     exposures = passes * fish - weighted
     if model == SCHNUTE:
         alone, log_miss = _binomial(first, fish)
-        value, slope = value + alone, slope + log_miss
-        passes, total, exposures = passes - 1, total - first, exposures - fish
+        value = value + alone
+        slope = slope + log_miss
+        passes = passes - 1
+        total = total - first
+        exposures = exposures - fish
     rest, log_miss = _binomial(total, exposures)
     return value + rest, slope + passes * log_miss
 
@@ -54,11 +57,13 @@ def _falls(rule: int, fish: float, unit: Unit) -> bool:
     passes, total, weighted, _ = unit
     exposures = passes * fish - weighted
     if rule == CARLE_STRUB:
-        gain, loss = math.log1p(total / (fish - total + 1)), 0.0
+        gain = math.log1p(total / (fish - total + 1))
+        loss = 0.0
         for left in range(int(passes)):
             loss -= math.log1p(-(total + 1) / (exposures + 2 + left))
     elif rule == ZIPPIN:
-        gain, loss = math.log1p(total / (fish - total + 0.5)), -passes * _binomial(total, exposures)[1]
+        gain = math.log1p(total / (fish - total + 0.5))
+        loss = -passes * _binomial(total, exposures)[1]
     else:
         return profile(rule, fish, unit)[1] < 0
     return gain < loss * (1 - _TIE)
@@ -70,9 +75,11 @@ def _turning_point(rule: int, unit: Unit) -> float:
     total = unit[1]
     if _falls(rule, total, unit):
         return total
-    low, high = total, 2 * total + 1
+    low = total
+    high = 2 * total + 1
     while not _falls(rule, high, unit):
-        low, high = high, 2 * high
+        low = high
+        high = 2 * high
         if high > _FAR * (total + 1):
             return np.nan
     whole = rule in (CARLE_STRUB, ZIPPIN)
@@ -104,15 +111,18 @@ def likelihood_estimates(model: int, units: Floats, drop: float) -> Floats:
     found = np.full((4, len(units)), np.nan)
     for at in range(len(units)):
         unit = (units[at, 0], units[at, 1], units[at, 2], units[at, 3])
-        total, far = unit[1], _FAR * unit[1]
+        total = unit[1]
+        far = _FAR * unit[1]
         if total == 0:
             found[2, at] = 0.0
             continue
-        best, at_far = _turning_point(model, unit), profile(model, far, unit)[0]
+        best = _turning_point(model, unit)
+        at_far = profile(model, far, unit)[0]
         if best < far / 10 and profile(model, best, unit)[0] > at_far:
             below = np.floor(best)
             higher = profile(model, below + 1, unit)[0] > profile(model, below, unit)[0] + 1e-11
-            found[0, at], found[1, at] = best, below + higher
+            found[0, at] = best
+            found[1, at] = below + higher
         else:
             best = far
         height = profile(model, best, unit)[0] - drop

@@ -101,8 +101,10 @@ class SizeSelectiveRemoval(ModelledMethod):
     coefficient_prior = 10.0
 
     def __init__(self, document: Mapping[str, Any]) -> None:
-        columns, self.breaks = document["columns"], document.get("size_breaks")
-        self.length, self.nets = columns.get("length"), "stop_net" in columns
+        columns = document["columns"]
+        self.breaks = document.get("size_breaks")
+        self.length = columns.get("length")
+        self.nets = "stop_net" in columns
         self.size_class = SIZE_CLASS if self.breaks else columns.get("size_class")
         if self.breaks and (not self.length or "size_class" in columns):
             raise refusal("size_breaks", "This needs `length` in `columns`, and takes the place of `size_class`.")
@@ -145,7 +147,8 @@ class SizeSelectiveRemoval(ModelledMethod):
         )
 
     def needs(self) -> Needs:
-        needs, made = super().needs(), {SIZE_CLASS} if self.breaks else set()
+        needs = super().needs()
+        made = {SIZE_CLASS} if self.breaks else set()
         without = {name: getattr(needs, name) - made for name in ("variables", "factors", "per_record")}
         return replace(needs, **without, per_unit=needs.per_unit - {self.size_class})
 
@@ -162,7 +165,8 @@ class SizeSelectiveRemoval(ModelledMethod):
             return faults
         expressions = [each for formula in self.formulas for each in formula.expressions]
         expressions = [each for each in dict.fromkeys(expressions) if self.length in variables_in(each)]
-        rows, encoding = ByLength(survey, {}).rows["detection"], Encoding.learn(survey, self.formulas)
+        rows = ByLength(survey, {}).rows["detection"]
+        encoding = Encoding.learn(survey, self.formulas)
         remedy = " The model needs it at every length that a missed fish could have."
         return [
             replace(each, message=each.message + remedy) for each in unit_faults(survey, encoding, expressions, rows)
@@ -182,11 +186,14 @@ class SizeSelectiveRemoval(ModelledMethod):
         return lambda _: family
 
     def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
-        top, caught = inferred.members[0], self.caught(survey)
+        top = inferred.members[0]
+        caught = self.caught(survey)
         family = cast(SelectiveRemoval, top.model.family)
         blind = caught + reporting.ignoring_size(top, (self.length, self.size_class))
         findings = self.counted_abundance(survey, inferred, runtime.within(0, 0.4), estimate_ignoring_size=blind)
-        tables, notices, units = dict(findings.tables), list(findings.notices), findings.tables["abundance"]
+        tables = dict(findings.tables)
+        notices = list(findings.notices)
+        units = findings.tables["abundance"]
         tables["selectivity"] = reporting.selectivity(
             top.stored, self.length if self.by_length else self.size_class, self.level
         )
@@ -225,7 +232,8 @@ class SizeSelectiveRemoval(ModelledMethod):
         else:
             assert survey.records is not None
             assert survey.records.size_class is not None
-            position, labels = survey.records.size_class, survey.size_classes
+            position = survey.records.size_class
+            labels = survey.size_classes
         unit, size = np.divmod(np.arange(survey.size * len(labels)), len(labels))
         caught = Sum(np.where(position < 0, -1, rows.unit * len(labels) + position), len(unit)).of(fish)
         estimable = statuses[unit] != NOT_IDENTIFIABLE

@@ -25,8 +25,10 @@ class ByClass(SelectiveRemoval):
     """
 
     def __init__(self, survey: Survey, sizes: dict[str, Any]) -> None:
-        classes, records = max(len(survey.size_classes), 1), survey.records
-        self.stock_unit, self.sizes = np.repeat(np.arange(survey.size), classes), sizes
+        classes = max(len(survey.size_classes), 1)
+        records = survey.records
+        self.stock_unit = np.repeat(np.arange(survey.size), classes)
+        self.sizes = sizes
         made = survey.made[self.stock_unit]
         self._bounds = np.concatenate([[0], np.cumsum(made.sum(axis=1))])
         self._stock, occasion = np.nonzero(made)
@@ -80,10 +82,8 @@ class ByClass(SelectiveRemoval):
 
     def detection(self, linear: Linear) -> Floats:
         """Of the unit's fish, at their estimated mix of sizes."""
-        seen, fish = (
-            self._by_stock(kernels.passes(linear["detection"], self._bounds)[1]),
-            self._caught + self.missed(linear).mean,
-        )
+        seen = self._by_stock(kernels.passes(linear["detection"], self._bounds)[1])
+        fish = self._caught + self.missed(linear).mean
         return sum_runs(seen * fish, self.stock_unit) / sum_runs(fish, self.stock_unit)
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
@@ -94,8 +94,10 @@ class ByClass(SelectiveRemoval):
         return np.hstack([reach, catch - reach], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        taken, share = kernels.passes(linear["detection"], self._bounds)[1], self._share(linear)
-        expected, observed = taken * (self._caught / self._by_stock(taken))[:, self._stock], np.hsplit(data, 2)[0]
+        taken = kernels.passes(linear["detection"], self._bounds)[1]
+        share = self._share(linear)
+        expected = taken * (self._caught / self._by_stock(taken))[:, self._stock]
+        observed = np.hsplit(data, 2)[0]
         if self._nets:
             expected = np.stack([expected * share, expected * (1 - share)], axis=2).reshape(len(taken), -1)
             observed = np.stack(np.hsplit(data, 2), axis=2).reshape(len(data), -1)

@@ -14,17 +14,23 @@ def passes(logits: Floats, bounds: Ints) -> Floats:
     """(4, batch, rows) over runs of passes: p, the chance of being taken on the pass, its log, and of being left."""
     found = np.empty((4, *logits.shape))
     for batch in range(len(logits)):
-        logit, chance, miss, log_miss = np.nan, 0.0, 0.0, 0.0
+        logit = np.nan
+        chance = 0.0
+        miss = 0.0
+        log_miss = 0.0
         for run in range(len(bounds) - 1):
-            waiting, log_waiting = 1.0, 0.0
+            waiting = 1.0
+            log_waiting = 0.0
             for at in range(bounds[run], bounds[run + 1]):
                 if logits[batch, at] != logit:
                     logit = logits[batch, at]
                     chance, miss, log_miss = logistic(logit)
                 log_waiting += log_miss
-                found[0, batch, at], found[1, batch, at] = chance, waiting * chance
+                found[0, batch, at] = chance
+                found[1, batch, at] = waiting * chance
                 waiting *= miss
-                found[2, batch, at], found[3, batch, at] = log_waiting + logit, waiting
+                found[2, batch, at] = log_waiting + logit
+                found[3, batch, at] = waiting
     return found
 
 
@@ -64,7 +70,8 @@ def node_weights(nodes: Floats, meanlog: Floats, log_sdlog: Floats) -> Floats:
 @kernel
 def integrate(taken: Floats, weights: Floats, bounds: Ints) -> Floats:
     """(batch, visits): the chance of being taken on each pass, over length. Rows go by unit, node, then pass."""
-    integrals, nodes = np.zeros((len(taken), bounds[-1])), weights.shape[2]
+    integrals = np.zeros((len(taken), bounds[-1]))
+    nodes = weights.shape[2]
     for batch in range(len(taken)):
         row = 0
         for unit in range(len(bounds) - 1):
@@ -81,18 +88,30 @@ def integrate_back(
 ) -> tuple[Floats, Floats, Floats]:
     """From the slopes in the integrals to those in each row's log chance, and the sums that give those in meanlog
     and in log sdlog once they are divided by the variance."""
-    in_logs, in_mean, in_spread = np.empty_like(taken), np.empty_like(meanlog), np.empty_like(meanlog)
+    in_logs = np.empty_like(taken)
+    in_mean = np.empty_like(meanlog)
+    in_spread = np.empty_like(meanlog)
     for batch in range(len(taken)):
         row = 0
         for unit in range(len(bounds) - 1):
-            total, first, second, own_first, own_second = 0.0, 0.0, 0.0, 0.0, 0.0
+            total = 0.0
+            first = 0.0
+            second = 0.0
+            own_first = 0.0
+            own_second = 0.0
             for node in range(len(nodes)):
-                weight, away, share = weights[batch, unit, node], nodes[node] - meanlog[batch, unit], 0.0
+                weight = weights[batch, unit, node]
+                away = nodes[node] - meanlog[batch, unit]
+                share = 0.0
                 for visit in range(bounds[unit], bounds[unit + 1]):
                     in_logs[batch, row] = slopes[batch, visit] * weight * taken[batch, row]
                     share += in_logs[batch, row]
                     row += 1
-                total, first, second = total + share, first + share * away, second + share * away**2
-                own_first, own_second = own_first + weight * away, own_second + weight * away**2
-            in_mean[batch, unit], in_spread[batch, unit] = first - total * own_first, second - total * own_second
+                total = total + share
+                first = first + share * away
+                second = second + share * away**2
+                own_first = own_first + weight * away
+                own_second = own_second + weight * away**2
+            in_mean[batch, unit] = first - total * own_first
+            in_spread[batch, unit] = second - total * own_second
     return in_logs, in_mean, in_spread

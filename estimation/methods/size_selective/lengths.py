@@ -36,26 +36,33 @@ class ByLength(SelectiveRemoval):
     flat_priors = frozenset({"length", "length_spread"})
 
     def __init__(self, survey: Survey, sizes: dict[str, Any]) -> None:
-        records, self._visits, self.sizes = survey.records, Visits.of(survey), sizes
+        records = survey.records
+        self._visits = Visits.of(survey)
+        self.sizes = sizes
         assert records is not None
         assert survey.length_column is not None
         lengths = Rows.of_scope(survey, "record")[0].values(survey.length_column).numbers
-        measured, taken_on = ~np.isnan(lengths) & (records.count > 0), records.history.argmax(axis=1)
+        measured = ~np.isnan(lengths) & (records.count > 0)
+        taken_on = records.history.argmax(axis=1)
         described = np.column_stack([records.unit, lengths])[measured]
         example, kind = distinct_rows(described)
         kinds = described[example]
-        self._kind_unit, self._logs = kinds[:, 0].astype(np.int64), np.log(kinds[:, 1])
-        catch, unmeasured = np.zeros((len(kinds), len(survey.occasions))), np.zeros(survey.made.shape)
+        self._kind_unit = kinds[:, 0].astype(np.int64)
+        self._logs = np.log(kinds[:, 1])
+        catch = np.zeros((len(kinds), len(survey.occasions)))
+        unmeasured = np.zeros(survey.made.shape)
         np.add.at(catch, (kind, taken_on[measured]), records.count[measured])
         np.add.at(unmeasured, (records.unit[~measured], taken_on[~measured]), records.count[~measured])
-        self._fish, self._unmeasured = catch.sum(axis=1), unmeasured.sum(axis=1)
+        self._fish = catch.sum(axis=1)
+        self._unmeasured = unmeasured.sum(axis=1)
         self._nodes = _grid(self._logs, self._fish, self._kind_unit)
 
         unit = np.concatenate([self._kind_unit, np.repeat(np.arange(survey.size), len(self._nodes))])
         run, occasion = np.nonzero(survey.made[unit])
         self._bounds = np.searchsorted(run, np.arange(len(unit) + 1))
         self._split = int(self._bounds[len(kinds)])
-        self._kind, self._unit = run[: self._split], unit[run[: self._split]]
+        self._kind = run[: self._split]
+        self._unit = unit[run[: self._split]]
         every_length = Values(np.concatenate([kinds[:, 1], np.tile(np.exp(self._nodes), survey.size)])[run])
         detection = Rows(
             unit[run], survey.covariates, occasion, survey.occasions, given={survey.length_column: every_length}
@@ -64,7 +71,8 @@ class ByLength(SelectiveRemoval):
         self.rows = {"detection": detection, "length": units, "length_spread": self._visits.whole, "reach_share": units}
         self.stock_unit = units.unit
         visit = survey.visits[self._unit, occasion[: self._split]]
-        self._by_visit, self._by_unit = Sum(visit, self._visits.occasions.size), Sum(self._kind_unit, survey.size)
+        self._by_visit = Sum(visit, self._visits.occasions.size)
+        self._by_unit = Sum(self._kind_unit, survey.size)
 
         self._caught = survey.counts.sum(axis=1).astype(float)
         netted = 0 if records.stop_net is None else records.stop_net
@@ -79,15 +87,19 @@ class ByLength(SelectiveRemoval):
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
         """The pieces are the counts, which WAIC takes fish by fish, and then the units."""
         measured, unmeasured, nets = self._parts(data)
-        visit_unit, split = self._visits.occasions.unit, self._split
+        visit_unit = self._visits.occasions.unit
+        split = self._split
         chances, taken, log_taken, _ = kernels.passes(linear["detection"], self._bounds)
-        at_nodes, weights = np.ascontiguousarray(taken[:, split:]), self._weights(linear)
+        at_nodes = np.ascontiguousarray(taken[:, split:])
+        weights = self._weights(linear)
         by_pass = kernels.integrate(at_nodes, weights, self._visits.bounds)
         seen = np.add.reduceat(by_pass, self._visits.bounds[:-1], axis=1)
-        log_seen, log_spread = np.log(seen), linear["length_spread"]
+        log_seen = np.log(seen)
+        log_spread = linear["length_spread"]
         level, level_slope = self._levels(log_seen)
         shares, slopes = self.share_terms(linear, self._caught - nets, nets)
-        precision, away = np.exp(-2 * log_spread), self._logs - linear["length"][:, self._kind_unit]
+        precision = np.exp(-2 * log_spread)
+        away = self._logs - linear["length"][:, self._kind_unit]
         log_density = -0.5 * precision * away**2 - log_spread - log_seen[:, self._kind_unit]
         pieces = [
             measured * (log_taken[:, :split] + log_density[:, self._kind]),
@@ -128,7 +140,8 @@ class ByLength(SelectiveRemoval):
 
     def missed_by_class(self, linear: Linear) -> NegativeBinomial:
         """The grid is fine enough for sinc interpolation, whose integral between any two breaks is exact."""
-        escaped, missed = self._escaped(linear), self.missed(linear)
+        escaped = self._escaped(linear)
+        missed = self.missed(linear)
         reach = (np.log(self.sizes["size_breaks"])[:, None] - self._nodes) / (self._nodes[1] - self._nodes[0])
         below = 0.5 + sici(np.pi * reach)[0] / np.pi
         shares = np.maximum(escaped @ np.diff(below, axis=0, prepend=0, append=1).T, 0)
@@ -144,7 +157,9 @@ class ByLength(SelectiveRemoval):
         return np.hstack([measured, unmeasured, random.binomial(self._caught.astype(np.int64), netted)], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        (own, by_pass), (measured, unmeasured, _), visits = self._taken(linear), self._parts(data), self._visits
+        own, by_pass = self._taken(linear)
+        measured, unmeasured, _ = self._parts(data)
+        visits = self._visits
         of_kind = self._fish / np.add.reduceat(own, self._bounds[: len(self._fish)], axis=1)
         of_unit = self._unmeasured / np.add.reduceat(by_pass, visits.bounds[:-1], axis=1)
         expected = self._by_visit.of(own * of_kind[:, self._kind]) + by_pass * of_unit[:, visits.occasions.unit]

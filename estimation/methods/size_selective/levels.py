@@ -46,7 +46,8 @@ def _coefficients(caught: Floats) -> Floats:
     """(6, stocks): g's Taylor coefficients at 0, from the cumulants of u by quadrature."""
     width = 1 / np.sqrt(np.maximum(caught, 1))
     centre = np.log(np.maximum(caught, 1))
-    low, high = np.where(caught > 0, centre - 10 * width - 25 * width**2, -80), centre + 9 * width
+    low = np.where(caught > 0, centre - 10 * width - 25 * width**2, -80)
+    high = centre + 9 * width
     logs = low + (high - low) * _NODES
     density = caught * logs - np.exp(logs) - gammaln(caught + 1) - logs**2 / (2 * _VARIANCE)
     weights = np.exp(density) * (high - low) * _NODES[1] / np.sqrt(2 * np.pi * _VARIANCE)

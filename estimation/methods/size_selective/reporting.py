@@ -59,7 +59,8 @@ TABLES = (
 
 
 def selectivity(model: StoredModel, size: str | None, level: float) -> Columns:
-    formula, levels = model.designs["detection"].formula, model.encoding.levels
+    formula = model.designs["detection"].formula
+    levels = model.encoding.levels
     if size is None or size not in formula.variables:
         return {}
     partners = {name for term in formula.terms if size in term.variables for name in term.variables}
@@ -92,6 +93,7 @@ def ignoring_size(member: Member, sizes: Sequence[str | None]) -> Floats:
     blind = member.candidate.with_formulas(
         {"detection": replace(formula, intercept=True, terms=terms, offsets=offsets)}
     )
-    fit, model = fit_candidate(member.build, blind), member.build(blind)
+    fit = fit_candidate(member.build, blind)
+    model = member.build(blind)
     missed = model.family.missed_mean(model.linear(fit.weights[None]))[0]
     return missed if fit.sound else missed * np.nan

@@ -59,7 +59,8 @@ def submit_job() -> tuple[Job, dict[str, str]]:
 
     The analysis and its data are validated first. If they have faults, the answer lists them and nothing is queued.
     """
-    submission, key = Submission.from_request(), request.headers.get("Idempotency-Key")
+    submission = Submission.from_request()
+    key = request.headers.get("Idempotency-Key")
     idempotency = Idempotency(key, submission.fingerprint()) if key else None
     job = (idempotency and store().jobs.replay(tenant(), idempotency)) or _accept(submission, idempotency)
     g.job_id = job.id
@@ -121,7 +122,8 @@ def cancel_job(job_id: str) -> Job:
 @blueprint.response(200, "Result")
 def get_job_result(job_id: str) -> Response:
     """The result document"""
-    packed, headers = packed_result(job_id), {"Vary": "Accept-Encoding"}
+    packed = packed_result(job_id)
+    headers = {"Vary": "Accept-Encoding"}
     if request.accept_encodings["gzip"]:
         return Response(packed, mimetype="application/json", headers={**headers, "Content-Encoding": "gzip"})
     return Response(gzip.decompress(packed), mimetype="application/json", headers=headers)
