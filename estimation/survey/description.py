@@ -9,12 +9,12 @@ from marshmallow import Schema, fields, validate
 
 from estimation.arrays import Bools
 from estimation.documents import about
-from estimation.survey.census import Census
-from estimation.survey.frame import Frame
 from estimation.survey.indexing import number_rows
-from estimation.survey.loading import Loaded
-from estimation.survey.plan import Plan
-from estimation.tables.table import Table, fold
+from estimation.survey.step1_analysis.reading_plan import ReadingPlan
+from estimation.survey.step2_tables.input_table import InputTable
+from estimation.survey.step2_tables.loading import LoadedTables
+from estimation.survey.step8_groups.assembly import AssembledSurvey
+from estimation.tables.table import TextTable, fold
 
 MOST_LISTED = 200
 _EXAMPLES = 5
@@ -96,11 +96,11 @@ class DescriptionSchema(Schema):
     survey = fields.Nested(SurveyReadSchema, allow_none=True, metadata=about("The units and occasions found."))
 
 
-def describe_tables(plan: Plan, loaded: Loaded) -> list[dict[str, Any]]:
+def describe_tables(plan: ReadingPlan, loaded: LoadedTables) -> list[dict[str, Any]]:
     uses = {**plan.other_columns, **plan.catch_columns}
     described = []
-    for name, frame in loaded.frames.items():
-        known = set(map(fold, frame.columns))
+    for name, table in loaded.tables.items():
+        known = set(map(fold, table.columns))
         unused: dict[str, Any] = {
             "used_for": None,
             "read_as": "unused",
@@ -108,20 +108,20 @@ def describe_tables(plan: Plan, loaded: Loaded) -> list[dict[str, Any]]:
             "missing": None,
             "examples": [],
         }
-        columns = [_column(frame, column, uses.get(column)) for column in frame.columns]
-        columns += [{"name": column, **unused} for column in frame.header if fold(column) not in known]
-        files = [_file(file, table) for file, table in zip(frame.files, loaded.files[name], strict=True)]
-        described.append({"name": name, "rows": len(frame), "files": files, "columns": columns})
+        columns = [_column(table, column, uses.get(column)) for column in table.columns]
+        columns += [{"name": column, **unused} for column in table.header if fold(column) not in known]
+        files = [_file(file, part) for file, part in zip(table.files, loaded.files[name], strict=True)]
+        described.append({"name": name, "rows": len(table), "files": files, "columns": columns})
     return described
 
 
-def _file(name: str, table: Table) -> dict[str, Any]:
-    details = {key: table.details.get(key) for key in ("format", "encoding", "separator", "sheet", "header_row")}
-    return {"name": name, **details, "rows": len(table.rows)}
+def _file(name: str, part: TextTable) -> dict[str, Any]:
+    details = {key: part.details.get(key) for key in ("format", "encoding", "separator", "sheet", "header_row")}
+    return {"name": name, **details, "rows": len(part.rows)}
 
 
-def _column(frame: Frame, name: str, use: str | None) -> dict[str, Any]:
-    cells = frame.columns[name]
+def _column(table: InputTable, name: str, use: str | None) -> dict[str, Any]:
+    cells = table.columns[name]
     is_key = use in ("columns.unit", "by", "totals_by", "where")
     absent = np.array([not text for text in cells.texts], dtype=bool) if is_key else cells.missing
     values = list(compress(cells.texts, (~absent).tolist()))
@@ -130,19 +130,19 @@ def _column(frame: Frame, name: str, use: str | None) -> dict[str, Any]:
     return {
         "name": name,
         "used_for": use,
-        "read_as": frame.read_as.get(name, "unused"),
+        "read_as": table.read_as.get(name, "unused"),
         "distinct": len(values),
         "missing": int(cells.used[absent].sum()),
         "examples": [text[:100] for text in values[:_EXAMPLES]],
     }
 
 
-def describe_survey(plan: Plan, census: Census, faulty: Bools) -> dict[str, Any]:
-    survey = census.survey
-    labels = census.roster.labels
-    units = np.flatnonzero(census.sampled & ~faulty)
+def describe_survey(plan: ReadingPlan, assembled: AssembledSurvey, faulty: Bools) -> dict[str, Any]:
+    survey = assembled.survey
+    labels = assembled.index.labels
+    units = np.flatnonzero(assembled.sampled & ~faulty)
     captures = survey.counts[units].sum(axis=1)
-    group, first = number_rows([census.roster.numbers[name][units] for name in plan.by], len(units))
+    group, first = number_rows([assembled.index.numbers[name][units] for name in plan.by], len(units))
     sizes = np.bincount(group).tolist()
     totals = np.bincount(group, captures).tolist()
     shown = units[:MOST_LISTED]

@@ -77,14 +77,25 @@ def matching_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     """The positions of every pair of equal keys, in the order of the left."""
     order = np.argsort(right, kind="stable")
     lengths = match_counts(left, right)
-    return np.repeat(np.arange(len(left)), lengths), order[spans(np.searchsorted(right[order], left), lengths)]
+    starts = np.searchsorted(right[order], left)
+    on_left = np.repeat(np.arange(len(left)), lengths)
+    on_right = order[spans(starts, lengths)]
+    return on_left, on_right
 
 
-def settle(cells: Ints, values: Floats, size: int) -> tuple[Floats, Bools]:
+def first_values(cells: Ints, values: Floats, size: int) -> tuple[Floats, Bools]:
     """Each cell's first known value (NaN if it has none), and which of the values differ from their cell's."""
     known = ~np.isnan(values)
-    settled = np.append(values[known], np.nan)[first_of(cells[known], size)]
-    return settled, known & (values != settled[cells])
+    first = first_of(cells[known], size)
+    values_of_cells = np.append(values[known], np.nan)[first]
+    differs = known & (values != values_of_cells[cells])
+    return values_of_cells, differs
+
+
+def varies_within(cells: Ints, values: Floats, size: int) -> bool:
+    """Whether any cell has two different values."""
+    _, differs = first_values(cells, values, size)
+    return bool(differs.any())
 
 
 def add_up(cells: Ints, counts: Ints, size: int) -> Ints:

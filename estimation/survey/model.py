@@ -128,6 +128,8 @@ class Survey:
     days: Floats | None = None
     """(units, occasions): the `date`, in days since 1970-01-01, NaN where unknown."""
     index_counts: Ints | None = None
+    doubts: Texts | None = None
+    """Each unit's status as far as its rows show: `ok`, or the doubt that a warning explains. None if all are `ok`."""
     strata: Mapping[str, Texts] = field(default_factory=dict)
     """Each unit's value of each `totals_by` column."""
     excluded_strata: Mapping[str, Texts] = field(default_factory=dict)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimation import codes
-from estimation.tables.numbers import Parsed
-from estimation.tables.table import Style, quote
+from estimation.tables.numbers import ParsedTexts
+from estimation.tables.table import WritingStyle, quote
 
 NOT_A_DATE = codes.fault("not_a_date", "A cell in a column of dates holds something else.")
 AMBIGUOUS_DATE = codes.fault("ambiguous_date", "A date could have either its day or its month first.")
@@ -42,7 +42,7 @@ def looks_like_date(text: str) -> bool:
     return not text.isdigit() and _readings(text) != (None, None)
 
 
-def parse_dates(texts: Sequence[str], style: Style, serials: bool = False) -> Parsed:
+def parse_dates(texts: Sequence[str], style: WritingStyle, serials: bool = False) -> ParsedTexts:
     """Days since 1970-01-01 for each text. `serials` admits a spreadsheet's day numbers, where dates are expected."""
     readings = {at: _readings(text) for at, text in enumerate(texts) if text.casefold() not in style.missing}
     for at in readings if serials else ():
@@ -61,7 +61,7 @@ def parse_dates(texts: Sequence[str], style: Style, serials: bool = False) -> Pa
             problems[at] = NOT_A_DATE, f"{quote(texts[at])} cannot be read as a date. Write it as 2024-06-30."
         else:
             values[at] = day
-    return Parsed(values, problems)
+    return ParsedTexts(values, problems)
 
 
 def _readings(text: str) -> tuple[int | None, int | None]:

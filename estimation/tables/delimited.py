@@ -11,11 +11,11 @@ from typing import TextIO
 
 from estimation import codes
 from estimation.tables import limits
-from estimation.tables.grid import HEAD_ROWS, Line, gather
 from estimation.tables.header import matches
 from estimation.tables.numbers import evident_mark, looks_numeric
 from estimation.tables.sources import refusal
-from estimation.tables.table import Request, Style, Table
+from estimation.tables.table import TableRequest, TextTable, WritingStyle
+from estimation.tables.text_rows import HEAD_ROWS, Line, gather
 
 UNCLOSED_QUOTE = codes.fault("unclosed_quote", "A quotation mark opens a cell that swallows the rows after it.")
 
@@ -28,7 +28,7 @@ _BLOCK_CHARACTERS = 2**16
 _DEBRIS = "\ufeff\x1a\0"
 
 
-def read_delimited(request: Request, stream: TextIO) -> Table:
+def read_delimited(request: TableRequest, stream: TextIO) -> TextTable:
     """The table in a stream of delimited text."""
     lines = chain.from_iterable(_blocks(request, stream))
     sample = list(islice(lines, _SAMPLE_LINES))
@@ -38,17 +38,17 @@ def read_delimited(request: Request, stream: TextIO) -> Table:
     else:
         separator = _separator(request, sample)
     table = gather(request, _records(request, chain(sample, lines), separator))
-    style = Style()
+    style = WritingStyle()
     if separator != "," or _QUOTED_DECIMAL.search("".join(sample)):
         likely = evident_mark(cell for row in _preview(sample, separator) for cell in row)
-        style = Style(likely_decimal=likely, points_are_decimal=False)
+        style = WritingStyle(likely_decimal=likely, points_are_decimal=False)
         if separator == ",":
             # Here "12,5" may be a list of counts, so it only casts doubt on the usual reading of "1,145".
-            style = replace(style, likely_decimal=None) if likely == "," else Style()
+            style = replace(style, likely_decimal=None) if likely == "," else WritingStyle()
     return replace(table, style=style, details={**table.details, "format": "csv", "separator": separator})
 
 
-def _blocks(request: Request, stream: TextIO) -> Iterator[list[str]]:
+def _blocks(request: TableRequest, stream: TextIO) -> Iterator[list[str]]:
     """The file's lines, many at a time, without ever holding an endless one."""
     while block := stream.read(_BLOCK_CHARACTERS):
         block += stream.readline(limits.MAX_LINE_BYTES + 1)
@@ -66,7 +66,7 @@ def _preview(sample: list[str], separator: str, most: int = _SAMPLE_LINES) -> li
         return []
 
 
-def _separator(request: Request, sample: list[str]) -> str:
+def _separator(request: TableRequest, sample: list[str]) -> str:
     """The one that yields the analysis's column names or, failing that, the most rows of one width."""
     text = "".join(sample)
     present = [separator for separator in _SEPARATORS if separator in text]
@@ -85,7 +85,7 @@ def _separator(request: Request, sample: list[str]) -> str:
     return max(present, key=merit)
 
 
-def _records(request: Request, lines: Iterable[str], separator: str) -> Iterator[Line]:
+def _records(request: TableRequest, lines: Iterable[str], separator: str) -> Iterator[Line]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     width = 2

@@ -7,7 +7,7 @@ import re
 from estimation import codes
 from estimation.problems import Notice
 from estimation.tables.sources import refusal
-from estimation.tables.table import Request, quote
+from estimation.tables.table import TableRequest, quote
 
 ENCODING_ASSUMED = codes.warning("encoding_assumed", "A file that is not UTF-8 was read as Windows-1252.")
 
@@ -31,7 +31,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("fishcount-windows", _as_windows)
 
 
-def open_text(request: Request, content: bytes) -> tuple[io.TextIOWrapper, str, list[Notice]]:
+def open_text(request: TableRequest, content: bytes) -> tuple[io.TextIOWrapper, str, list[Notice]]:
     """A stream of the file's text with its line ends as they are, the encoding's name, and a warning if guessed."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     stated = None if content.startswith(codecs.BOM_UTF8) else request.options.encoding
@@ -56,7 +56,7 @@ def open_text(request: Request, content: bytes) -> tuple[io.TextIOWrapper, str, 
     return stream, encoding, notices
 
 
-def _assumed(request: Request, content: bytes, encoding: str, errors: str) -> Notice:
+def _assumed(request: TableRequest, content: bytes, encoding: str, errors: str) -> Notice:
     first = re.search(rb"[\x80-\xff]", content)
     word = _WORD.search(content, max(first.start() - 20, 0)) if first else None
     sample = quote(word[0].decode(encoding, errors) if word else "")

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from estimation import codes
 from estimation.problems import Fault, InvalidInput
 from estimation.tables.numbers import looks_numeric
-from estimation.tables.table import Request, fold, quote, trim
+from estimation.tables.table import TableRequest, fold, quote, trim
 
 DUPLICATE_COLUMN = codes.fault("duplicate_column", "Two columns have the name of one that the analysis uses.")
 
 
-def matches(request: Request, rows: Sequence[Sequence[str]]) -> list[int]:
+def matches(request: TableRequest, rows: Sequence[Sequence[str]]) -> list[int]:
     """How many of the names that the analysis uses each row holds."""
     names = {fold(name) for name in (*(request.wanted or ()), *request.options.rename)}
     return [len(names.intersection(fold(trim(cell)) for cell in row)) for row in rows]
 
 
-def find_header(request: Request, rows: Sequence[Sequence[str]]) -> int:
+def find_header(request: TableRequest, rows: Sequence[Sequence[str]]) -> int:
     """The position of the header among a table's first rows, below any title.
 
     It is the first row with most of the analysis's names. Failing that it is the first that spans the table.
@@ -35,7 +35,7 @@ def find_header(request: Request, rows: Sequence[Sequence[str]]) -> int:
     return filled.index(widest)
 
 
-def renamed(request: Request, header: Sequence[str]) -> list[str]:
+def renamed(request: TableRequest, header: Sequence[str]) -> list[str]:
     """The header without stray spaces, and with the analysis's new names."""
     rename = request.options.rename
     names = [" ".join(trim(name).split()) for name in header]
@@ -43,7 +43,7 @@ def renamed(request: Request, header: Sequence[str]) -> list[str]:
     return [rename.get(name) or loosely.get(fold(name), name) for name in names]
 
 
-def locate(request: Request, header: Sequence[str], row: int | None) -> dict[str, int]:
+def locate(request: TableRequest, header: Sequence[str], row: int | None) -> dict[str, int]:
     """The position of each wanted column that the header has. Case matters only where it tells two columns apart."""
     wanted = [name for name in header if name] if request.wanted is None else request.wanted
     alike = defaultdict(list)

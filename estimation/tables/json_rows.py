@@ -49,7 +49,8 @@ def parse_json(content: bytes, table: str) -> Any:
 def _check_structure(content: bytes, table: str) -> None:
     """Measure depth and size from the punctuation outside strings, before any object is built."""
     marks = content.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
-    depth = values = 0
+    depth = 0
+    values = 0
     quoted = False
     for start in range(0, len(marks), _BLOCK):
         block = np.frombuffer(marks[start : start + _BLOCK], dtype=np.uint8)

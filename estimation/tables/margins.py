@@ -10,7 +10,7 @@ from estimation import codes
 from estimation.arrays import Ints
 from estimation.problems import Notice
 from estimation.tables.numbers import looks_numeric, read_number
-from estimation.tables.table import Request, Table, fold, quote, trim
+from estimation.tables.table import TableRequest, TextTable, fold, quote, trim
 
 ROW_DROPPED = codes.warning("row_dropped", "A title, a total, a note or a repeated header was not read as data.")
 
@@ -24,13 +24,15 @@ _MEASURE = re.compile(
 )
 
 
-def dropped_row(request: Request, number: int, cells: Sequence[str], why: str) -> Notice:
+def dropped_row(request: TableRequest, number: int, cells: Sequence[str], why: str) -> Notice:
     """The warning for a row that held values and was left out."""
     shown = ", ".join(filter(None, map(trim, cells)))
     return request.notice(ROW_DROPPED, f"Row {number} of {request.table} {why}, and was left out: {quote(shown)}.")
 
 
-def without_margins(request: Request, table: Table, foot: Sequence[Sequence[str]], names: Sequence[str]) -> Table:
+def without_margins(
+    request: TableRequest, table: TextTable, foot: Sequence[Sequence[str]], names: Sequence[str]
+) -> TextTable:
     """The table less such rows. `foot` is its last rows in full, and `names` its header as the file spells it."""
     keep = np.ones(len(table.rows), dtype=bool)
     notices = []
@@ -56,7 +58,7 @@ def names_measures(cells: Sequence[str], below: Sequence[str]) -> bool:
     )
 
 
-def keep_rows(table: Table, rows: Ints) -> Table:
+def keep_rows(table: TextTable, rows: Ints) -> TextTable:
     """Only the rows at these positions."""
     columns = {name: column.take(rows) for name, column in table.columns.items()}
     return replace(table, columns=columns, rows=table.rows[rows])
@@ -66,7 +68,7 @@ def _is_unique(label: str, labels: list[str]) -> bool:
     return labels.count(label) == 1 or looks_numeric(label)
 
 
-def _why_not_data(table: Table, row: int, cells: list[str]) -> str | None:
+def _why_not_data(table: TextTable, row: int, cells: list[str]) -> str | None:
     filled = [cell for cell in cells if cell]
     if not filled:
         return None
@@ -81,12 +83,12 @@ def _why_not_data(table: Table, row: int, cells: list[str]) -> str | None:
     return None
 
 
-def _is_used_above(table: Table, row: int, label: str) -> bool:
+def _is_used_above(table: TextTable, row: int, label: str) -> bool:
     columns = [column for column in table.columns.values() if column.texts[column.codes[row]] == label]
     return any((column.codes[:row] == column.codes[row]).any() for column in columns)
 
 
-def _sums_the_rest(table: Table, row: int) -> bool:
+def _sums_the_rest(table: TextTable, row: int) -> bool:
     """Whether most of the row's numbers are the sums of their columns; a few may be means."""
     sums = []
     for column in table.columns.values():
@@ -96,7 +98,7 @@ def _sums_the_rest(table: Table, row: int) -> bool:
     return 2 * sum(sums) > len(sums)
 
 
-def _repeated_headers(table: Table, names: Sequence[str]) -> Ints:
+def _repeated_headers(table: TextTable, names: Sequence[str]) -> Ints:
     spelt = {trim(name) for name in names if trim(name) and not looks_numeric(name)}
     repeats = np.full(len(table.rows), len(table.columns) > 1)
     for column in table.columns.values():

@@ -10,12 +10,12 @@ import numpy as np
 
 from estimation import codes
 from estimation.arrays import Floats
-from estimation.tables.table import Style, quote
+from estimation.tables.table import WritingStyle, quote
 
 NOT_A_NUMBER = codes.fault("not_a_number", "A cell in a column of numbers holds something else.")
 AMBIGUOUS_NUMBER = codes.fault("ambiguous_number", "A comma or point could mark either decimals or thousands.")
 
-Problem = tuple[str, str]
+CellFault = tuple[str, str]
 """A fault's code and message, before it is given a place."""
 
 _GAPS = " '\u2019\u00a0\u2009\u202f"
@@ -33,11 +33,11 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
-class Parsed:
+class ParsedTexts:
     """A value for each distinct text: NaN where it is missing, or has one of the `problems`."""
 
     values: Floats
-    problems: dict[int, Problem] = field(default_factory=dict)
+    problems: dict[int, CellFault] = field(default_factory=dict)
     thousands: str | None = None
     """A cell whose separator was taken to mark thousands, though it could have marked decimals."""
 
@@ -67,7 +67,7 @@ def evident_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_numbers(texts: Sequence[str], style: Style, whole: bool = False) -> Parsed:
+def parse_numbers(texts: Sequence[str], style: WritingStyle, whole: bool = False) -> ParsedTexts:
     """Read one column with one decimal mark. `whole` says that it holds counts, which can settle what `1,145` is."""
     present = [at for at, text in enumerate(texts) if text.casefold() not in style.missing]
     written = [texts[at] for at in present]
@@ -78,7 +78,7 @@ def parse_numbers(texts: Sequence[str], style: Style, whole: bool = False) -> Pa
         with contextlib.suppress(ValueError):
             values[present] = list(map(float, written))
             if not np.isinf(values).any():
-                return Parsed(values)
+                return ParsedTexts(values)
     readings = {mark: [read_number(text, mark) for text in written] for mark in ".,"}
     if style.points_are_decimal and style.decimal != ",":
         readings[","] = [None if "." in text else value for text, value in zip(written, readings[","], strict=True)]
@@ -103,10 +103,10 @@ def parse_numbers(texts: Sequence[str], style: Style, whole: bool = False) -> Pa
         values[at] = value
         if two_ways and mark is not None and mark not in text and not beyond_doubt:
             thousands = thousands or text
-    return Parsed(values, problems, thousands)
+    return ParsedTexts(values, problems, thousands)
 
 
-def _choose_mark(readings: dict[str, list[float | None]], style: Style, whole: bool) -> str | None:
+def _choose_mark(readings: dict[str, list[float | None]], style: WritingStyle, whole: bool) -> str | None:
     failures = {mark: values.count(None) for mark, values in readings.items()}
     if failures["."] != failures[","]:
         return min(".,", key=failures.__getitem__)
@@ -117,7 +117,7 @@ def _choose_mark(readings: dict[str, list[float | None]], style: Style, whole: b
     return style.likely_decimal
 
 
-def _problem(text: str, mark: str | None, point: float | None, comma: float | None) -> Problem:
+def _problem(text: str, mark: str | None, point: float | None, comma: float | None) -> CellFault:
     if point is None and comma is None:
         return NOT_A_NUMBER, f"{quote(text)} is not a number. Correct it, or leave the cell empty if it is unknown."
     if point is not None and comma is not None:

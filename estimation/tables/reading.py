@@ -14,11 +14,11 @@ from estimation.tables.cells import cell_text
 from estimation.tables.delimited import read_delimited
 from estimation.tables.encoding import open_text
 from estimation.tables.json_rows import parse_json
-from estimation.tables.mark import looks_like_inp, read_inp
+from estimation.tables.mark_inp import looks_like_inp, read_inp
 from estimation.tables.numbers import AMBIGUOUS_NUMBER, NOT_A_NUMBER, parse_numbers, read_number
 from estimation.tables.sources import TABLE_NAMES, WORKBOOK, Source, Upload, refusal, split
-from estimation.tables.table import Column, Options, Request, Table, fold, trim
-from estimation.tables.typed import read_frame, read_objects
+from estimation.tables.table import FileOptions, TableRequest, TextColumn, TextTable, fold, trim
+from estimation.tables.typed import read_dataframe, read_objects
 from estimation.tables.workbook import is_workbook, read_sheet, sheet_for, sheet_names
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _JSON_START = re.compile(r'\s*(\[\s*[{\[\]]|\{\s*["}])')
 
 
-def read_table(request: Request, source: Any) -> Table:
+def read_table(request: TableRequest, source: Any) -> TextTable:
     """One opened source. Raises `InvalidInput` if it holds no table."""
     pandas = sys.modules.get("pandas")
     if isinstance(source, Upload):
@@ -35,7 +35,7 @@ def read_table(request: Request, source: Any) -> Table:
     elif isinstance(source, list | tuple):
         table = read_objects(request, source)
     elif pandas is not None and isinstance(source, pandas.DataFrame):
-        table = read_frame(request, source)
+        table = read_dataframe(request, source)
     else:
         raise refusal(request.table, "A table must be a file, a DataFrame, or a list of rows as objects.")
     options = request.options
@@ -45,7 +45,7 @@ def read_table(request: Request, source: Any) -> Table:
     return _rewritten(request, replace(table, style=style))
 
 
-def _read_file(request: Request, upload: Upload) -> Table:
+def _read_file(request: TableRequest, upload: Upload) -> TextTable:
     limits.check(request.table, len(upload.content), limits.MAX_BYTES, "bytes")
     if is_workbook(upload.content):
         return read_sheet(request, upload.content)
@@ -69,7 +69,7 @@ def _read_file(request: Request, upload: Upload) -> Table:
     return replace(table, notices=(*notices, *table.notices), details={**table.details, "encoding": encoding})
 
 
-def _rewritten(request: Request, table: Table) -> Table:
+def _rewritten(request: TableRequest, table: TextTable) -> TextTable:
     """The table with the options `recode` and then `fill` applied."""
     columns = dict(table.columns)
     recode = {fold(name): changes for name, changes in request.options.recode.items()}
@@ -79,7 +79,7 @@ def _rewritten(request: Request, table: Table) -> Table:
             changes = {fold(old): trim(cell_text(new)) for old, new in recode[fold(name)].items()}
             columns[name] = columns[name].rewritten([changes.get(fold(text), text) for text in columns[name].texts])
         if (value := fill.get(fold(name))) is not None:
-            column = columns.get(name) or Column(np.zeros(len(table.rows), dtype=np.int64), [""])
+            column = columns.get(name) or TextColumn(np.zeros(len(table.rows), dtype=np.int64), [""])
             columns[name] = column.rewritten([text or value for text in column.texts])
     return replace(table, columns=columns)
 
@@ -95,7 +95,7 @@ def workbook_tables(source: Source, sheets: Mapping[str, str] | None = None) -> 
     return found or {"catch": upload}
 
 
-def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.DataFrame":
+def read_rows(name: str, source: Source, options: FileOptions | None = None) -> "pd.DataFrame":
     """A source's cells as text, None where empty, which give the same results as the source itself.
 
     Numbers are rewritten with decimal points, since the separator that showed how to read them is left behind.
@@ -106,7 +106,7 @@ def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.
     frames = []
     notices: list[Notice] = []
     for one in split(name, source):
-        table = read_table(Request(name, options or Options(), None, getattr(one, "filename", None)), one)
+        table = read_table(TableRequest(name, options or FileOptions(), None, getattr(one, "filename", None)), one)
         cells = {title: _portable(name, title, table) for title in table.columns}
         frames.append(pd.DataFrame(cells, dtype=object))
         notices.extend(table.notices)
@@ -116,7 +116,7 @@ def read_rows(name: str, source: Source, options: Options | None = None) -> "pd.
     return frame
 
 
-def _portable(name: str, title: str, table: Table) -> np.ndarray:
+def _portable(name: str, title: str, table: TextTable) -> np.ndarray:
     column = table.columns[title]
     style = table.style
     texts: Iterable[str] = column.texts

@@ -51,7 +51,8 @@ def check_extent(table: str, height: int, width: int) -> None:
 def unreadable_cells(table: str, content: bytes, sheet: str) -> dict[tuple[int, int], str]:
     """The text of each cell that holds an error or a formula with no result, once the sheet's extent is checked."""
     found = {}
-    height = width = 0
+    height = 0
+    width = 0
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for block in _blocks(archive, _sheet_path(archive, sheet)):
             places = _FILLED.findall(block)

@@ -27,8 +27,8 @@ class Upload:
     content: bytes = field(repr=False)
 
 
-Rows: TypeAlias = Sequence[Mapping[str, Any]]
-OneSource: TypeAlias = "pd.DataFrame | str | os.PathLike[str] | Upload | Rows"
+RowObjects: TypeAlias = Sequence[Mapping[str, Any]]
+OneSource: TypeAlias = "pd.DataFrame | str | os.PathLike[str] | Upload | RowObjects"
 Source: TypeAlias = "OneSource | Sequence[OneSource]"
 
 

@@ -34,8 +34,8 @@ def quote(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Options:
-    """What the analysis says about one file. `estimation.survey.schema` describes each field."""
+class FileOptions:
+    """What the analysis says about one file. `estimation.survey.step1_analysis.schema` describes each field."""
 
     header: Sequence[str] | None = None
     encoding: str | None = None
@@ -50,7 +50,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Style:
+class WritingStyle:
     """How one file writes its values. `decimal` was stated; `likely_decimal` is what the file as a whole suggests."""
 
     decimal: str | None = None
@@ -64,55 +64,55 @@ class Style:
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """Cells as positions in a list of the distinct texts, so that each text is interpreted only once."""
 
     codes: Ints
     texts: list[str]
 
     @classmethod
-    def of(cls, cells: Iterable[str]) -> "Column":
+    def of(cls, cells: Iterable[str]) -> "TextColumn":
         positions: dict[str, int] = {}
         codes = [positions.setdefault(cell, len(positions)) for cell in cells]
         return cls(np.array(codes, dtype=np.int64), list(positions))
 
-    def rewritten(self, texts: list[str]) -> "Column":
+    def rewritten(self, texts: list[str]) -> "TextColumn":
         """The column with each distinct text replaced, and those that became equal merged."""
         if texts == self.texts:
             return self
-        merged = Column.of(texts)
-        return Column(merged.codes[self.codes], merged.texts)
+        merged = TextColumn.of(texts)
+        return TextColumn(merged.codes[self.codes], merged.texts)
 
-    def trimmed(self) -> "Column":
+    def trimmed(self) -> "TextColumn":
         return self.rewritten([text.strip(_PADDING) for text in self.texts])
 
-    def take(self, rows: Ints) -> "Column":
+    def take(self, rows: Ints) -> "TextColumn":
         """Only these rows, and only the texts that they use."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Column(codes, [self.texts[code] for code in used.tolist()])
+        return TextColumn(codes, [self.texts[code] for code in used.tolist()])
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """One file, sheet or list of rows. `columns` holds only those asked for, under the names that were asked."""
 
     header: tuple[str, ...]
     """Every column's name, after renaming."""
-    columns: Mapping[str, Column]
+    columns: Mapping[str, TextColumn]
     rows: Ints
     """The number by which a person would find each row."""
-    style: Style = Style()
+    style: WritingStyle = WritingStyle()
     notices: tuple[Notice, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     """The format, file name, encoding and so on, for the description."""
 
 
 @dataclass(frozen=True)
-class Request:
+class TableRequest:
     """Which table is being read, how, and for which columns (all of them if `wanted` is None)."""
 
     table: str
-    options: Options = Options()
+    options: FileOptions = FileOptions()
     wanted: Collection[str] | None = None
     file: str | None = None
 

@@ -12,13 +12,13 @@ from estimation.tables.cells import cell_text, number_texts
 from estimation.tables.header import locate, renamed
 from estimation.tables.margins import FOOT_ROWS, keep_rows, without_margins
 from estimation.tables.sources import refusal
-from estimation.tables.table import Column, Request, Style, Table, fold
+from estimation.tables.table import TableRequest, TextColumn, TextTable, WritingStyle, fold
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_objects(request: Request, rows: Sequence[Any]) -> Table:
+def read_objects(request: TableRequest, rows: Sequence[Any]) -> TextTable:
     """Rows as mappings from column name to value. A name that a row lacks is an empty cell."""
     limits.check_shape(request.table, len(rows), 0)
     for number, row in enumerate(rows, 1):
@@ -27,9 +27,9 @@ def read_objects(request: Request, rows: Sequence[Any]) -> Table:
     keys = list(dict.fromkeys(chain.from_iterable(rows)))
     limits.check_shape(request.table, len(rows), len(keys))
 
-    def column(position: int) -> Column:
+    def column(position: int) -> TextColumn:
         key = keys[position]
-        return Column.of([cell_text(row.get(key)) for row in rows])
+        return TextColumn.of([cell_text(row.get(key)) for row in rows])
 
     def cells(position: int) -> list[str]:
         return [cell_text(rows[position].get(key)) for key in keys]
@@ -43,22 +43,22 @@ def with_index_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
     return frame.reset_index(levels) if levels else frame
 
 
-def read_frame(request: Request, frame: "pd.DataFrame") -> Table:
+def read_dataframe(request: TableRequest, frame: "pd.DataFrame") -> TextTable:
     limits.check_shape(request.table, *frame.shape)
     frame = with_index_columns(frame)
     arrays = [series.array for _, series in frame.items()]
 
-    def column(position: int) -> Column:
+    def column(position: int) -> TextColumn:
         array = arrays[position]
         if array.dtype.name == "object":
-            return Column.of(map(cell_text, array))
+            return TextColumn.of(map(cell_text, array))
         codes, distinct = array.factorize(use_na_sentinel=False)
         if array.dtype.name in ("int64", "float64"):
-            return Column(codes, number_texts(np.asarray(distinct)))
+            return TextColumn(codes, number_texts(np.asarray(distinct)))
         # A float32 is written as itself, not as the double that it widens to.
         values = distinct if array.dtype.name.lower() == "float32" else distinct.tolist()
-        texts = Column.of(map(cell_text, values))
-        return Column(texts.codes[codes], texts.texts)
+        texts = TextColumn.of(map(cell_text, values))
+        return TextColumn(texts.codes[codes], texts.texts)
 
     def cells(position: int) -> list[str]:
         return [cell_text(array[position]) for array in arrays]
@@ -67,24 +67,24 @@ def read_frame(request: Request, frame: "pd.DataFrame") -> Table:
 
 
 def _table(
-    request: Request,
+    request: TableRequest,
     kind: str,
     names: list[str],
     size: int,
-    column: Callable[[int], Column],
+    column: Callable[[int], TextColumn],
     cells: Callable[[int], list[str]],
-) -> Table:
+) -> TextTable:
     if request.options.header is not None:
         raise refusal(request.table, "These rows name their own columns, so `header` does not apply. Use `rename`.")
     header = renamed(request, names)
 
-    def trimmed(position: int) -> Column:
+    def trimmed(position: int) -> TextColumn:
         return column(position).trimmed()
 
     merged = _merge_spellings(header, trimmed)
     columns = {name: merged.get(at) or trimmed(at) for name, at in locate(request, header, None).items()}
-    table = Table(
-        tuple(header), columns, np.arange(1, size + 1), Style(has_real_numbers=True), details={"format": kind}
+    table = TextTable(
+        tuple(header), columns, np.arange(1, size + 1), WritingStyle(has_real_numbers=True), details={"format": kind}
     )
     blank = np.full(size, bool(columns))
     for found in columns.values():
@@ -98,23 +98,23 @@ def _table(
     return without_margins(request, table, [cells(row) for row in kept[-FOOT_ROWS:].tolist()], names)
 
 
-def _empty(column: Column) -> np.ndarray:
+def _empty(column: TextColumn) -> np.ndarray:
     return column.codes == (column.texts.index("") if "" in column.texts else -1)
 
 
-def _merge_spellings(header: list[str], column: Callable[[int], Column]) -> dict[int, Column]:
+def _merge_spellings(header: list[str], column: Callable[[int], TextColumn]) -> dict[int, TextColumn]:
     """Make one column of `Pass3` and `pass3` where no row fills both, and blank the later name in `header`."""
     alike = defaultdict(list)
     for position, name in enumerate(header):
         alike[fold(name)].append(position)
-    merged: dict[int, Column] = {}
+    merged: dict[int, TextColumn] = {}
     for first, *others in alike.values():
         for other in others:
             left = merged.get(first) or column(first)
             right = column(other)
             if (_empty(left) | _empty(right)).all():
-                texts = Column.of(left.texts + right.texts)
+                texts = TextColumn.of(left.texts + right.texts)
                 codes = np.where(_empty(left), right.codes + len(left.texts), left.codes)
-                merged[first] = Column(texts.codes[codes], texts.texts)
+                merged[first] = TextColumn(texts.codes[codes], texts.texts)
                 header[other] = ""
     return merged

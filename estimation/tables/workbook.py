@@ -11,12 +11,12 @@ from estimation import codes
 from estimation.problems import InvalidInput, suggestion
 from estimation.tables import limits
 from estimation.tables.cells import cell_text
-from estimation.tables.grid import HEAD_ROWS, gather
 from estimation.tables.header import matches
 from estimation.tables.numbers import evident_mark
 from estimation.tables.sheet_scan import check_archive, check_extent, unreadable_cells
 from estimation.tables.sources import refusal
-from estimation.tables.table import Request, Style, Table, fold, quote
+from estimation.tables.table import TableRequest, TextTable, WritingStyle, fold, quote
+from estimation.tables.text_rows import HEAD_ROWS, gather
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -53,7 +53,7 @@ class _Sheet:
     merged_from: list[int] = field(default_factory=list)
 
 
-def read_sheet(request: Request, content: bytes) -> Table:
+def read_sheet(request: TableRequest, content: bytes) -> TextTable:
     """The sheet that the options name, or the one named for the table, or the only one that holds the table."""
     with _opened(request.table, content) as book:
         names = list(book.sheet_names)
@@ -70,16 +70,16 @@ def read_sheet(request: Request, content: bytes) -> Table:
     if merged := [row for row in sheet.merged_from if row > (table.details["header_row"] or 0)]:
         message = f"Cells merged down the sheet, as from row {min(merged)}, were read as repeating in each row."
         notices = (*notices, request.notice(MERGED_CELLS, message))
-    style = Style(has_real_numbers=True)
+    style = WritingStyle(has_real_numbers=True)
     if not sheet.has_fractions:
         # Any point or comma was typed as text, in whatever convention its writer had.
         likely = evident_mark(cell for row in sheet.rows[:_SAMPLE_ROWS] for cell in row)
-        style = Style(likely_decimal=likely, points_are_decimal=False)
+        style = WritingStyle(likely_decimal=likely, points_are_decimal=False)
     details = {**table.details, "format": "workbook", "sheet": sheet.name, "sheets": names}
     return replace(table, style=style, notices=notices, details=details)
 
 
-def _only_table(request: Request, sheets: Iterator[_Sheet]) -> _Sheet:
+def _only_table(request: TableRequest, sheets: Iterator[_Sheet]) -> _Sheet:
     """Notes beside the data are passed over, but a second sheet of data is never left out unasked."""
     found = None
     first = _Sheet()
@@ -118,7 +118,7 @@ def _opened(table: str, content: bytes) -> Iterator["CalamineWorkbook"]:
         raise refusal(table, message) from None
 
 
-def _load(request: Request, content: bytes, book: "CalamineWorkbook", name: str) -> _Sheet:
+def _load(request: TableRequest, content: bytes, book: "CalamineWorkbook", name: str) -> _Sheet:
     errors = unreadable_cells(request.table, content, name) if content.startswith(_ZIP) else {}
     sheet = book.get_sheet_by_name(name)
     height, width = (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
@@ -133,7 +133,7 @@ def _load(request: Request, content: bytes, book: "CalamineWorkbook", name: str)
     return _Sheet(name, rows, has_fractions, _fill_merged(request, sheet, rows))
 
 
-def _fill_merged(request: Request, sheet: "CalamineSheet", rows: list[list[str]]) -> list[int]:
+def _fill_merged(request: TableRequest, sheet: "CalamineSheet", rows: list[list[str]]) -> list[int]:
     """A site merged down the side of its passes belongs to each of them. Returns the rows where such merges begin."""
     starts = []
     filled = 0

@@ -6,21 +6,21 @@ import pytest
 
 from estimation.tables.dates import iso_date, parse_dates
 from estimation.tables.numbers import parse_numbers
-from estimation.tables.table import Style
+from estimation.tables.table import WritingStyle
 from tests.estimation.survey.helpers import WIDE, faults, only, read, warnings
 
-UNSURE = Style(likely_decimal=None, points_are_decimal=False)
+UNSURE = WritingStyle(likely_decimal=None, points_are_decimal=False)
 
 
 @pytest.mark.parametrize(
     ("texts", "style", "expected"),
     [
-        (["1.5", "-2e3", ".5", "\u22124"], Style(), [1.5, -2000, 0.5, -4]),
-        (["1,5", "1,145"], Style(), [1.5, 1.145]),
+        (["1.5", "-2e3", ".5", "\u22124"], WritingStyle(), [1.5, -2000, 0.5, -4]),
+        (["1,5", "1,145"], WritingStyle(), [1.5, 1.145]),
         (["1,145", "2.5", "1,234,567.8"], UNSURE, [1145, 2.5, 1234567.8]),
         (["1.145", "2,5", "1.234,5"], UNSURE, [1145, 2.5, 1234.5]),
         (["1.145", "0.250"], UNSURE, [1.145, 0.25]),
-        (["1,145"], Style(decimal=","), [1.145]),
+        (["1,145"], WritingStyle(decimal=","), [1.145]),
         (["1'145", "2 300"], UNSURE, [1145, 2300]),
     ],
 )
@@ -31,13 +31,13 @@ def test_numbers(texts, style, expected):
 
 @pytest.mark.parametrize("text", ["inf", "1e999", "1_000", "0x10", "12 m", "1,2,3", "1-2", "\u0661", "<5", "e"])
 def test_what_is_not_a_number(text):
-    parsed = parse_numbers(["1", text], Style())
+    parsed = parse_numbers(["1", text], WritingStyle())
     assert math.isnan(parsed.values[1])
     assert parsed.problems[1][0] == "not_a_number"
 
 
 def test_a_real_number_beside_a_decimal_comma_never_becomes_thousands():
-    parsed = parse_numbers(["1.145", "1,5", "2,5"], Style())
+    parsed = parse_numbers(["1.145", "1,5", "2,5"], WritingStyle())
     assert [code for code, _ in parsed.problems.values()] == ["ambiguous_number"]
     assert math.isnan(parsed.values[0])
 
@@ -77,12 +77,12 @@ def test_an_ambiguous_column_is_settled_by_the_file_or_the_option_or_refused():
     ],
 )
 def test_dates(text):
-    assert iso_date(parse_dates([text], Style(), serials=True).values[0]) == "2021-06-14"
+    assert iso_date(parse_dates([text], WritingStyle(), serials=True).values[0]) == "2021-06-14"
 
 
 def test_day_and_month_are_never_guessed():
-    assert parse_dates(["3/4/2021"], Style()).problems[0][0] == "ambiguous_date"
-    assert parse_dates(["3/4/2021", "13/4/2021", "4/13/2021"], Style()).problems[0][0] == "ambiguous_date"
-    assert iso_date(parse_dates(["3/4/2021", "13/4/2021"], Style()).values[0]) == "2021-04-03"
-    assert iso_date(parse_dates(["3/4/2021"], Style(date_order="mdy")).values[0]) == "2021-03-04"
-    assert parse_dates(["2021-02-30"], Style()).problems[0][0] == "not_a_date"
+    assert parse_dates(["3/4/2021"], WritingStyle()).problems[0][0] == "ambiguous_date"
+    assert parse_dates(["3/4/2021", "13/4/2021", "4/13/2021"], WritingStyle()).problems[0][0] == "ambiguous_date"
+    assert iso_date(parse_dates(["3/4/2021", "13/4/2021"], WritingStyle()).values[0]) == "2021-04-03"
+    assert iso_date(parse_dates(["3/4/2021"], WritingStyle(date_order="mdy")).values[0]) == "2021-03-04"
+    assert parse_dates(["2021-02-30"], WritingStyle()).problems[0][0] == "not_a_date"

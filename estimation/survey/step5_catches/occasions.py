@@ -9,11 +9,11 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Ints
 from estimation.survey import limits
-from estimation.survey.frame import Frame, Values
-from estimation.survey.interpreter import Interpreter
-from estimation.survey.labels import SIMILAR_LABELS, SPELLINGS_MERGED, natural_order
-from estimation.survey.ledger import listing
-from estimation.survey.roster import refuse_totals
+from estimation.survey.step2_tables.column_reader import ColumnReader
+from estimation.survey.step2_tables.fault_log import listing
+from estimation.survey.step2_tables.input_table import InputTable, ParsedColumn
+from estimation.survey.step2_tables.labels import SIMILAR_LABELS, SPELLINGS_MERGED, natural_order
+from estimation.survey.step4_units.unit_index import refuse_totals
 from estimation.tables.dates import looks_like_date
 from estimation.tables.limits import check
 from estimation.tables.table import quote
@@ -42,7 +42,7 @@ class Occasions:
     """Whether the labels count passes from the first, so that a later one implies the earlier."""
     of_rows: dict[str, Ints]
     """By table, each row's position in `labels`, or -1 where it is unknown."""
-    cells: dict[str, Values]
+    cells: dict[str, ParsedColumn]
 
     @classmethod
     def counted(cls, size: int) -> "Occasions":
@@ -50,18 +50,19 @@ class Occasions:
 
 
 def read_occasions(
-    column: str, frames: Sequence[Frame], read: Interpreter, complete: bool, fixed: int = 0
+    column: str, tables: Sequence[InputTable], reader: ColumnReader, complete: bool, fixed: int = 0
 ) -> Occasions:
     """Order the labels that these tables use.
 
     `complete` adds a pass that no row mentions to a run of numbers. `fixed` says that they must number that many.
     """
-    vocabulary = read.vocabulary(column)
-    cells = {frame.name: read.labels(frame, column) for frame in frames}
+    vocabulary = reader.vocabulary(column)
+    cells = {table.name: reader.labels(table, column) for table in tables}
     rows = {name: np.nan_to_num(found.values, nan=-1).astype(np.int64) for name, found in cells.items()}
-    for frame in frames:
-        refuse_totals(frame, column, rows[frame.name], read)
-    uses = np.bincount(np.concatenate(list(rows.values())) + 1, minlength=len(vocabulary.labels) + 1)[1:]
+    for table in tables:
+        refuse_totals(table, column, rows[table.name], reader)
+    of_all_rows = np.concatenate(list(rows.values()))
+    uses = np.bincount(of_all_rows[of_all_rows >= 0], minlength=len(vocabulary.labels))
     used = np.flatnonzero(uses).tolist()
     check("catch", len(used), limits.MAX_OCCASIONS, "different occasions", "Number each unit's occasions from 1.")
     names = vocabulary.identities
@@ -74,15 +75,15 @@ def read_occasions(
         labels = tuple(map(str, order))
         numbered = bool(order) and order[0] <= 1
         if len(set(numbers.values())) < len(numbers):
-            read.ledger.withdraw(SIMILAR_LABELS, column=column)
+            reader.log.withdraw(SIMILAR_LABELS, column=column)
             message = f"In {column}, labels with the same number, such as '2' and 'Pass 2', were read as one."
-            read.ledger.warn(SPELLINGS_MERGED, message, column=column)
+            reader.log.warn(SPELLINGS_MERGED, message, column=column)
     else:
         order = sorted(used, key=lambda at: natural_order(names[at]))
         positions[order] = np.arange(len(order))
         labels = tuple(vocabulary.labels[at] for at in order)
         numbered = False
-        _check_order(column, frames, [names[at] for at in order], read)
+        _check_order(column, tables, [names[at] for at in order], reader)
     for name, found in cells.items():
         cells[name] = _refusing_strays(found, (rows[name] >= 0) & (positions[rows[name]] < 0), fixed)
     return Occasions(labels or ("1",), numbered, {name: positions[found] for name, found in rows.items()}, cells)
@@ -105,20 +106,20 @@ def _run(numbers: list[int], complete: bool) -> list[int]:
     return list(whole) if len(whole) - len(numbers) <= _MOST_SKIPPED else numbers
 
 
-def _check_order(column: str, frames: Sequence[Frame], names: list[str], read: Interpreter) -> None:
+def _check_order(column: str, tables: Sequence[InputTable], names: list[str], reader: ColumnReader) -> None:
     if all(map(looks_like_date, names)):
-        for frame in frames:
-            read.ledger.check(read.dates(frame, column), np.arange(len(frame)), None, required=False)
+        for table in tables:
+            reader.log.check(reader.dates(table, column), np.arange(len(table)), None, required=False)
     elif len(names) > 1 and not all(map(_MARK_THEN_RECAPTURE.fullmatch, names)):
         message = f"The occasions were taken in this order: {listing(names, len(names))}. If it is wrong, number them."
-        read.ledger.warn(OCCASION_ORDER, message, column=column)
+        reader.log.warn(OCCASION_ORDER, message, column=column)
 
 
-def _refusing_strays(found: Values, stray: np.ndarray, fixed: int) -> Values:
+def _refusing_strays(found: ParsedColumn, stray: np.ndarray, fixed: int) -> ParsedColumn:
     expected = f"a number from 1 to {fixed}, as the catch table has them" if fixed else "numbered, as the others are"
-    texts = found.frame.columns[found.column].texts
+    texts = found.table.columns[found.column].texts
     problems = {
         code: (INVALID_OCCASION, f"The occasion {quote(texts[code])} is not {expected}. Correct it.")
         for code in set(found.codes[stray].tolist())
     }
-    return Values(found.frame, found.column, np.where(stray, np.nan, found.values), problems)
+    return ParsedColumn(found.table, found.column, np.where(stray, np.nan, found.values), problems)

@@ -1,4 +1,4 @@
-"""Parting the census into groups, each of which owes nothing to the rows of another."""
+"""Splitting the assembled survey into groups, each of which owes nothing to the rows of another."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,43 +7,46 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints
+from estimation import codes
+from estimation.arrays import Bools, Floats, Ints, Texts
 from estimation.survey import limits
-from estimation.survey.census import Census
-from estimation.survey.covariates import sorted_covariate
 from estimation.survey.indexing import add_up, any_in_row, first_of, number_rows, ranks, spans
-from estimation.survey.labels import natural_order
 from estimation.survey.model import Covariate, Group, Records, Survey
-from estimation.survey.plan import Plan
+from estimation.survey.step1_analysis.reading_plan import ReadingPlan
+from estimation.survey.step2_tables.labels import natural_order
+from estimation.survey.step7_covariates.variables import sorted_covariate
+from estimation.survey.step8_groups.assembly import AssembledSurvey
 from estimation.tables.limits import check
 
 Array = TypeVar("Array", bound=np.ndarray)
 
 
-def split_groups(plan: Plan, census: Census, excluded: Bools) -> Iterator[Group]:
+def split_groups(plan: ReadingPlan, assembled: AssembledSurvey, excluded: Bools) -> Iterator[Group]:
     """Groups in order of first appearance, each with its units in that order."""
-    roster = census.roster
-    order = _unit_order(census)
-    order = order[(census.sampled | excluded)[order]]
-    group, first = number_rows([roster.numbers[name][order] for name in plan.by], len(order))
+    index = assembled.index
+    order = _unit_order(assembled)
+    order = order[(assembled.sampled | excluded)[order]]
+    group, first = number_rows([index.numbers[name][order] for name in plan.by], len(order))
     check("catch", len(first), limits.MAX_GROUPS, "groups", "List fewer columns in `by`.")
-    members = np.split(order[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1])
-    cutter = _Cutter(census)
+    by_group = order[np.argsort(group, kind="stable")]
+    group_ends = np.cumsum(np.bincount(group))
+    members = np.split(by_group, group_ends[:-1])
+    splitter = _Splitter(assembled)
     for units in members if len(order) else ():
-        key = {name: roster.labels[name][units[0]] for name in plan.by}
-        yield Group(key, cutter.survey(units[~excluded[units]], units[excluded[units]]))
+        key = {name: index.labels[name][units[0]] for name in plan.by}
+        yield Group(key, splitter.survey(units[~excluded[units]], units[excluded[units]]))
 
 
-def _unit_order(census: Census) -> Ints:
+def _unit_order(assembled: AssembledSurvey) -> Ints:
     """As listed; or else by each unit's own first row, and then by name, so that other groups' rows play no part."""
-    roster = census.roster
-    if roster.listed or roster.kinds == 1:
-        return np.arange(roster.size)
-    position = first_of(roster.unit_of_row[roster.own_rows], roster.size)
+    index = assembled.index
+    if index.listed or index.kinds == 1:
+        return np.arange(index.size)
+    position = first_of(index.unit_of_row[index.counted_rows], index.size)
     if (position < 0).any():
-        names = [natural_order(roster.name(visit, roster.visit_keys)) for visit in range(roster.visits)]
-        by_name = ranks(np.array(sorted(range(roster.visits), key=names.__getitem__)))
-        position = np.where(position < 0, len(roster.own_rows) + roster.each_kind(by_name), position)
+        names = [natural_order(index.name(visit, index.visit_keys)) for visit in range(index.visits)]
+        by_name = ranks(np.array(sorted(range(index.visits), key=names.__getitem__)))
+        position = np.where(position < 0, len(index.counted_rows) + index.each_kind(by_name), position)
     return np.argsort(position, kind="stable")
 
 
@@ -58,29 +61,37 @@ class _ByUnit:
     def items(self, units: Ints) -> tuple[Ints, Ints]:
         """The items, unit by unit, and the position of each one's unit among these."""
         counts = self._counts[units]
-        return self._order[spans(self._starts[units], counts)], np.repeat(np.arange(len(units)), counts)
+        items = self._order[spans(self._starts[units], counts)]
+        owners = np.repeat(np.arange(len(units)), counts)
+        return items, owners
 
 
 def _at(values: Array | None, index: Any) -> Array | None:
     return None if values is None else values[index]
 
 
+def _doubts_of(doubts: Texts | None, units: Ints) -> Texts | None:
+    if doubts is None or (doubts[units] == codes.OK).all():
+        return None
+    return doubts[units]
+
+
 @dataclass(frozen=True)
-class _Cutter:
-    census: Census
+class _Splitter:
+    assembled: AssembledSurvey
 
     @cached_property
     def _records(self) -> _ByUnit:
-        assert self.census.survey.records is not None
-        return _ByUnit(self.census.survey.records.unit, self.census.roster.size)
+        assert self.assembled.survey.records is not None
+        return _ByUnit(self.assembled.survey.records.unit, self.assembled.index.size)
 
     @cached_property
     def _classes(self) -> _ByUnit:
-        assert self.census.classes is not None
-        return _ByUnit(self.census.classes[0], self.census.roster.size)
+        assert self.assembled.classes is not None
+        return _ByUnit(self.assembled.classes[0], self.assembled.index.size)
 
     def survey(self, units: Ints, excluded: Ints) -> Survey:
-        whole = self.census.survey
+        whole = self.assembled.survey
         occasions = self._occasions(any_in_row(whole.made[units].T))
         cells = units[:, None], occasions
         made = whole.made[cells]
@@ -90,7 +101,7 @@ class _Cutter:
         for name, covariate in whole.covariates.items():
             scope = covariate.scope
             values = covariate.values[places[covariate.scope]]
-            if name in self.census.variables.narrowable and (constant := _per_unit(values, made)) is not None:
+            if name in self.assembled.variables.maybe_per_unit and (constant := _per_unit(values, made)) is not None:
                 scope = "unit"
                 values = constant
             if name == whole.size_class_column:
@@ -110,6 +121,7 @@ class _Cutter:
             effort=_at(whole.effort, cells),
             days=_at(whole.days, cells),
             index_counts=_at(whole.index_counts, units),
+            doubts=_doubts_of(whole.doubts, units),
             strata={name: labels[units] for name, labels in whole.strata.items()},
             excluded_strata={name: labels[excluded] for name, labels in whole.strata.items()},
             excluded_units=len(excluded),
@@ -118,7 +130,7 @@ class _Cutter:
 
     def _occasions(self, used: Bools) -> Ints:
         """Labelled occasions that the group never made are dropped. Numbered ones keep their places."""
-        plan = self.census.variables.plan
+        plan = self.assembled.variables.plan
         found = np.flatnonzero(used)
         if not len(found):
             return np.arange(len(used))
@@ -126,8 +138,8 @@ class _Cutter:
 
     def _size_classes(self, values: Floats, covariate: Covariate, units: Ints) -> Covariate:
         """A class that has only rows of zeros is still a class."""
-        assert self.census.classes is not None
-        named = self.census.classes[1][self._classes.items(units)[0]]
+        assert self.assembled.classes is not None
+        named = self.assembled.classes[1][self._classes.items(units)[0]]
         both = sorted_covariate("record", np.concatenate([values, named]), covariate.levels)
         return replace(both, values=both.values[: len(values)])
 
@@ -141,7 +153,9 @@ def _with_records(survey: Survey, whole: Records, chosen: Ints, unit: Ints, occa
     cells = chosen[:, None], occasions
     tag = _at(whole.tag, chosen)
     if tag is not None:
-        tag[tag >= 0] = number_rows([tag[tag >= 0]], int((tag >= 0).sum()))[0]
+        tagged = np.flatnonzero(tag >= 0)
+        renumbered, _ = number_rows([tag[tagged]], len(tagged))
+        tag[tagged] = renumbered
     classes = survey.covariates[survey.size_class_column] if survey.size_class_column else None
     records = Records(
         unit,
@@ -160,7 +174,8 @@ def _with_records(survey: Survey, whole: Records, chosen: Ints, unit: Ints, occa
 def _merged(survey: Survey, records: Records) -> Survey:
     """Records that are alike in every way made one, as long counts and single fish of a class are."""
     of_fish = {name: each for name, each in survey.covariates.items() if each.scope == "record"}
-    columns = [records.unit, records.removed.astype(np.int64), *np.packbits(records.history, axis=1).astype(np.int64).T]
+    packed_histories = np.packbits(records.history, axis=1).astype(np.int64)
+    columns = [records.unit, records.removed.astype(np.int64), *packed_histories.T]
     columns += [] if records.stop_net is None else [records.stop_net.astype(np.int64)]
     columns += [np.unique(each.values, return_inverse=True)[1] for each in of_fish.values()]
     number, first = number_rows(columns, len(records.unit))

@@ -15,7 +15,7 @@ from estimation.tables import limits
 from estimation.tables.header import find_header, locate, renamed
 from estimation.tables.margins import FOOT_ROWS, dropped_row, names_measures, without_margins
 from estimation.tables.sources import refusal
-from estimation.tables.table import Column, Request, Table, fold, quote, trim
+from estimation.tables.table import TableRequest, TextColumn, TextTable, fold, quote, trim
 
 EMPTY_TABLE = codes.fault("empty_table", "A table has no rows, or `where` leaves it none.")
 RAGGED_ROW = codes.fault("ragged_row", "A row has more cells than the header, so its values may have shifted.")
@@ -29,7 +29,7 @@ _CHUNK_ROWS = 200
 Line = tuple[int, list[str]]
 
 
-def gather(request: Request, lines: Iterable[Line]) -> Table:
+def gather(request: TableRequest, lines: Iterable[Line]) -> TextTable:
     """The table that numbered rows of text hold. Only the wanted columns are kept in memory."""
     filled = _filled(request, lines)
     head = list(islice(filled, HEAD_ROWS))
@@ -51,7 +51,7 @@ def gather(request: Request, lines: Iterable[Line]) -> Table:
     return replace(table, notices=(*titles, *table.notices, *columns.notices(table.rows)))
 
 
-def _filled(request: Request, lines: Iterable[Line]) -> Iterator[Line]:
+def _filled(request: TableRequest, lines: Iterable[Line]) -> Iterator[Line]:
     for line in lines:
         cells = line[1]
         if cells and (cells[0][:1].isalnum() or trim("".join(cells))):
@@ -60,7 +60,7 @@ def _filled(request: Request, lines: Iterable[Line]) -> Iterator[Line]:
             limits.check(request.table, line[0], 3 * limits.MAX_ROWS, "lines", "Delete the empty ones.")
 
 
-def _names(request: Request, rows: list[list[str]]) -> tuple[Sequence[str], int]:
+def _names(request: TableRequest, rows: list[list[str]]) -> tuple[Sequence[str], int]:
     """The column names, and the position of the first row of data."""
     given = request.options.header
     if given is None:
@@ -74,7 +74,7 @@ def _names(request: Request, rows: list[list[str]]) -> tuple[Sequence[str], int]
 class _Gatherer:
     """Encodes columns a chunk of rows at a time, so that a large file is never held as separate strings."""
 
-    def __init__(self, request: Request, header: list[str], positions: dict[str, int]) -> None:
+    def __init__(self, request: TableRequest, header: list[str], positions: dict[str, int]) -> None:
         self._request = request
         self._header = header
         self._positions = positions
@@ -123,12 +123,12 @@ class _Gatherer:
             if uneven and len(rows := np.intersect1d(uneven, kept)):
                 yield self._request.notice(code, f"{len(rows):,} row(s), from row {rows[0]}, {what}.")
 
-    def table(self, header_row: int | None) -> Table:
+    def table(self, header_row: int | None) -> TextTable:
         if self._faults and self._positions:
             raise InvalidInput(self._faults)
         columns = {}
         for name, distinct in self._distinct.items():
-            raw = Column(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
+            raw = TextColumn(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
             columns[name] = raw.trimmed()
         numbers = np.array(self._numbers, dtype=np.int64)
-        return Table(tuple(self._header), columns, numbers, details={"header_row": header_row})
+        return TextTable(tuple(self._header), columns, numbers, details={"header_row": header_row})

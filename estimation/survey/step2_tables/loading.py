@@ -11,16 +11,16 @@ from typing import Any
 from estimation import codes
 from estimation.documents import analysis_fault
 from estimation.problems import Fault, InvalidInput, suggestion
-from estimation.survey.frame import Frame, Frames
-from estimation.survey.ledger import Ledger
-from estimation.survey.plan import Plan
-from estimation.survey.schema import as_list, options_of
+from estimation.survey.step1_analysis.reading_plan import ReadingPlan
+from estimation.survey.step1_analysis.schema import as_list, options_of
+from estimation.survey.step2_tables.fault_log import FaultLog
+from estimation.survey.step2_tables.input_table import InputTable, SamplingTables
 from estimation.tables import TABLE_NAMES, WORKBOOK, Source, Upload, limits, workbook_tables
-from estimation.tables.grid import EMPTY_TABLE
 from estimation.tables.numbers import looks_numeric
 from estimation.tables.reading import read_table
 from estimation.tables.sources import split
-from estimation.tables.table import Options, Request, Table, fold, quote
+from estimation.tables.table import FileOptions, TableRequest, TextTable, fold, quote
+from estimation.tables.text_rows import EMPTY_TABLE
 
 UNKNOWN_TABLE = codes.fault("unknown_table", "A table has a name that no analysis uses.")
 MISSING_TABLE = codes.fault("missing_table", "The catch table, or another that the analysis relies on, is not given.")
@@ -36,73 +36,75 @@ _MAY_BE_ABSENT = ("columns.length", "columns.tag")
 
 
 @dataclass
-class Loaded:
-    """The tables as read: each one's files, and those joined as a frame."""
+class LoadedTables:
+    """The tables as read: each one's files, and those joined as one table."""
 
-    files: dict[str, list[Table]] = field(default_factory=dict)
-    frames: dict[str, Frame] = field(default_factory=dict)
+    files: dict[str, list[TextTable]] = field(default_factory=dict)
+    tables: dict[str, InputTable] = field(default_factory=dict)
 
     @property
-    def sampling(self) -> Frames:
-        return Frames(self.frames["catch"], self.frames.get("units"), self.frames.get("occasions"))
+    def sampling(self) -> SamplingTables:
+        return SamplingTables(self.tables["catch"], self.tables.get("units"), self.tables.get("occasions"))
 
     def digest(self) -> str:
         """Of the cells that were read, and not of the bytes, so that it does not depend on the format."""
         digest = sha256()
-        for name, tables in sorted(self.files.items()):
-            for table in tables:
-                for title, column in sorted(table.columns.items()):
+        for name, parts in sorted(self.files.items()):
+            for part in parts:
+                for title, column in sorted(part.columns.items()):
                     digest.update(json.dumps([name, title, len(column.codes), column.texts]).encode())
                     digest.update(column.codes.astype("<i4").tobytes())
         return digest.hexdigest()
 
 
-def load_tables(plan: Plan, sources: Mapping[str, Source], loaded: Loaded, ledger: Ledger) -> None:
-    """Fill `loaded` with every table that can be read, and the ledger with the faults of the rest."""
-    sources = _by_table(plan, sources, ledger)
+def load_tables(plan: ReadingPlan, sources: Mapping[str, Source], loaded: LoadedTables, log: FaultLog) -> None:
+    """Fill `loaded` with every table that can be read, and the log with the faults of the rest."""
+    sources = _by_table(plan, sources, log)
     listed = "units" in sources or "occasions" in sources
     for name in (name for name in TABLE_NAMES if name in sources):
         try:
-            _load(name, sources[name], options_of(plan.document, name), _wanted(plan, name, listed), loaded, ledger)
+            _load(name, sources[name], options_of(plan.document, name), _wanted(plan, name, listed), loaded, log)
         except InvalidInput as refusal:
-            ledger.refuse(refusal.faults, refusal.total)
-    ledger.stop_if_refused()
-    _warn_of_unread_sheets(loaded, ledger)
+            log.refuse(refusal.faults, refusal.total)
+    log.stop_if_refused()
+    _warn_of_unread_sheets(loaded, log)
     faults = list(_column_faults(plan, loaded))
     headless = {fault.table: fault for fault in faults if fault.code == NO_HEADER}
-    ledger.refuse([*headless.values(), *(fault for fault in dict.fromkeys(faults) if fault.table not in headless)])
-    ledger.stop_if_refused()
+    log.refuse([*headless.values(), *(fault for fault in dict.fromkeys(faults) if fault.table not in headless)])
+    log.stop_if_refused()
 
 
-def _by_table(plan: Plan, sources: Mapping[str, Source], ledger: Ledger) -> Mapping[str, Source]:
+def _by_table(plan: ReadingPlan, sources: Mapping[str, Source], log: FaultLog) -> Mapping[str, Source]:
     for name in sources:
         if name not in (*TABLE_NAMES, WORKBOOK):
             message = f"No table is called {quote(str(name))}. {suggestion(str(name), TABLE_NAMES)}"
-            ledger.refuse([Fault(UNKNOWN_TABLE, message, str(name)[:100])])
+            log.refuse([Fault(UNKNOWN_TABLE, message, str(name)[:100])])
     sources = {name: source for name, source in sources.items() if source is not None}
     if WORKBOOK in sources:
         sheets = {name: sheet for name in TABLE_NAMES if (sheet := options_of(plan.document, name).get("sheet"))}
         sources = {**workbook_tables(sources[WORKBOOK], sheets), **sources}
     if "catch" not in sources:
         message = "Every analysis needs a catch table. In a workbook, call its sheet 'catch' or name it as `sheet`."
-        ledger.refuse([Fault(MISSING_TABLE, message, "catch")])
+        log.refuse([Fault(MISSING_TABLE, message, "catch")])
     return sources
 
 
-def _warn_of_unread_sheets(loaded: Loaded, ledger: Ledger) -> None:
+def _warn_of_unread_sheets(loaded: LoadedTables, log: FaultLog) -> None:
     """A sheet of units that is passed over would quietly lose its zeros."""
-    details = [table.details for tables in loaded.files.values() for table in tables]
-    read = {each.get("sheet") for each in details}
+    details = [part.details for parts in loaded.files.values() for part in parts]
+    sheets_read = {each.get("sheet") for each in details}
     absent = [name for name in TABLE_NAMES if name not in loaded.files]
-    for sheet in dict.fromkeys(sheet for each in details for sheet in each.get("sheets", ()) if sheet not in read):
+    for sheet in dict.fromkeys(
+        sheet for each in details for sheet in each.get("sheets", ()) if sheet not in sheets_read
+    ):
         for name in get_close_matches(fold(sheet), absent, n=1, cutoff=0.8):
             message = (
                 f"The sheet {quote(sheet)} was not read. To use it, call it {name!r} and give the file as `workbook`."
             )
-            ledger.warn(SHEET_NOT_READ, message, table=name)
+            log.warn(SHEET_NOT_READ, message, table=name)
 
 
-def _wanted(plan: Plan, table: str, listed: bool) -> list[str]:
+def _wanted(plan: ReadingPlan, table: str, listed: bool) -> list[str]:
     if table == "temperatures":
         return ["date", "temperature"]
     if table == "new_units":
@@ -114,29 +116,29 @@ def _wanted(plan: Plan, table: str, listed: bool) -> list[str]:
 
 
 def _load(
-    name: str, source: Source, options: Mapping[str, Any], wanted: list[str], loaded: Loaded, ledger: Ledger
+    name: str, source: Source, options: Mapping[str, Any], wanted: list[str], loaded: LoadedTables, log: FaultLog
 ) -> None:
-    ledger.refuse(_idle_options(name, options, wanted))
+    log.refuse(_idle_options(name, options, wanted))
     opened = split(name, source)
     files = [one.filename if isinstance(one, Upload) else None for one in opened]
     labels = [file or f"part {at + 1}" for at, file in enumerate(files)]
-    tables: list[Table] = []
+    parts: list[TextTable] = []
     for at, (one, chosen) in enumerate(zip(opened, _file_options(name, options, files), strict=True)):
         if files[at] is not None and any(files[before] and opened[before] == one for before in range(at)):
-            ledger.refuse([Fault(DUPLICATE_FILE, f"{labels[at]} is given twice. Give it once.", name)])
+            log.refuse([Fault(DUPLICATE_FILE, f"{labels[at]} is given twice. Give it once.", name)])
         try:
-            table = read_table(Request(name, chosen, wanted, files[at]), one)
+            part = read_table(TableRequest(name, chosen, wanted, files[at]), one)
         except InvalidInput as refusal:
             prefix = f"In {labels[at]}: " if len(opened) > 1 else ""
             faults = (Fault(f.code, prefix + f.message, f.table, f.row, f.column) for f in refusal.faults)
-            ledger.refuse(faults, refusal.total)
+            log.refuse(faults, refusal.total)
             continue
-        tables.append(table)
-        ledger.notices.extend(table.notices)
-        limits.check_shape(name, sum(len(each.rows) for each in tables), len(table.columns))
-    if len(tables) == len(opened):
-        loaded.files[name] = tables
-        loaded.frames[name] = Frame.of(name, tables, labels)
+        parts.append(part)
+        log.notices.extend(part.notices)
+        limits.check_shape(name, sum(len(each.rows) for each in parts), len(part.columns))
+    if len(parts) == len(opened):
+        loaded.files[name] = parts
+        loaded.tables[name] = InputTable.of(name, parts, labels)
 
 
 def _idle_options(name: str, options: Mapping[str, Any], wanted: list[str]) -> Iterator[Fault]:
@@ -151,7 +153,7 @@ def _idle_options(name: str, options: Mapping[str, Any], wanted: list[str]) -> I
                 yield analysis_fault(f"tables.{name}", message, UNKNOWN_COLUMN)
 
 
-def _file_options(name: str, options: Mapping[str, Any], files: Sequence[str | None]) -> list[Options]:
+def _file_options(name: str, options: Mapping[str, Any], files: Sequence[str | None]) -> list[FileOptions]:
     shared = {key: value for key, value in options.items() if key not in ("files", "through")}
     merged = [dict(shared) for _ in files]
     for position, entry in enumerate(options.get("files", ())):
@@ -168,64 +170,64 @@ def _file_options(name: str, options: Mapping[str, Any], files: Sequence[str | N
         for at in chosen:
             for key, value in entry.items():
                 merged[at][key] = {**merged[at].get(key, {}), **value} if isinstance(value, Mapping) else value
-    return [Options(**{key: value for key, value in each.items() if key != "match"}) for each in merged]
+    return [FileOptions(**{key: value for key, value in each.items() if key != "match"}) for each in merged]
 
 
-def _column_faults(plan: Plan, loaded: Loaded) -> Iterator[Fault]:
-    frames = loaded.sampling
-    for frame in frames:
-        if not len(frame) and not (frame.name == "catch" and frames.lists and frame.header):
-            yield Fault(EMPTY_TABLE, "The table has no rows of data.", frame.name)
+def _column_faults(plan: ReadingPlan, loaded: LoadedTables) -> Iterator[Fault]:
+    tables = loaded.sampling
+    for table in tables:
+        if not len(table) and not (table.name == "catch" and tables.lists and table.header):
+            yield Fault(EMPTY_TABLE, "The table has no rows of data.", table.name)
             return
     for column, use in plan.catch_columns.items():
         yield from require(loaded, "catch", column, use, everywhere=use not in _MAY_BE_ABSENT)
     for column, use in plan.other_columns.items():
-        holders = [frame for frame in frames if column in frame]
+        holders = [table for table in tables if column in table]
         if not holders and not (use == "a formula" and column in plan.needs.optional):
-            yield from require(loaded, "catch", column, use, others=[n for each in frames.lists for n in each.header])
-        for frame in holders if column in (*plan.keys, *plan.where, plan.occasion) else ():
-            yield from require(loaded, frame.name, column, use)
-    for frame in frames:
-        for column in options_of(plan.document, frame.name).get("through", ()):
-            yield from require(loaded, frame.name, column, f"tables.{frame.name}.through")
-    if frames.occasions is not None:
+            yield from require(loaded, "catch", column, use, others=[n for each in tables.lists for n in each.header])
+        for table in holders if column in (*plan.keys, *plan.where, plan.occasion) else ():
+            yield from require(loaded, table.name, column, use)
+    for table in tables:
+        for column in options_of(plan.document, table.name).get("through", ()):
+            yield from require(loaded, table.name, column, f"tables.{table.name}.through")
+    if tables.occasions is not None:
         if plan.occasion is None:
             yield analysis_fault("columns.occasion", "Name the column of the occasions table that holds the occasion.")
         else:
             yield from require(loaded, "occasions", plan.occasion, "columns.occasion")
     elif plan.occasion and not plan.row_per_occasion:
         yield analysis_fault("columns.occasion", "Each row holds all of its occasions here, so remove `occasion`.")
-    for column in ("date", "temperature") if "temperatures" in loaded.frames else ():
+    for column in ("date", "temperature") if "temperatures" in loaded.tables else ():
         yield from require(loaded, "temperatures", column, "growth")
-    for column in sorted(plan.needs.per_unit & plan.needs.variables) if "new_units" in loaded.frames else ():
-        if len(loaded.frames["new_units"]):
+    for column in sorted(plan.needs.per_unit & plan.needs.variables) if "new_units" in loaded.tables else ():
+        if len(loaded.tables["new_units"]):
             yield from require(loaded, "new_units", column, "a formula")
 
 
 def require(
-    loaded: Loaded, name: str, column: str, use: str, everywhere: bool = True, others: Sequence[str] = ()
+    loaded: LoadedTables, name: str, column: str, use: str, everywhere: bool = True, others: Sequence[str] = ()
 ) -> Iterator[Fault]:
     """A fault for each file of a table that lacks a column, or unless it is needed `everywhere`, if all do."""
-    frame = loaded.frames[name]
-    for table, file in zip(loaded.files[name], frame.files, strict=True):
-        if column in table.columns or (column in frame and not (everywhere and len(table.rows))):
+    table = loaded.tables[name]
+    for part, file in zip(loaded.files[name], table.files, strict=True):
+        if column in part.columns or (column in table and not (everywhere and len(part.rows))):
             continue
-        subject = file if len(frame.files) > 1 else "The table"
-        if _is_headless(table):
+        subject = file if len(table.files) > 1 else "The table"
+        if _is_headless(part):
             message = (
-                f"{subject} has no header: it begins {quote(', '.join(table.header))}. Add a row of column names, or "
+                f"{subject} has no header: it begins {quote(', '.join(part.header))}. Add a row of column names, or "
                 f'give them as "tables": {{"{name}": {{"header": [...]}}}}.'
             )
-            yield Fault(NO_HEADER, message, name, table.details["header_row"])
+            yield Fault(NO_HEADER, message, name, part.details["header_row"])
             continue
-        advice = suggestion(column, [*filter(None, table.header), *others])
-        if column in frame:
+        advice = suggestion(column, [*filter(None, part.header), *others])
+        if column in table:
             advice = f"Give its value for this file with `fill` under tables.{name}.files, or use `rename`."
         yield Fault(
             UNKNOWN_COLUMN, f"{subject} has no column {quote(column)}, which {use} names. {advice}", name, None, column
         )
 
 
-def _is_headless(table: Table) -> bool:
-    has_header_row = table.details.get("header_row") is not None
-    return has_header_row and not table.columns and any(map(looks_numeric, table.header))
+def _is_headless(part: TextTable) -> bool:
+    has_header_row = part.details.get("header_row") is not None
+    return has_header_row and not part.columns and any(map(looks_numeric, part.header))

@@ -9,13 +9,13 @@ import numpy as np
 
 from estimation import codes
 from estimation.arrays import Bools, Ints
-from estimation.survey.frame import Frame, Values
-from estimation.survey.labels import Vocabulary
-from estimation.survey.ledger import Ledger
 from estimation.survey.limits import MAX_COUNT
+from estimation.survey.step2_tables.fault_log import FaultLog
+from estimation.survey.step2_tables.input_table import InputTable, ParsedColumn
+from estimation.survey.step2_tables.labels import Vocabulary
 from estimation.tables.dates import parse_dates
-from estimation.tables.numbers import NOT_A_NUMBER, Parsed, parse_numbers
-from estimation.tables.table import Style, quote
+from estimation.tables.numbers import NOT_A_NUMBER, ParsedTexts, parse_numbers
+from estimation.tables.table import WritingStyle, quote
 
 INVALID_COUNT = codes.fault("invalid_count", "A count is negative, fractional or impossibly large.")
 OUT_OF_RANGE = codes.fault("out_of_range", "An area, effort, length or transformed covariate is zero or negative.")
@@ -29,7 +29,7 @@ _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "n", "no", "f", "false", "falsch", "
 _MEASUREMENT = re.compile(r"[<>~\u2264\u2265$]=? ?[0-9.,]+|-?[0-9]+(?:[.,][0-9]+ ?| )[^\W\d]{1,3}[23]?|[0-9.,]+ ?%")
 
 
-def parse_counts(texts: Sequence[str], style: Style) -> Parsed:
+def parse_counts(texts: Sequence[str], style: WritingStyle) -> ParsedTexts:
     """Whole numbers of fish."""
     parsed = parse_numbers(texts, style, whole=True)
     values = parsed.values
@@ -37,17 +37,17 @@ def parse_counts(texts: Sequence[str], style: Style) -> Parsed:
     return _refusing(parsed, texts, wrong, INVALID_COUNT, f"a count must be a whole number from 0 to {MAX_COUNT:,}")
 
 
-def _refusing(parsed: Parsed, texts: Sequence[str], wrong: Bools, code: str, rule: str) -> Parsed:
+def _refusing(parsed: ParsedTexts, texts: Sequence[str], wrong: Bools, code: str, rule: str) -> ParsedTexts:
     if not wrong.any():
         return parsed
     problems = {
         at: (code, f"The cell holds {quote(texts[at])}, but {rule}. Correct it.")
         for at in np.flatnonzero(wrong).tolist()
     }
-    return Parsed(np.where(wrong, np.nan, parsed.values), parsed.problems | problems, parsed.thousands)
+    return ParsedTexts(np.where(wrong, np.nan, parsed.values), parsed.problems | problems, parsed.thousands)
 
 
-def _parse_flags(texts: Sequence[str], style: Style, ticks: bool = True) -> Parsed:
+def _parse_flags(texts: Sequence[str], style: WritingStyle, ticks: bool = True) -> ParsedTexts:
     """In a column that only ever says yes, an empty cell is no."""
     words = [text.casefold() for text in texts]
     values = np.array([_FLAGS.get(word, np.nan) for word in words])
@@ -58,73 +58,76 @@ def _parse_flags(texts: Sequence[str], style: Style, ticks: bool = True) -> Pars
     }
     if ticks and "" in words and not (values == 0).any():
         values[words.index("")] = 0.0
-    return Parsed(values, problems)
+    return ParsedTexts(values, problems)
 
 
-class Interpreter:
+class ColumnReader:
     """Reads columns, and keeps the vocabularies that make a label the same in every table."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
+    def __init__(self, log: FaultLog) -> None:
+        self.log = log
         self._vocabularies: dict[str, Vocabulary] = {}
 
     def vocabulary(self, column: str) -> Vocabulary:
         if column not in self._vocabularies:
-            self._vocabularies[column] = Vocabulary(column, self.ledger)
+            self._vocabularies[column] = Vocabulary(column, self.log)
         return self._vocabularies[column]
 
-    def keys(self, frame: Frame, columns: Sequence[str]) -> list[Ints]:
+    def keys(self, table: InputTable, columns: Sequence[str]) -> list[Ints]:
         """Each key column as numbered labels. Only an empty cell is missing (-1), since `NA` can be a code."""
-        return [self.vocabulary(column).of_rows(frame) for column in columns]
+        return [self.vocabulary(column).of_rows(table) for column in columns]
 
-    def counts(self, frame: Frame, column: str) -> Values:
-        return self._values(frame, column, "count", frame.columns[column].parse(parse_counts))
+    def counts(self, table: InputTable, column: str) -> ParsedColumn:
+        return self._values(table, column, "count", table.columns[column].parse(parse_counts))
 
-    def numbers(self, frame: Frame, column: str, least: Least = None) -> Values:
-        cells = frame.columns[column]
+    def numbers(self, table: InputTable, column: str, least: Least = None) -> ParsedColumn:
+        cells = table.columns[column]
         parsed = cells.as_numbers
         if least is not None:
             wrong = parsed.values <= 0 if least == "positive" else parsed.values < 0
             parsed = _refusing(parsed, cells.texts, wrong, OUT_OF_RANGE, f"it must be {least} for this analysis")
-        return self._values(frame, column, "number", parsed)
+        return self._values(table, column, "number", parsed)
 
-    def flags(self, frame: Frame, column: str, ticks: bool = True) -> Values:
-        return self._values(frame, column, "flag", frame.columns[column].parse(partial(_parse_flags, ticks=ticks)))
+    def flags(self, table: InputTable, column: str, ticks: bool = True) -> ParsedColumn:
+        return self._values(table, column, "flag", table.columns[column].parse(partial(_parse_flags, ticks=ticks)))
 
-    def dates(self, frame: Frame, column: str) -> Values:
-        return self._values(frame, column, "date", frame.columns[column].parse(partial(parse_dates, serials=True)))
+    def dates(self, table: InputTable, column: str) -> ParsedColumn:
+        return self._values(table, column, "date", table.columns[column].parse(partial(parse_dates, serials=True)))
 
-    def labels(self, frame: Frame, column: str, name: str | None = None, key: bool = False) -> Values:
+    def labels(self, table: InputTable, column: str, name: str | None = None, key: bool = False) -> ParsedColumn:
         """A factor, whose values are positions in the vocabulary of `name`. In a `key`, `NA` is a label."""
-        cells = frame.columns[column]
+        cells = table.columns[column]
         vocabulary = self.vocabulary(name or column)
         numbers = vocabulary.of_texts(cells).astype(float)
         numbers[numbers < 0] = np.nan
         if not key:
             numbers[cells.missing] = np.nan
-        frame.read_as.setdefault(column, "label")
-        return Values(frame, column, numbers[cells.codes], {}, vocabulary.labels)
+        table.read_as.setdefault(column, "label")
+        return ParsedColumn(table, column, numbers[cells.codes], {}, vocabulary.labels)
 
-    def _values(self, frame: Frame, column: str, kind: str, parsed: Parsed) -> Values:
-        frame.read_as[column] = kind
+    def _values(self, table: InputTable, column: str, kind: str, parsed: ParsedTexts) -> ParsedColumn:
+        table.read_as[column] = kind
         if parsed.thousands:
             message = (
                 f"In {column}, the separator in {quote(parsed.thousands)} was read as marking thousands. "
                 "If it marks decimals, set the table's `decimal`."
             )
-            self.ledger.warn(THOUSANDS_ASSUMED, message, table=frame.name, column=column)
-        return Values(frame, column, parsed.values[frame.columns[column].codes], parsed.problems)
+            self.log.warn(THOUSANDS_ASSUMED, message, table=table.name, column=column)
+        return ParsedColumn(table, column, parsed.values[table.columns[column].codes], parsed.problems)
 
 
-def kind_of(frame: Frame, columns: Sequence[str]) -> str:
+def kind_of(table: InputTable, columns: Sequence[str]) -> str:
     """Whether a covariate is a `number`, a `flag` or a `label`.
 
     A column that is mostly numbers is a number, so that a stray word is refused and never makes it a factor.
     """
-    number_rows = word_rows = number_texts = word_texts = 0
+    number_rows = 0
+    number_texts = 0
+    word_rows = 0
+    word_texts = 0
     all_flags = True
     for column in columns:
-        cells = frame.columns[column]
+        cells = table.columns[column]
         parsed = cells.as_numbers
         used = cells.used
         words = [at for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER and used[at]]
@@ -136,8 +139,8 @@ def kind_of(frame: Frame, columns: Sequence[str]) -> str:
         numeric[words] = False
         number_rows += int(used[numeric].sum())
         number_texts += int(np.count_nonzero(used[numeric]))
-        word_rows = word_rows + used[words].sum()
-        word_texts = word_texts + len(words)
+        word_rows += int(used[words].sum())
+        word_texts += len(words)
     if word_texts and all_flags:
         return "flag"
     return "number" if number_rows >= word_rows or number_texts >= word_texts else "label"

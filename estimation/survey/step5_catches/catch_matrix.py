@@ -7,16 +7,16 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Bools, Ints
 from estimation.survey import limits
-from estimation.survey.coverage import ZEROS_ASSUMED
-from estimation.survey.entries import Entries
 from estimation.survey.indexing import add_up, any_in_row, number_rows, present
-from estimation.survey.joins import UNMATCHED_KEY
-from estimation.survey.ledger import MISSING_VALUE, Ledger
-from estimation.survey.plan import Plan
-from estimation.survey.roster import Roster
-from estimation.survey.schema import as_list
+from estimation.survey.step1_analysis.reading_plan import ReadingPlan
+from estimation.survey.step1_analysis.schema import as_list
+from estimation.survey.step2_tables.fault_log import MISSING_VALUE, FaultLog
+from estimation.survey.step3_rows.joins import UNMATCHED_KEY
+from estimation.survey.step4_units.coverage import ZEROS_ASSUMED
+from estimation.survey.step4_units.unit_index import UnitIndex
+from estimation.survey.step5_catches.layouts import Entries
 from estimation.tables.limits import check
-from estimation.tables.numbers import Problem
+from estimation.tables.numbers import CellFault
 
 OCCASIONS_UNCERTAIN = codes.warning(
     "occasions_uncertain", "Occasions with no rows were taken as not made, though they may have caught nothing."
@@ -25,7 +25,7 @@ ROWS_ADDED = codes.warning("rows_added", "A few occasions have several rows of c
 
 
 @dataclass(frozen=True)
-class Grid:
+class CatchMatrix:
     """The catch by unit and occasion, and the entries behind it that are counted and not blank."""
 
     made: Bools
@@ -48,47 +48,52 @@ class Grid:
         return add_up(self.cell, counts, self.made.size).reshape(self.made.shape)
 
 
-def make_grid(plan: Plan, roster: Roster, entries: Entries, uncovered: Bools, ledger: Ledger) -> Grid:
+def make_catch_matrix(
+    plan: ReadingPlan, index: UnitIndex, entries: Entries, uncovered: Bools, log: FaultLog
+) -> CatchMatrix:
     width = len(entries.occasions.labels)
-    check("catch", roster.size * width, limits.MAX_UNIT_OCCASIONS, "units times occasions")
-    unit = roster.unit_of_row[entries.row]
-    visit = roster.visit_of_row[entries.row]
+    check("catch", index.size * width, limits.MAX_UNIT_OCCASIONS, "units times occasions")
+    unit = index.unit_of_row[entries.row]
+    visit = index.visit_of_row[entries.row]
 
     def marks(owner: Ints, chosen: Bools, size: int) -> Bools:
         return present(owner[chosen] * width + entries.occasion[chosen], size * width).reshape(size, width)
 
     counted = (unit >= 0) & ~entries.blank
-    own = marks(unit, counted, roster.size)
-    denied = marks(unit, (unit >= 0) & entries.blank, roster.size)
-    seen = marks(visit, ~entries.blank, roster.visits)
-    mentioned = seen | marks(visit, entries.blank, roster.visits)
-    _refuse_half_made(plan, roster, entries, own, ledger)
+    own = marks(unit, counted, index.size)
+    denied = marks(unit, (unit >= 0) & entries.blank, index.size)
+    seen = marks(visit, ~entries.blank, index.visits)
+    mentioned = seen | marks(visit, entries.blank, index.visits)
+    _refuse_half_made(plan, index, entries, own, log)
 
-    if "occasions" in roster.links:
-        fished = _listed(plan, roster, entries, ledger) & (seen | ~mentioned)
+    if "occasions" in index.links:
+        fished = _listed(plan, index, entries, log) & (seen | ~mentioned)
     else:
-        fished = seen | _implied(plan, roster, entries, seen, mentioned, ledger)
-        fished |= _usual(plan, roster, fished, ~roster.visit_has_rows & ~uncovered)
+        fished = seen | _implied(plan, index, entries, seen, mentioned, log)
+        fished |= _usual(plan, index, fished, ~index.visit_has_rows & ~uncovered)
     fished[uncovered] = False
     if plan.needs.index_count or (plan.layout == "summary" and plan.occasion):
         fished[:] = False
-    made = own | (roster.each_kind(fished) & ~denied)
+    made = own | (index.each_kind(fished) & ~denied)
     if not plan.row_per_occasion:
-        made[roster.has_rows] = own[roster.has_rows]
-    _warn_of_zeros(roster, made, "occasions" in roster.links, ledger)
-    _warn_of_blanks(roster, denied & ~own & roster.each_kind(seen) & any_in_row(made)[:, None], ledger)
+        made[index.has_rows] = own[index.has_rows]
+    _warn_of_zeros(index, made, "occasions" in index.links, log)
+    _warn_of_blanks(index, denied & ~own & index.each_kind(seen) & any_in_row(made)[:, None], log)
 
-    row, unit, occasion, count = (each[counted] for each in (entries.row, unit, entries.occasion, entries.count))
+    row = entries.row[counted]
+    unit = unit[counted]
+    occasion = entries.occasion[counted]
+    count = entries.count[counted]
     counts = add_up(unit * width + occasion, count, made.size).reshape(made.shape)
-    grid = Grid(made, counts, row, unit, occasion, count)
+    matrix = CatchMatrix(made, counts, row, unit, occasion, count)
     if plan.layout == "long" and not {"length", "size_class", "stop_net"} & set(plan.roles):
-        _warn_of_added_rows(roster, grid, ledger)
-    return grid
+        _warn_of_added_rows(index, matrix, log)
+    return matrix
 
 
-def _refuse_half_made(plan: Plan, roster: Roster, entries: Entries, own: Bools, ledger: Ledger) -> None:
+def _refuse_half_made(plan: ReadingPlan, index: UnitIndex, entries: Entries, own: Bools, log: FaultLog) -> None:
     """One row of a unit cannot say that an occasion was not made while another has its count."""
-    unit = roster.unit_of_row[entries.row]
+    unit = index.unit_of_row[entries.row]
     bad = entries.blank & (unit >= 0) & own[unit, entries.occasion]
     if not bad.any():
         return
@@ -101,73 +106,78 @@ def _refuse_half_made(plan: Plan, roster: Roster, entries: Entries, own: Bools, 
         )
         column = names[occasion if len(names) > 1 else 0]
         here = bad & (entries.occasion == occasion)
-        ledger.flag_where(here, roster.frames.catch, column, entries.row, unit, (MISSING_VALUE, message))
+        log.flag_where(here, index.tables.catch, column, entries.row, unit, (MISSING_VALUE, message))
 
 
-def _listed(plan: Plan, roster: Roster, entries: Entries, ledger: Ledger) -> Bools:
-    link = roster.links["occasions"]
+def _listed(plan: ReadingPlan, index: UnitIndex, entries: Entries, log: FaultLog) -> Bools:
+    link = index.links["occasions"]
     occasions = entries.occasions
     width = len(occasions.labels)
     occasion = occasions.of_rows["occasions"][link.rows]
-    units, at = roster.spread(link.visits[occasion < 0])
-    ledger.check(occasions.cells["occasions"], link.rows[occasion < 0][at], units)
-    listed = present((link.visits * width + occasion)[occasion >= 0], roster.visits * width).reshape(-1, width)
-    unit = roster.unit_of_row[entries.row]
-    visit = roster.visit_of_row[entries.row]
+    units, at = index.spread(link.visits[occasion < 0])
+    log.check(occasions.cells["occasions"], link.rows[occasion < 0][at], units)
+    cells = link.visits * width + occasion
+    listed = present(cells[occasion >= 0], index.visits * width).reshape(-1, width)
+    unit = index.unit_of_row[entries.row]
+    visit = index.visit_of_row[entries.row]
 
-    def explain(at: int) -> Problem:
+    def explain(at: int) -> CellFault:
         return UNMATCHED_KEY, (
             f"The occasions table does not list occasion {occasions.labels[entries.occasion[at]]} for "
-            f"{roster.name(unit[at], roster.visit_keys)}. Add it there, or correct this row."
+            f"{index.name(unit[at], index.visit_keys)}. Add it there, or correct this row."
         )
 
     unlisted = (unit >= 0) & ~entries.blank & ~listed[visit, entries.occasion] & any_in_row(listed)[visit]
     column = plan.occasion if plan.row_per_occasion else None
-    ledger.flag_where(unlisted, roster.frames.catch, column, entries.row, unit, explain)
+    log.flag_where(unlisted, index.tables.catch, column, entries.row, unit, explain)
     return listed
 
 
-def _implied(plan: Plan, roster: Roster, entries: Entries, seen: Bools, mentioned: Bools, ledger: Ledger) -> Bools:
+def _implied(
+    plan: ReadingPlan, index: UnitIndex, entries: Entries, seen: Bools, mentioned: Bools, log: FaultLog
+) -> Bools:
     """The passes that no row mentions, but that a later pass shows to have been made."""
     implied = np.zeros_like(seen)
     if plan.layout not in ("long", "fish"):
         return implied
     # A table that writes out its zeros does not leave them to be implied.
     writes_zeros = plan.layout == "long" and ((entries.count == 0) & ~entries.blank).any()
-    skipped = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1] & ~mentioned
+    seen_then_or_later = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    skipped = seen_then_or_later & ~mentioned
     occasions = entries.occasions
     if occasions.numbered and (plan.layout == "fish" or (plan.needs.in_sequence and not writes_zeros)):
-        implied = skipped & ~roster.trimmed[:, None] & (np.array(occasions.labels) != "0")
+        implied = skipped & ~index.trimmed[:, None] & (np.array(occasions.labels) != "0")
     if len(gaps := np.flatnonzero(implied.any(axis=1))):
         message = (
             f"{len(gaps):,} unit(s) have no rows for a pass before their last, which was taken to have caught nothing: "
-            f"{roster.visit_names(gaps)}. If it was not made, list the passes in an occasions table."
+            f"{index.visit_names(gaps)}. If it was not made, list the passes in an occasions table."
         )
-        ledger.warn(ZEROS_ASSUMED, message)
+        log.warn(ZEROS_ASSUMED, message)
     absent = skipped if writes_zeros else ~mentioned
     if len(doubtful := np.flatnonzero(any_in_row(seen) & any_in_row(absent & ~implied))):
         message = (
             f"{len(doubtful):,} unit(s) have no rows for an occasion that others have, which was taken as not made: "
-            f"{roster.visit_names(doubtful)}. If it was made and caught nothing, list it in an occasions table."
+            f"{index.visit_names(doubtful)}. If it was made and caught nothing, list it in an occasions table."
         )
-        ledger.warn(OCCASIONS_UNCERTAIN, message)
+        log.warn(OCCASIONS_UNCERTAIN, message)
     return implied
 
 
-def _usual(plan: Plan, roster: Roster, fished: Bools, empty: Bools) -> Bools:
+def _usual(plan: ReadingPlan, index: UnitIndex, fished: Bools, empty: Bools) -> Bools:
     """For listed visits with no rows, the commonest set of occasions among the other visits of their group."""
     usual = np.zeros_like(fished)
     if not empty.any():
         return usual
-    by = [roster.numbers[name][: roster.visits] for name in plan.by if name in roster.visit_keys]
-    group, _ = number_rows(by, roster.visits)
+    by = [index.numbers[name][: index.visits] for name in plan.by if name in index.visit_keys]
+    group, _ = number_rows(by, index.visits)
     known = np.flatnonzero(fished.any(axis=1))
     if not len(known):
         usual[empty] = True
         return usual
     packed = np.packbits(fished[known], axis=1).astype(np.int64)
     pattern, first = number_rows([group[known], *packed.T], len(known))
-    ranked = known[first[np.argsort(-np.bincount(pattern), kind="stable")]]
+    commonest_first = np.argsort(-np.bincount(pattern), kind="stable")
+    ranked = known[first[commonest_first]]
     example = np.full(int(group.max()) + 1, ranked[0])
     groups, best = np.unique(group[ranked], return_index=True)
     example[groups] = ranked[best]
@@ -175,41 +185,41 @@ def _usual(plan: Plan, roster: Roster, fished: Bools, empty: Bools) -> Bools:
     return usual
 
 
-def _warn_of_zeros(roster: Roster, made: Bools, passes_listed: bool, ledger: Ledger) -> None:
-    zero = made.any(axis=1) & ~roster.has_rows
-    visited = roster.each_kind(roster.visit_has_rows)
-    if len(empty := np.flatnonzero((zero & ~visited)[: roster.visits])):
+def _warn_of_zeros(index: UnitIndex, made: Bools, passes_listed: bool, log: FaultLog) -> None:
+    zero = made.any(axis=1) & ~index.has_rows
+    visited = index.each_kind(index.visit_has_rows)
+    if len(empty := np.flatnonzero((zero & ~visited)[: index.visits])):
         passes = "" if passes_listed else ", in as many passes as most other units have"
         message = (
             f"{len(empty):,} listed unit(s) have no catch rows, and were taken to have caught nothing{passes}: "
-            f"{roster.visit_names(empty)}. If the catch table does not cover them, set `units_without_catch` to skip."
+            f"{index.visit_names(empty)}. If the catch table does not cover them, set `units_without_catch` to skip."
         )
-        ledger.warn(ZEROS_ASSUMED, message)
+        log.warn(ZEROS_ASSUMED, message)
     if len(absent := np.flatnonzero(zero & visited)):
         message = (
             f"{len(absent):,} unit(s) were fished but have rows only for other fish, so they are zeros: "
-            f"{roster.names(absent)}. To leave them out, set `zero_fill` to an empty list."
+            f"{index.names(absent)}. To leave them out, set `zero_fill` to an empty list."
         )
-        ledger.warn(ZEROS_ASSUMED, message)
+        log.warn(ZEROS_ASSUMED, message)
 
 
-def _warn_of_blanks(roster: Roster, blank: Bools, ledger: Ledger) -> None:
+def _warn_of_blanks(index: UnitIndex, blank: Bools, log: FaultLog) -> None:
     if len(units := np.flatnonzero(blank.any(axis=1))):
         message = (
             f"{len(units):,} unit(s) have an empty count for a pass on which other fish were counted. It was taken as "
-            f"not made: {roster.names(units)}. If it caught none, write 0."
+            f"not made: {index.names(units)}. If it caught none, write 0."
         )
-        ledger.warn(OCCASIONS_UNCERTAIN, message)
+        log.warn(OCCASIONS_UNCERTAIN, message)
 
 
-def _warn_of_added_rows(roster: Roster, grid: Grid, ledger: Ledger) -> None:
+def _warn_of_added_rows(index: UnitIndex, matrix: CatchMatrix, log: FaultLog) -> None:
     """Rows add up by design, but in a table that otherwise has one per occasion a second may be a slip."""
-    rows = grid.total(np.ones(len(grid.row), dtype=np.int64))
+    rows = matrix.total(np.ones(len(matrix.row), dtype=np.int64))
     several = rows > 1
     if several.any() and 5 * several.sum() <= np.count_nonzero(rows):
         units = np.flatnonzero(several.any(axis=1))
         message = (
             f"{len(units):,} unit(s) have more than one row for an occasion, and the counts were added: "
-            f"{roster.names(units)}. Check that no row was entered twice."
+            f"{index.names(units)}. Check that no row was entered twice."
         )
-        ledger.warn(ROWS_ADDED, message)
+        log.warn(ROWS_ADDED, message)

@@ -10,7 +10,7 @@ from estimation import codes
 from estimation.documents import analysis_fault
 from estimation.problems import Fault, InvalidInput
 from estimation.survey.model import Layout, Needs
-from estimation.survey.schema import as_list
+from estimation.survey.step1_analysis.schema import as_list
 
 RESERVED_NAME = codes.fault("reserved_name", "A key column has the name of a result column.")
 
@@ -36,7 +36,7 @@ _OTHER_KIND = re.compile(r"(fish)?(spec|genus|family|especie|espece|art|(life)?s
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReadingPlan:
     """The analysis document and the method's needs, found to agree."""
 
     document: Mapping[str, Any]
@@ -128,9 +128,9 @@ def _names_fish(column: str) -> bool:
     return bool(name and _OTHER_KIND.fullmatch(name)) or any(map(_TAXON.fullmatch, [*words, name]))
 
 
-def make_plan(document: Mapping[str, Any], needs: Needs) -> Plan:
+def make_plan(document: Mapping[str, Any], needs: Needs) -> ReadingPlan:
     """Raises `InvalidInput` if `columns` describes no layout that the method reads."""
-    plan = Plan(document, needs, _layout(document["columns"], needs))
+    plan = ReadingPlan(document, needs, _layout(document["columns"], needs))
     if plan.layout not in needs.layouts:
         accepted = "; ".join(name for layout, name in _LAYOUT_NAMES.items() if layout in needs.layouts)
         message = f"These columns describe {_LAYOUT_NAMES[plan.layout]}, but this analysis reads: {accepted}."
@@ -153,7 +153,7 @@ def _layout(roles: Mapping[str, Any], needs: Needs) -> Layout:
     return "fish"
 
 
-def _role_faults(plan: Plan) -> Iterator[Fault]:
+def _role_faults(plan: ReadingPlan) -> Iterator[Fault]:
     roles = plan.roles
     needs = plan.needs
     required, optional = (set(names) for names in _ROLES[plan.layout])
@@ -181,7 +181,7 @@ def _role_faults(plan: Plan) -> Iterator[Fault]:
             yield analysis_fault(f"columns.{role}", f"This analysis of {described} has no use for `{role}`. Remove it.")
 
 
-def _list_faults(plan: Plan) -> Iterator[Fault]:
+def _list_faults(plan: ReadingPlan) -> Iterator[Fault]:
     counts = as_list(plan.roles.get("counts"))
     size = 2 if plan.layout == "summary" else len(counts) if len(counts) > 1 else None
     lists = {f"occasion_covariates.{name}": columns for name, columns in plan.spread.items()}
@@ -193,7 +193,7 @@ def _list_faults(plan: Plan) -> Iterator[Fault]:
             yield analysis_fault(f"columns.{role}", f"List one column for each of the {size} occasions.")
 
 
-def _name_faults(plan: Plan) -> Iterator[Fault]:
+def _name_faults(plan: ReadingPlan) -> Iterator[Fault]:
     parts = ("unit", "counts", "occasion", "count", "history", "marked", "captured", "recaptured", "tag", "removed")
     seen: dict[str, str] = {}
     for role, name in [(part, column) for part in parts for column in as_list(plan.roles.get(part))]:

@@ -10,11 +10,11 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Ints, Texts
 from estimation.problems import Fault
-from estimation.survey.frame import Cells, Frame
-from estimation.survey.ledger import Ledger, listing
+from estimation.survey.step2_tables.fault_log import FaultLog, listing
+from estimation.survey.step2_tables.input_table import InputColumn, InputTable
 from estimation.tables.dates import AMBIGUOUS_DATE, iso_date, looks_like_date, parse_dates, time_of_day
 from estimation.tables.numbers import read_number
-from estimation.tables.table import Style, fold, quote
+from estimation.tables.table import WritingStyle, fold, quote
 
 SPELLINGS_MERGED = codes.warning("spellings_merged", "Labels that differ only in case, spacing or form were made one.")
 SIMILAR_LABELS = codes.warning("similar_labels", "Keys or tags that differ only in leading zeros were kept apart.")
@@ -40,7 +40,7 @@ def _identities(texts: list[str]) -> list[str]:
     return list(map(identity, texts))
 
 
-def _days(texts: list[str], style: Style) -> tuple[dict[int, str], list[int]]:
+def _days(texts: list[str], style: WritingStyle) -> tuple[dict[int, str], list[int]]:
     """In a column of dates, one spelling for each that is clear, and the positions of those that are not."""
     if not any(map(looks_like_date, texts[:3])):
         return {}, []
@@ -65,9 +65,9 @@ def level_order(labels: Sequence[str]) -> Ints:
 class Vocabulary:
     """The labels of one column, numbered alike in every table that has it."""
 
-    def __init__(self, column: str, ledger: Ledger) -> None:
+    def __init__(self, column: str, log: FaultLog) -> None:
         self._column = column
-        self._ledger = ledger
+        self._log = log
         self._numbers: dict[str, int] = {}
         self._seen: dict[int, tuple[list[str], Ints]] = {}
         self._dates_as_typed: dict[str, int] = {}
@@ -84,14 +84,14 @@ class Vocabulary:
         if not text:
             return -1
         name = identity(text)
-        day = _days([text], Style())[0].get(0, name)
+        day = _days([text], WritingStyle())[0].get(0, name)
         return self._numbers.get(name, self._dates_as_typed.get(name, self._numbers.get(day)))
 
     def among(self, identities: Sequence[str]) -> list[int]:
         """The numbers of those of these labels that occur."""
         return [self._numbers[name] for name in identities if name in self._numbers]
 
-    def of_texts(self, cells: Cells) -> Ints:
+    def of_texts(self, cells: InputColumn) -> Ints:
         """The number of each of the column's texts, or -1 for the empty one."""
         parts = []
         start = 0
@@ -102,13 +102,13 @@ class Vocabulary:
             start += len(texts)
         return np.concatenate(parts)
 
-    def of_rows(self, frame: Frame) -> Ints:
+    def of_rows(self, table: InputTable) -> Ints:
         """The number of each row's label, or -1 where the cell is empty."""
-        cells = frame.columns[self._column]
-        frame.read_as.setdefault(self._column, "label")
+        cells = table.columns[self._column]
+        table.read_as.setdefault(self._column, "label")
         return self.of_texts(cells)[cells.codes]
 
-    def _learn(self, texts: list[str], style: Style, uses: Ints) -> Ints:
+    def _learn(self, texts: list[str], style: WritingStyle, uses: Ints) -> Ints:
         typed = _identities(texts)
         days, unclear = _days(texts, style)
         self._link_dates(typed, days, unclear)
@@ -143,7 +143,7 @@ class Vocabulary:
         if variants:
             pairs = (f"{quote(texts[at])} and {quote(labels[numbers[at]])}" for at in variants)
             message = f"In {self._column}, these were read as one: {listing(pairs, len(variants))}."
-            self._ledger.warn(SPELLINGS_MERGED, message, column=self._column)
+            self._log.warn(SPELLINGS_MERGED, message, column=self._column)
             # The commonest spelling names the label, so that one slip does not rename a level.
             use = dict(zip(texts, uses.tolist(), strict=True))
             for at in variants:
@@ -160,7 +160,7 @@ class Vocabulary:
             if names[at] in self._numbers:
                 self._numbers.setdefault(day, self._numbers[names[at]])
 
-    def _refuse_double_dates(self, unclear: list[str], clear: set[str], style: Style) -> None:
+    def _refuse_double_dates(self, unclear: list[str], clear: set[str], style: WritingStyle) -> None:
         """One visit must not become two because some of its rows spell the date another way."""
         for order in ("dmy", "mdy") if unclear and clear else ():
             for at, day in _days(unclear, replace(style, date_order=order))[0].items():
@@ -169,7 +169,7 @@ class Vocabulary:
                         f"{quote(unclear[at])} may be {day}, which this column also has in another spelling. "
                         "Write the dates alike, or set the table's `date_order` to dmy or mdy."
                     )
-                    self._ledger.refuse([Fault(AMBIGUOUS_DATE, message, None, None, self._column)])
+                    self._log.refuse([Fault(AMBIGUOUS_DATE, message, None, None, self._column)])
                     return
 
     def _warn_of_lost_zeros(self) -> None:
@@ -179,4 +179,4 @@ class Vocabulary:
         if padded:
             pairs = listing((f"{quote(name)} and {quote(name.lstrip('0'))}" for name in padded), len(padded))
             message = f"In {self._column}, these were kept apart: {pairs}. Has a spreadsheet dropped leading zeros?"
-            self._ledger.warn(SIMILAR_LABELS, message, column=self._column)
+            self._log.warn(SIMILAR_LABELS, message, column=self._column)

@@ -8,16 +8,16 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
 from estimation.problems import Fault
-from estimation.tables.numbers import Parsed, Problem, parse_numbers
-from estimation.tables.table import Style, Table
+from estimation.tables.numbers import CellFault, ParsedTexts, parse_numbers
+from estimation.tables.table import TextTable, WritingStyle
 
 
 @dataclass(frozen=True)
-class Cells:
+class InputColumn:
     """One column. Each file keeps its own distinct texts, since each may write numbers and dates in its own way."""
 
     codes: Ints
-    pieces: tuple[tuple[list[str], Style], ...]
+    pieces: tuple[tuple[list[str], WritingStyle], ...]
 
     @cached_property
     def texts(self) -> list[str]:
@@ -31,7 +31,7 @@ class Cells:
         )
 
     @cached_property
-    def as_numbers(self) -> Parsed:
+    def as_numbers(self) -> ParsedTexts:
         return self.parse(parse_numbers)
 
     @property
@@ -39,10 +39,10 @@ class Cells:
         """How many rows have each text."""
         return np.bincount(self.codes, minlength=len(self.texts))
 
-    def take(self, rows: Ints) -> "Cells":
-        return Cells(self.codes[rows], self.pieces)
+    def take(self, rows: Ints) -> "InputColumn":
+        return InputColumn(self.codes[rows], self.pieces)
 
-    def parse(self, parser: Callable[[list[str], Style], Parsed]) -> Parsed:
+    def parse(self, parser: Callable[[list[str], WritingStyle], ParsedTexts]) -> ParsedTexts:
         """A value for each of `texts`."""
         parts = [parser(texts, style) for texts, style in self.pieces]
         problems = {}
@@ -51,15 +51,15 @@ class Cells:
             problems.update({start + at: problem for at, problem in part.problems.items()})
             start += len(part.values)
         thousands = next((part.thousands for part in parts if part.thousands), None)
-        return Parsed(np.concatenate([part.values for part in parts]), problems, thousands)
+        return ParsedTexts(np.concatenate([part.values for part in parts]), problems, thousands)
 
 
 @dataclass(frozen=True)
-class Frame:
+class InputTable:
     """One of the survey's tables."""
 
     name: str
-    columns: Mapping[str, Cells]
+    columns: Mapping[str, InputColumn]
     rows: Ints
     """Each row's number in its file."""
     origin: Ints
@@ -70,22 +70,22 @@ class Frame:
     """How each column has been interpreted, for the description."""
 
     @classmethod
-    def of(cls, name: str, tables: Sequence[Table], files: Sequence[str]) -> "Frame":
+    def of(cls, name: str, parts: Sequence[TextTable], files: Sequence[str]) -> "InputTable":
         """A column that only some of the files have is empty in the others."""
         columns = {}
-        for column in dict.fromkeys(column for table in tables for column in table.columns):
+        for column in dict.fromkeys(column for part in parts for column in part.columns):
             codes = []
             pieces = []
             start = 0
-            for table in tables:
-                found = table.columns.get(column)
-                codes.append(start + (found.codes if found else np.zeros(len(table.rows), dtype=np.int64)))
-                pieces.append((found.texts if found else [""], table.style))
+            for part in parts:
+                found = part.columns.get(column)
+                codes.append(start + (found.codes if found else np.zeros(len(part.rows), dtype=np.int64)))
+                pieces.append((found.texts if found else [""], part.style))
                 start += len(pieces[-1][0])
-            columns[column] = Cells(np.concatenate(codes), tuple(pieces))
-        rows = np.concatenate([table.rows for table in tables])
-        origin = np.repeat(np.arange(len(tables)), [len(table.rows) for table in tables])
-        header = tuple(dict.fromkeys(column for table in tables for column in table.header if column))
+            columns[column] = InputColumn(np.concatenate(codes), tuple(pieces))
+        rows = np.concatenate([part.rows for part in parts])
+        origin = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
+        header = tuple(dict.fromkeys(column for part in parts for column in part.header if column))
         return cls(name, columns, rows, origin, tuple(files), header)
 
     def __len__(self) -> int:
@@ -94,7 +94,7 @@ class Frame:
     def __contains__(self, column: object) -> bool:
         return column in self.columns
 
-    def keep(self, chosen: Bools) -> "Frame":
+    def keep(self, chosen: Bools) -> "InputTable":
         if chosen.all():
             return self
         rows = np.flatnonzero(chosen)
@@ -109,7 +109,7 @@ class Frame:
         """How a message points at another row."""
         return f"row {self.rows[row]}" + (f" of {self.files[self.origin[row]]}" if len(self.files) > 1 else "")
 
-    def fault(self, row: int, column: str | None, problem: Problem) -> Fault:
+    def fault(self, row: int, column: str | None, problem: CellFault) -> Fault:
         code, message = problem
         if len(self.files) > 1:
             message = f"In {self.files[self.origin[row]]}: {message}"
@@ -117,36 +117,36 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Frames:
+class SamplingTables:
     """The three tables that describe the sampling."""
 
-    catch: Frame
-    units: Frame | None = None
-    occasions: Frame | None = None
+    catch: InputTable
+    units: InputTable | None = None
+    occasions: InputTable | None = None
 
-    def __iter__(self) -> Iterator[Frame]:
-        return (frame for frame in (self.units, self.occasions, self.catch) if frame is not None)
+    def __iter__(self) -> Iterator[InputTable]:
+        return (table for table in (self.units, self.occasions, self.catch) if table is not None)
 
     @property
-    def lists(self) -> list[Frame]:
+    def lists(self) -> list[InputTable]:
         """Those of the units and occasions tables that were given."""
-        return [frame for frame in (self.units, self.occasions) if frame is not None]
+        return [table for table in (self.units, self.occasions) if table is not None]
 
 
 @dataclass(frozen=True)
-class Values:
+class ParsedColumn:
     """A column interpreted: a value for each row, which is NaN where the cell is missing or has a problem."""
 
-    frame: Frame
+    table: InputTable
     column: str
     values: Floats
-    problems: Mapping[int, Problem]
+    problems: Mapping[int, CellFault]
     """By position in the column's texts."""
     levels: Sequence[str] | None = None
 
     @property
     def codes(self) -> Ints:
-        return self.frame.columns[self.column].codes
+        return self.table.columns[self.column].codes
 
     @property
     def missing(self) -> Bools:

@@ -7,9 +7,9 @@ from pathlib import PurePath
 
 from estimation import codes
 from estimation.tables import limits
-from estimation.tables.grid import EMPTY_TABLE, Line, gather
 from estimation.tables.sources import refusal
-from estimation.tables.table import Request, Table, quote
+from estimation.tables.table import TableRequest, TextTable, quote
+from estimation.tables.text_rows import EMPTY_TABLE, Line, gather
 
 INVALID_INP = codes.fault("invalid_inp", "A record of a MARK .inp file is malformed, or its groups are unclear.")
 
@@ -31,7 +31,7 @@ def looks_like_inp(filename: str, start: str) -> bool:
     return suffix == ".inp" or (suffix != ".csv" and bool(_START.match(start)))
 
 
-def read_inp(request: Request, text: str) -> Table:
+def read_inp(request: TableRequest, text: str) -> TextTable:
     """One row for each history and group, with the columns `group`, `history`, `count` and `removed`.
 
     A negative frequency is MARK's loss on capture. Covariates are `covariate1` and so on, unless `header` names them.
@@ -58,10 +58,14 @@ def read_inp(request: Request, text: str) -> Table:
     return replace(table, details={"format": "inp"})
 
 
-def _records(request: Request, text: str) -> Iterator[_Record]:
+def _records(request: TableRequest, text: str) -> Iterator[_Record]:
     words: list[str] = []
-    position = counted = found = cells = 0
-    line = first_line = 1
+    position = 0
+    counted = 0
+    found = 0
+    cells = 0
+    line = 1
+    first_line = 1
     while token := _TOKEN.search(text, position):
         line += text.count("\n", counted, token.start())
         position = token.end()
@@ -87,7 +91,7 @@ def _records(request: Request, text: str) -> Iterator[_Record]:
         )
 
 
-def _group_count(request: Request, records: list[_Record], width: int) -> int:
+def _group_count(request: TableRequest, records: list[_Record], width: int) -> int:
     """MARK is told the number of groups. The file shows it only if each record belongs to one, or there is one."""
     if request.options.header is not None:
         return max(width - len(request.options.header), 1)
@@ -102,7 +106,7 @@ def _group_count(request: Request, records: list[_Record], width: int) -> int:
     raise refusal(request.table, message, records[0].line, INVALID_INP)
 
 
-def _rows(request: Request, records: list[_Record], groups: list[str]) -> Iterator[Line]:
+def _rows(request: TableRequest, records: list[_Record], groups: list[str]) -> Iterator[Line]:
     for record in records:
         for group, frequency in zip(groups, record.numbers, strict=False):
             if not _FREQUENCY.fullmatch(frequency):

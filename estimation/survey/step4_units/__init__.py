@@ -1,0 +1,1 @@
+"""Step 4: which units there are, and which rows belong to each."""

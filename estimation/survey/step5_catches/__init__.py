@@ -1,0 +1,1 @@
+"""Step 5: any layout as a catch for each unit and occasion."""

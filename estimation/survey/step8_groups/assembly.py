@@ -1,0 +1,142 @@
+"""All units of all groups as one survey, before faulty units are taken out and the groups are parted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.arrays import Bools, Floats, Ints, Texts
+from estimation.survey.indexing import add_up, any_in_row
+from estimation.survey.model import Covariate, Records, Survey
+from estimation.survey.step1_analysis.reading_plan import ReadingPlan
+from estimation.survey.step2_tables.column_reader import ColumnReader
+from estimation.survey.step4_units.unit_index import UnitIndex
+from estimation.survey.step5_catches.catch_matrix import make_catch_matrix
+from estimation.survey.step5_catches.layouts import check_counted, read_entries, whole
+from estimation.survey.step6_marks.captures import CaptureDetails, read_captures
+from estimation.survey.step7_covariates.placing import Placer
+from estimation.survey.step7_covariates.variables import VariableReader, read_covariates
+
+
+@dataclass(frozen=True)
+class AssembledSurvey:
+    """In `survey`, records are unsorted, and factors and size classes are numbered as in their vocabularies."""
+
+    survey: Survey
+    index: UnitIndex
+    sampled: Bools
+    variables: VariableReader
+    classes: tuple[Ints, Ints] | None = None
+    """Pairs of a unit and a size class that it has a row for, even a row of zeros."""
+
+
+def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: ColumnReader) -> AssembledSurvey:
+    entries = read_entries(plan, index, reader)
+    matrix = make_catch_matrix(plan, index, entries, uncovered, reader.log)
+    sampled = any_in_row(matrix.made)
+    index_counts = None
+    if plan.needs.index_count:
+        index_counts, counted = _index_counts(plan, index, sampled, reader)
+        sampled = sampled | counted
+    placer = Placer(index, entries, matrix, sampled, plan.row_per_occasion, reader.log)
+    days, entry_days = _dates(plan, placer, reader)
+    captures = read_captures(plan, index, entries, matrix, entry_days, reader)
+    variables = VariableReader(plan, reader)
+    covariates = read_covariates(variables, placer, captures.rows)
+    area = plan.single("area")
+    survey = Survey(
+        layout=plan.layout,
+        keys={name: index.labels[name] for name in plan.roles["unit"] if name not in plan.by},
+        occasions=entries.occasions.labels,
+        made=matrix.made,
+        counts=captures.counts,
+        recaptured=captures.recaptured,
+        at_large=captures.at_large,
+        records=_detailed(plan, captures, covariates, placer, reader),
+        covariates=covariates,
+        length_column=plan.single("length"),
+        size_class_column=plan.single("size_class"),
+        area=placer.on_units(reader.numbers(placer.holder(area, True), area, "positive")) if area else None,
+        effort=_effort(plan, placer, reader),
+        days=days,
+        index_counts=index_counts,
+        doubts=reader.log.doubts(index.size),
+        strata={name: _stratum(name, placer, reader) for name in plan.totals_by if name not in plan.by},
+    )
+    classes = None
+    if survey.size_class_column:
+        labels = reader.labels(index.tables.catch, survey.size_class_column).values[matrix.row]
+        named = ~np.isnan(labels)
+        classes = matrix.unit[named], labels[named].astype(np.int64)
+    return AssembledSurvey(survey, index, sampled, variables, classes)
+
+
+def _index_counts(plan: ReadingPlan, index: UnitIndex, fished: Bools, reader: ColumnReader) -> tuple[Ints, Bools]:
+    counts = reader.counts(index.tables.catch, plan.roles["count"])
+    check_counted(reader.log, index, counts, required=fished[index.unit_of_row])
+    rows = index.counted_rows
+    units = index.unit_of_row[rows]
+    counted = add_up(units, (~counts.missing[rows]).astype(np.int64), index.size) > 0
+    return add_up(units, whole(counts.values[rows]), index.size), counted
+
+
+def _dates(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> tuple[Floats | None, Floats | None]:
+    """The date of each occasion, and of each entry of the catch matrix."""
+    names = plan.roles.get("date")
+    catch = placer.index.tables.catch
+    matrix = placer.matrix
+    if names is None:
+        return None, None
+    required = "date" in plan.needs.required_roles
+    names = plan.spread.get(names, names) if isinstance(names, str) else names
+    if isinstance(names, list):
+        days = placer.across([reader.dates(catch, name) for name in names], "columns.date", required)
+        return days, days[matrix.unit, matrix.occasion]
+    holder = placer.holder(names)
+    dates = reader.dates(catch if holder.name == "units" and names in catch else holder, names)
+    days = placer.earliest(dates, required)
+    return days, dates.values[matrix.row] if dates.table is catch else days[matrix.unit, matrix.occasion]
+
+
+def _effort(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> Floats | None:
+    names = plan.roles.get("effort")
+    if names is None:
+        return None
+    names = plan.spread.get(names, names) if isinstance(names, str) else names
+    if isinstance(names, list):
+        catch = placer.index.tables.catch
+        return placer.across([reader.numbers(catch, name, "positive") for name in names], "columns.effort")
+    return placer.on_occasions(reader.numbers(placer.holder(names), names, "positive"))
+
+
+def _stratum(name: str, placer: Placer, reader: ColumnReader) -> Texts:
+    if name in placer.index.labels:
+        return placer.index.labels[name]
+    numbers = placer.on_units(reader.labels(placer.holder(name, True), name, key=True))
+    return reader.vocabulary(name).texts[np.nan_to_num(numbers, nan=-1).astype(np.int64)]
+
+
+def _detailed(
+    plan: ReadingPlan, captures: CaptureDetails, covariates: dict[str, Covariate], placer: Placer, reader: ColumnReader
+) -> Records | None:
+    """The records with their size classes, nets and repeated measurements."""
+    records = captures.records
+    rows = captures.rows
+    if records is None or rows is None:
+        return records
+    catch = placer.index.tables.catch
+    matrix = placer.matrix
+    if column := plan.single("size_class"):
+        records = replace(records, size_class=whole(covariates[column].values))
+    if column := plan.single("stop_net"):
+        flags = reader.flags(catch, column)
+        reader.log.check(flags, rows, records.unit)
+        records = replace(records, stop_net=flags.values[rows] == 1)
+    if (column := plan.single("length")) and captures.record_of_entry is not None:
+        measured = reader.numbers(catch, column, "positive")
+        at = np.flatnonzero(captures.record_of_entry >= 0)
+        later = at[rows[captures.record_of_entry[at]] != matrix.row[at]]
+        reader.log.check(measured, matrix.row[later], matrix.unit[later], required=False)
+        lengths = np.full(records.history.shape, np.nan)
+        lengths[captures.record_of_entry[at], matrix.occasion[at]] = measured.values[matrix.row[at]]
+        records = replace(records, lengths=lengths)
+    return records
