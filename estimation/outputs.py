@@ -53,14 +53,14 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """Whole columns: objects for text and flags, and floats with NaN for anything numeric."""
 
     kinds: Mapping[str, Kind]
     columns: Mapping[str, np.ndarray]
 
     @classmethod
-    def conform(cls, kinds: Mapping[str, Kind], columns: Columns) -> "Table":
+    def conform(cls, kinds: Mapping[str, Kind], columns: Columns) -> "ResultTable":
         unknown = columns.keys() - kinds.keys()
         if unknown:
             raise ValueError(f"undeclared result columns: {sorted(unknown)}")
@@ -75,7 +75,7 @@ class Table:
         return cls(kinds, whole)
 
     @classmethod
-    def joined(cls, tables: Sequence["Table"]) -> "Table":
+    def joined(cls, tables: Sequence["ResultTable"]) -> "ResultTable":
         kinds = tables[0].kinds
         return cls(kinds, {name: np.concatenate([table.columns[name] for table in tables]) for name in kinds})
 

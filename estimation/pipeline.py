@@ -16,7 +16,7 @@ from estimation import codes, documents
 from estimation.inference.abundance import unestimated
 from estimation.methods import METHODS
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
-from estimation.outputs import Findings, Kind, Table
+from estimation.outputs import Findings, Kind, ResultTable
 from estimation.problems import MAX_FAULTS, CannotEstimate, Fault, InvalidInput, Notice, suggestion
 from estimation.results import Result
 from estimation.runtime import Part, Runtime
@@ -55,13 +55,13 @@ class Validation:
 class _Outcome:
     """One group's findings, in the shape of the result."""
 
-    tables: Mapping[str, Table]
+    tables: Mapping[str, ResultTable]
     notices: list[Notice]
     fit: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Plan:
+class PreparedAnalysis:
     """A valid analysis with its data read, ready to run."""
 
     document: Mapping[str, Any]
@@ -90,10 +90,10 @@ class Plan:
         outcomes = runtime.gather(parts)
 
         tables = {
-            name: Table.joined([Table.conform(kinds, {}), *(outcome.tables[name] for outcome in outcomes)])
+            name: ResultTable.joined([ResultTable.conform(kinds, {}), *(outcome.tables[name] for outcome in outcomes)])
             for name, kinds in self._kinds.items()
         }
-        tables[EXCLUDED.name] = Table.conform(self._kinds[EXCLUDED.name], self.reading.excluded)
+        tables[EXCLUDED.name] = ResultTable.conform(self._kinds[EXCLUDED.name], self.reading.excluded)
         notices = [*self.reading.notices, *(notice for outcome in outcomes for notice in outcome.notices)]
         fits = [{"key": dict(group.key), **each.fit} for group, each in zip(groups, outcomes, strict=True) if each.fit]
         provenance = {
@@ -116,7 +116,7 @@ class Plan:
         tables = {}
         for name, kinds in self._kinds.items():
             columns = findings.tables.get(name)
-            tables[name] = Table.conform(kinds, {**columns, **group.key} if columns else {})
+            tables[name] = ResultTable.conform(kinds, {**columns, **group.key} if columns else {})
         notices = [replace(notice, where={**group.key, **notice.where}) for notice in findings.notices]
         return _Outcome(tables, notices, findings.fit)
 
@@ -138,7 +138,7 @@ class Plan:
 
     def _load(self, content: bytes) -> _Outcome:
         stored = json.loads(content)
-        tables = {name: Table.conform(kinds, stored["tables"][name]) for name, kinds in self._kinds.items()}
+        tables = {name: ResultTable.conform(kinds, stored["tables"][name]) for name, kinds in self._kinds.items()}
         return _Outcome(tables, [Notice(**notice) for notice in stored["notices"]], stored["fit"])
 
 
@@ -159,11 +159,11 @@ def validate(analysis: Mapping[str, Any], tables: Mapping[str, Any]) -> Validati
     return Validation(reading.faults, reading.fault_count, reading.notices, reading.description)
 
 
-def prepare(analysis: Mapping[str, Any], tables: Mapping[str, Any]) -> Plan:
-    plan = _read(analysis, tables)
-    if plan.reading.faults:
-        raise InvalidInput(plan.reading.faults, plan.reading.fault_count)
-    return plan
+def prepare(analysis: Mapping[str, Any], tables: Mapping[str, Any]) -> PreparedAnalysis:
+    prepared = _read(analysis, tables)
+    if prepared.reading.faults:
+        raise InvalidInput(prepared.reading.faults, prepared.reading.fault_count)
+    return prepared
 
 
 def check_analysis(analysis: Any) -> tuple[dict[str, Any], Method]:
@@ -183,7 +183,7 @@ def _schema(method: str) -> AnalysisSchema:
     return METHODS[method].schema()
 
 
-def _read(analysis: Any, tables: Mapping[str, Any]) -> Plan:
+def _read(analysis: Any, tables: Mapping[str, Any]) -> PreparedAnalysis:
     document, method = check_analysis(analysis)
     reserved = frozenset(column.name for spec in method.tables for column in spec.columns)
     reading = read_survey(document, tables, replace(method.needs(), result_columns=reserved))
@@ -192,7 +192,7 @@ def _read(analysis: Any, tables: Mapping[str, Any]) -> Plan:
         faults.append(Fault(codes.INVALID_ANALYSIS, f"The method {method.name!r} makes no predictions.", "new_units"))
     if faults:
         reading = replace(reading, faults=faults[:MAX_FAULTS], fault_count=len(faults))
-    return Plan(document, method, reading)
+    return PreparedAnalysis(document, method, reading)
 
 
 def _method_faults(method: Method, groups: list[Group]) -> list[Fault]:

@@ -9,7 +9,7 @@ import pandas as pd
 from estimation.inference.bayes.diagnostics import inference_data
 from estimation.inference.stored import stored_models
 from estimation.methods import METHODS
-from estimation.outputs import FORMAT_VERSION, Table
+from estimation.outputs import FORMAT_VERSION, ResultTable
 from estimation.problems import Notice
 
 
@@ -19,7 +19,7 @@ class Result:
     def __init__(
         self,
         method: str,
-        tables: Mapping[str, Table],
+        tables: Mapping[str, ResultTable],
         warnings: Sequence[Notice],
         fit: Mapping[str, Any],
         provenance: Mapping[str, Any],
@@ -69,6 +69,6 @@ class Result:
         tables = {}
         for name, rows in document["tables"].items():
             kinds = {column: declared.get(name, {}).get(column, "text") for column in document["columns"][name]}
-            tables[name] = Table.conform(kinds, {column: [row[column] for row in rows] for column in kinds})
+            tables[name] = ResultTable.conform(kinds, {column: [row[column] for row in rows] for column in kinds})
         warnings = [Notice(**warning) for warning in document["warnings"]]
         return cls(document["method"], tables, warnings, document["fit"], document["provenance"])

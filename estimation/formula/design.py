@@ -142,7 +142,7 @@ class Predictor:
     """A design on the rows that it is fitted to.
 
     Fitting uses `basis`, whose columns span the design's, are orthogonal and have a mean square of 1. That is why
-    covariates in raw units converge like scaled ones. `to_coefficients` turns weights on it into coefficients.
+    covariates in raw units converge like scaled ones. `to_coefficients` turns coordinates on it into coefficients.
     """
 
     design: Design
@@ -175,7 +175,7 @@ class Predictor:
         return len(self.basis)
 
     def nearest(self, values: Floats | float) -> Floats:
-        """The weights whose linear predictor is closest to `values`."""
+        """The coordinates whose linear predictor is closest to `values`."""
         counted = True if self.rows.informative is None else self.rows.informative
         return self.basis @ ((values - self.offset) * counted) / max(self.rows.size, 1)
 

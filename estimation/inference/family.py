@@ -20,7 +20,7 @@ Linear = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
-class Cells:
+class ExpectedCounts:
     """Counts to set against their expected values, (batch, cells), sorted by unit.
 
     A unit's counts have covariance `diag(variance) + shared * expected expected'`, since they rise and fall
@@ -97,7 +97,7 @@ class Family(ABC):
         """One data set for each row of the batch."""
 
     @abstractmethod
-    def cells(self, linear: Linear, data: np.ndarray) -> Cells: ...
+    def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts: ...
 
     @abstractmethod
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
@@ -108,7 +108,7 @@ class Family(ABC):
         """The expected number of fish in each unit beyond those known, (batch, units)."""
 
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
-        """Minus the Hessian in the predictors' weights, where `exact_information` says that it is known."""
+        """Minus the Hessian in the predictors' coordinates, where `exact_information` says that it is known."""
         raise NotImplementedError
 
     def anchors(self) -> Anchors | None:

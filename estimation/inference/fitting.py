@@ -9,8 +9,8 @@ from estimation import codes
 from estimation.arrays import Bools, Floats
 from estimation.formula.design import Design
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, Candidate
-from estimation.inference.model import Builder, Model
-from estimation.inference.optimiser import Summit, maximise
+from estimation.inference.model import Model, ModelBuilder
+from estimation.inference.optimiser import Optimum, maximise
 from estimation.problems import Notice
 
 BOUNDARY = codes.status(
@@ -41,11 +41,11 @@ class Fit:
     parameters: int
     status: str
     log_likelihood: float
-    weights: Floats
+    coordinates: Floats
     root: Floats
-    """Times its transpose, the weights' covariance. Flat directions have none."""
+    """Times its transpose, the coordinates' covariance. Flat directions have none."""
     flat: Floats
-    """(directions, weights), each scaled to move some linear predictor by 1."""
+    """(directions, coordinates), each scaled to move some linear predictor by 1."""
     undetermined: Bools
     """Which coefficients lie along a flat direction."""
     notices: tuple[Notice, ...] = ()
@@ -60,7 +60,7 @@ class Fit:
         return bool(np.isfinite(self.log_likelihood)) and self.status != NOT_CONVERGED
 
 
-def fit_candidate(build: Builder, candidate: Candidate) -> Fit:
+def fit_candidate(build: ModelBuilder, candidate: Candidate) -> Fit:
     fit = _fit(build(candidate))
     if fit.sound or candidate.mixture in (None, POISSON):
         return fit
@@ -99,8 +99,8 @@ def _fit(model: Model) -> Fit:
     cheap = model.size < _FEW_FOR_EXACT if model.family.exact_information else model.size * model.row_count < _CHEAP
     fits = []
     for start in model.starts():
-        summit = maximise(model.evaluate, model.information, start, 0 if cheap else 10 + 2 * model.size)
-        fits.append(_diagnose(model, summit))
+        optimum = maximise(model.evaluate, model.information, start, 0 if cheap else 10 + 2 * model.size)
+        fits.append(_diagnose(model, optimum))
         if fits[0].sound:
             break
     return max(fits, key=lambda fit: (fit.usable, np.nan_to_num(fit.log_likelihood) + 1e-3 * fit.sound))
@@ -118,17 +118,17 @@ def _failure(model: Model, status: str, message: str) -> Fit:
     return Fit(candidate, candidate, size, status, np.nan, unknown, none.T, none, np.ones(size, bool), notices)
 
 
-def _diagnose(model: Model, summit: Summit) -> Fit:
-    if not summit.converged:
+def _diagnose(model: Model, optimum: Optimum) -> Fit:
+    if not optimum.converged:
         return _failure(model, NOT_CONVERGED, "The optimiser found no maximum of this model's likelihood.")
     reach = np.ones(model.size)
-    for at in np.flatnonzero(summit.curvatures < model.row_count * model.size / _FLAT_ERROR**2):
-        reach[at] = max(np.abs(shift).max(initial=0) for shift in model.shifts(summit.axes.T[at : at + 1]).values())
-    is_flat = summit.curvatures < (reach / _FLAT_ERROR) ** 2
+    for at in np.flatnonzero(optimum.curvatures < model.row_count * model.size / _FLAT_ERROR**2):
+        reach[at] = max(np.abs(shift).max(initial=0) for shift in model.shifts(optimum.axes.T[at : at + 1]).values())
+    is_flat = optimum.curvatures < (reach / _FLAT_ERROR) ** 2
     if not model.family.exact_information:
-        is_flat[~is_flat] = _falsely_curved(model, summit, ~is_flat, reach[~is_flat])
-    flat = summit.axes.T[is_flat] / reach[is_flat, None]
-    root = summit.axes[:, ~is_flat] / np.sqrt(summit.curvatures[~is_flat])
+        is_flat[~is_flat] = _falsely_curved(model, optimum, ~is_flat, reach[~is_flat])
+    flat = optimum.axes.T[is_flat] / reach[is_flat, None]
+    root = optimum.axes[:, ~is_flat] / np.sqrt(optimum.curvatures[~is_flat])
 
     status = codes.OK
     notices = list(dropped_notices(model.candidate.name, model.designs))
@@ -137,29 +137,29 @@ def _diagnose(model: Model, summit: Summit) -> Fit:
         column_sizes = np.linalg.norm(np.linalg.inv(model.to_coefficients), axis=0)
         moves = np.abs(flat @ model.to_coefficients.T) * column_sizes
         undetermined = (moves > INVOLVED * moves.max(axis=1, keepdims=True)).any(axis=0)
-        notices.append(_flat_notice(model, summit.point, flat, undetermined))
+        notices.append(_flat_notice(model, optimum.point, flat, undetermined))
         status = notices[-1].code
-    elif _nothing_seen(model, summit.point):
+    elif _nothing_seen(model, optimum.point):
         return _failure(model, NOT_IDENTIFIABLE, "Detection runs to 0: it and abundance cannot be told apart.")
     candidate = model.candidate
-    value = summit.value + model.family.constant
-    return Fit(candidate, candidate, model.size, status, value, summit.point, root, flat, undetermined, tuple(notices))
+    value = optimum.value + model.family.constant
+    return Fit(candidate, candidate, model.size, status, value, optimum.point, root, flat, undetermined, tuple(notices))
 
 
-def _falsely_curved(model: Model, summit: Summit, chosen: Bools, reach: Floats) -> Bools:
+def _falsely_curved(model: Model, optimum: Optimum, chosen: Bools, reach: Floats) -> Bools:
     """Far out on a ridge, rounding error in the gradient passes for curvature. The likelihood itself does not fall."""
-    curvatures = summit.curvatures[chosen]
+    curvatures = optimum.curvatures[chosen]
     lengths = np.minimum(2 / np.sqrt(curvatures), 1 / reach)
-    steps = summit.axes.T[chosen] * lengths[:, None]
-    falls = summit.value - model.evaluate(summit.point + np.vstack([steps, -steps]))[0].reshape(2, -1)
+    steps = optimum.axes.T[chosen] * lengths[:, None]
+    falls = optimum.value - model.evaluate(optimum.point + np.vstack([steps, -steps]))[0].reshape(2, -1)
     return falls.sum(axis=0) < 0.25 * curvatures * lengths**2
 
 
-def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bools) -> Notice:
+def _flat_notice(model: Model, coordinates: Floats, flat: Floats, undetermined: Bools) -> Notice:
     terms = [model.terms[at] for at in np.flatnonzero(undetermined)]
     names = listed([f"{term} ({parameter})" for parameter, term in terms])
     where = {"model": model.candidate.name, "parameter": terms[-1][0], "term": terms[-1][1]}
-    linear = model.linear(weights[None])
+    linear = model.linear(coordinates[None])
     moved = moved_rows(model, flat)
     if {"abundance", "detection"} <= {parameter for parameter, _ in terms} and _trades_off(model, flat):
         message = f"Abundance and detection cannot be told apart: the likelihood is flat along {names}."
@@ -171,8 +171,8 @@ def _flat_notice(model: Model, weights: Floats, flat: Floats, undetermined: Bool
     return Notice(NOT_IDENTIFIABLE, message, where)
 
 
-def _nothing_seen(model: Model, weights: Floats) -> bool:
-    return bool(model.linear(weights[None])["detection"].max() < -_EXTREME_PREDICTOR)
+def _nothing_seen(model: Model, coordinates: Floats) -> bool:
+    return bool(model.linear(coordinates[None])["detection"].max() < -_EXTREME_PREDICTOR)
 
 
 def _trades_off(model: Model, flat: Floats) -> bool:
@@ -199,9 +199,9 @@ def unit_statuses(model: Model, fit: Fit, caught: Floats) -> np.ndarray:
     for name, moved in moved_rows(model, fit.flat).items():
         rows = model.predictors[name].rows
         statuses[rows.unit[moved] if rows.size > 1 else np.full(len(caught), moved.any())] = BOUNDARY
-    at_optimum = model.family.missed_mean(model.linear(fit.weights[None]))[0]
+    at_optimum = model.family.missed_mean(model.linear(fit.coordinates[None]))[0]
     for direction in fit.flat:
-        nearby = model.family.missed_mean(model.linear(fit.weights + np.outer([-2, 2], direction)))
+        nearby = model.family.missed_mean(model.linear(fit.coordinates + np.outer([-2, 2], direction)))
         steady = np.abs(nearby - at_optimum) <= 0.01 * (1 + caught + at_optimum)
         statuses[~steady.all(axis=0)] = NOT_IDENTIFIABLE
     return statuses

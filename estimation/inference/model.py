@@ -1,4 +1,4 @@
-"""A candidate bound to a survey: its family and design matrices, as a function of one vector of weights."""
+"""A candidate bound to a survey: its family and design matrices, as a function of one vector of coordinates."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class RandomTerm:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The vector holds each predictor's weights in turn, and then the effects of any random terms."""
+    """The vector holds each predictor's coordinates in turn, and then the effects of any random terms."""
 
     candidate: Candidate
     family: Family
@@ -103,24 +103,24 @@ class Model:
                 linear[name] += predictor.offset
         return linear
 
-    def evaluate(self, weights: Floats, data: np.ndarray | None = None) -> tuple[Floats, Floats]:
-        """The log-likelihood, less the family's constant, and its gradient, for each row of `weights`."""
-        values = np.empty(len(weights))
-        gradients = np.empty_like(weights)
-        for batch in self.batches(len(weights)):
+    def evaluate(self, coordinates: Floats, data: np.ndarray | None = None) -> tuple[Floats, Floats]:
+        """The log-likelihood, less the family's constant, and its gradient, for each row of `coordinates`."""
+        values = np.empty(len(coordinates))
+        gradients = np.empty_like(coordinates)
+        for batch in self.batches(len(coordinates)):
             chosen = self.family.observed if data is None else data[batch]
-            pieces, slopes = self.family.evaluate(self.linear(weights[batch]), chosen)
+            pieces, slopes = self.family.evaluate(self.linear(coordinates[batch]), chosen)
             values[batch] = pieces.sum(axis=1)
             for name, predictor in self.predictors.items():
                 gradients[batch, self.places[name]] = slopes[name] @ predictor.basis.T
         return values, gradients
 
-    def information(self, weights: Floats) -> Floats:
+    def information(self, coordinates: Floats) -> Floats:
         """Minus the Hessian: the family's own, or central differences of the analytic gradient."""
         if self.family.exact_information:
-            return self.family.information(self.linear(weights[None]), self.predictors)
+            return self.family.information(self.linear(coordinates[None]), self.predictors)
         steps = _STEP * np.eye(self.size)
-        gradients = self.evaluate(np.vstack([weights - steps, weights + steps]))[1]
+        gradients = self.evaluate(np.vstack([coordinates - steps, coordinates + steps]))[1]
         differences = gradients[: self.size] - gradients[self.size :]
         return (differences + differences.T) / (4 * _STEP)
 
@@ -129,7 +129,7 @@ class Model:
             yield np.concatenate([predictor.nearest(start[name]) for name, predictor in self.predictors.items()])
 
 
-class Builder:
+class ModelBuilder:
     """Makes the models of one survey. Candidates that share a formula share its matrix."""
 
     def __init__(self, encoding: Encoding, family: Callable[[Candidate], Family]) -> None:

@@ -1,7 +1,7 @@
-"""Maximisers for a smooth function of well-scaled weights.
+"""Maximisers for a smooth function of well-scaled coordinates.
 
 SciPy's optimisers take one problem at a time, and their overhead is many times the cost of these likelihoods.
-`climb` runs a whole batch of problems in step.
+`maximise_batch` runs a whole batch of problems in step.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _LEVEL = 1e-5
 
 
 @dataclass(frozen=True)
-class Summits:
+class Optima:
     points: Floats
     values: Floats
     gradients: Floats
@@ -30,7 +30,7 @@ class Summits:
 
 
 @dataclass(frozen=True)
-class Summit:
+class Optimum:
     point: Floats
     value: float
     curvatures: Floats
@@ -39,7 +39,7 @@ class Summit:
     converged: bool
 
 
-def climb(objective: Objective, starts: Floats, inverse: Floats, tolerance: float, most_steps: int) -> Summits:
+def maximise_batch(objective: Objective, starts: Floats, inverse: Floats, tolerance: float, most_steps: int) -> Optima:
     """BFGS with backtracking from each start, until a step promises less than `tolerance`.
 
     `inverse` guesses the inverse information, for all problems or for each. Steps stay within its column space,
@@ -49,7 +49,7 @@ def climb(objective: Objective, starts: Floats, inverse: Floats, tolerance: floa
     live = np.arange(count)
     point = starts.copy()
     value, gradient = objective(point, live)
-    found = Summits(point.copy(), value.copy(), gradient.copy(), np.zeros(count, dtype=bool))
+    found = Optima(point.copy(), value.copy(), gradient.copy(), np.zeros(count, dtype=bool))
     inverse = np.broadcast_to(inverse, (count, size, size)).copy()
     share = np.ones(count)
     for step_number in range(most_steps + 1):
@@ -97,7 +97,7 @@ def maximise(
     information: Callable[[Floats], Floats],
     start: Floats,
     quasi_steps: int = 0,
-) -> Summit:
+) -> Optimum:
     """Newton's method, made to go uphill whatever the curvature.
 
     It follows a runaway coefficient until the likelihood is flat, which is how such a coefficient is recognised.
@@ -111,7 +111,7 @@ def maximise(
     for _ in range(150):
         matrix = information(point)
         if not (np.isfinite(value) and np.isfinite(matrix).all()):
-            return Summit(point, value, curvatures, axes, False)
+            return Optimum(point, value, curvatures, axes, False)
         curvatures, axes = np.linalg.eigh(matrix)
         positive = np.maximum(np.abs(curvatures), _LEAST_CURVATURE)
         slopes = gradient @ axes
@@ -131,8 +131,10 @@ def maximise(
         else:
             break
         if quasi_steps and promise > 1e-7:
-            found = climb(lambda at, _: objective(at), point[None], axes / positive @ axes.T, 1e-10, quasi_steps)
+            found = maximise_batch(
+                lambda at, _: objective(at), point[None], axes / positive @ axes.T, 1e-10, quasi_steps
+            )
             point = found.points[0]
             value = found.values[0]
             gradient = found.gradients[0]
-    return Summit(point, float(value), curvatures, axes, bool(promise < 1e-5))
+    return Optimum(point, float(value), curvatures, axes, bool(promise < 1e-5))

@@ -5,7 +5,7 @@ import numpy as np
 from estimation.arrays import Floats
 from estimation.inference.fitting import Fit
 from estimation.inference.model import Model
-from estimation.inference.optimiser import climb
+from estimation.inference.optimiser import maximise_batch
 
 _FARTHEST = 40.0
 """How far on the link scale a limit is sought before it is taken not to exist."""
@@ -21,7 +21,7 @@ def profile_limits(model: Model, fit: Fit, critical: float) -> Floats:
         chosen = wanted[start : start + at_once]
         contrasts = np.vstack([-model.to_coefficients[chosen], model.to_coefficients[chosen]])
         distances = _distances(model, fit, contrasts, critical).reshape(2, -1).T
-        limits[chosen] = (model.to_coefficients[chosen] @ fit.weights)[:, None] + distances * [-1, 1]
+        limits[chosen] = (model.to_coefficients[chosen] @ fit.coordinates)[:, None] + distances * [-1, 1]
     return limits
 
 
@@ -36,7 +36,7 @@ def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Fl
     best = fit.log_likelihood - model.family.constant
 
     count = len(contrasts)
-    points = np.tile(fit.weights, (count, 1))
+    points = np.tile(fit.coordinates, (count, 1))
     inside = np.zeros(count)
     outside = np.full(count, np.inf)
     distance = np.minimum(critical * np.sqrt(variance), 2 / np.abs(path).max(axis=1))
@@ -44,7 +44,7 @@ def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Fl
     live = np.arange(count)
     for _ in range(60):
         starts = points[live] + (distance - inside)[live, None] * path[live]
-        found = climb(lambda at, _: model.evaluate(at), starts, held[live], 1e-8, 300)
+        found = maximise_batch(lambda at, _: model.evaluate(at), starts, held[live], 1e-8, 300)
         root = np.sqrt(2 * np.maximum(best - found.values, 1e-12))
         slope = -np.einsum("bi,bi->b", found.gradients, path[live]) / root
         here = distance[live]

@@ -10,7 +10,7 @@ from estimation import codes
 from estimation.arrays import Floats
 from estimation.inference.candidates import STAGES, Candidate, Constraints, all_subsets, reductions, within_cap
 from estimation.inference.fitting import Fit, fit_candidate
-from estimation.inference.model import Builder
+from estimation.inference.model import ModelBuilder
 from estimation.runtime import Runtime
 
 CRITERIA = ("aicc", "aic", "bic", "qaic", "qaicc")
@@ -118,7 +118,7 @@ def akaike_weights(deltas: Floats) -> Floats:
 class Search:
     """Fits the candidates of a strategy, each only once."""
 
-    def __init__(self, build: Builder, listed: Sequence[Candidate], selection: Selection) -> None:
+    def __init__(self, build: ModelBuilder, listed: Sequence[Candidate], selection: Selection) -> None:
         self._build = build
         self._listed = listed
         self._selection = selection

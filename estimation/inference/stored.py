@@ -14,7 +14,7 @@ from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Grouping, sd_name
 from estimation.inference.fitting import INVOLVED
-from estimation.inference.goodness import POOR_FIT
+from estimation.inference.goodness_of_fit import POOR_FIT
 from estimation.inference.selection import BETTER_UNRANKED
 from estimation.problems import Notice
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from estimation.arrays import Floats
 from estimation.inference.abundance import Interval, Sum
-from estimation.inference.counts import matched_quantile
+from estimation.inference.distributions import matched_quantile
 from estimation.inference.family import CountFamily, Linear, Missed
-from estimation.inference.inferred import Inferred, Member
+from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.stored import evenly
 from estimation.runtime import Runtime
 
@@ -34,11 +34,11 @@ def all_missed(family: CountFamily, linear: Linear) -> Missed:
 
 
 def missed_intervals(
-    inferred: Inferred, sums: Sequence[Sum], level: float, seed: int, runtime: Runtime, view: View = all_missed
+    inference: Inference, sums: Sequence[Sum], level: float, seed: int, runtime: Runtime, view: View = all_missed
 ) -> list[Interval]:
     """For each way of summing stocks, the fish that were missed. The first way should be the finest."""
-    members = inferred.members
-    spread = _Spread(members, view, sums, ((1 - level) / 2, (1 + level) / 2), inferred.c_hat, runtime)
+    members = inference.models
+    spread = _Spread(members, view, sums, ((1 - level) / 2, (1 + level) / 2), inference.c_hat, runtime)
     random = np.random.default_rng([seed, 2])
     if members[0].draws is not None:
         return spread.drawn(random)
@@ -67,11 +67,11 @@ def allot(weights: Sequence[float], count: int) -> list[int]:
     return np.diff(np.rint(np.cumsum([0, *weights]) * count / sum(weights))).astype(int).tolist()
 
 
-def count_family(member: Member) -> CountFamily:
+def count_family(member: FittedModel) -> CountFamily:
     return cast(CountFamily, member.model.family)
 
 
-def mean_detection(members: Sequence[Member]) -> Floats:
+def mean_detection(members: Sequence[FittedModel]) -> Floats:
     """Each unit's chance of detection: at the estimates, or its posterior mean."""
     total = np.zeros(1)
     for member in members:
@@ -85,14 +85,14 @@ def mean_detection(members: Sequence[Member]) -> Floats:
 
 @dataclass(frozen=True)
 class _Spread:
-    members: Sequence[Member]
+    members: Sequence[FittedModel]
     view: View
     sums: Sequence[Sum]
     tails: tuple[float, float]
     c_hat: float
     runtime: Runtime
 
-    def _distributions(self, member: Member, vectors: Floats) -> Iterator[Missed]:
+    def _distributions(self, member: FittedModel, vectors: Floats) -> Iterator[Missed]:
         for batch in member.model.batches(len(vectors)):
             self.runtime.progress(batch.start / len(vectors), "Estimating abundance")
             yield self.view(member.model.family, member.model.linear(vectors[batch].astype(float, copy=False)))

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from estimation.inference.stored import stored_models
-from service.report.drawing import (
+from estimation.presentation.drawing import (
     DOUBT,
     INK,
     RAW,
@@ -22,7 +22,7 @@ from service.report.drawing import (
     picture,
     spread_out,
 )
-from service.report.view import Row, View, estimator_name, split
+from estimation.presentation.view import Row, View, estimator_name, split
 
 _NAMED_UNITS = 40
 _MOST_PANELS = 6

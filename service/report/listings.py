@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from service.report.view import Row, View, estimator_name, figure_text
+from estimation.presentation.view import Row, View, estimator_name, figure_text
 
 _HEADINGS = {
     "se": "SE",

@@ -10,10 +10,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from estimation.methods import METHODS
+from estimation.presentation.drawing import Picture
+from estimation.presentation.view import View, split
 from service.report import figures, prose
-from service.report.drawing import Picture
 from service.report.listings import Listing, listing
-from service.report.view import View, split
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from estimation import codes
+from estimation.presentation.view import Row, View, estimator_name, figure_text, split
 from service.report.listings import criterion_name
-from service.report.view import Row, View, estimator_name, figure_text, split
 
 TITLES = {
     "removal": "Abundance by removal",

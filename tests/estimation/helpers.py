@@ -9,7 +9,7 @@ from hypothesis import settings
 
 import estimation
 from estimation.formula.encoding import Encoding
-from estimation.inference.model import Builder
+from estimation.inference.model import ModelBuilder
 from estimation.pipeline import prepare
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -64,7 +64,7 @@ def model_of(analysis, tables, **changes):
     plan = prepare({**analysis, **changes}, tables if isinstance(tables, dict) else {"catch": tables})
     method, survey = plan.method, plan.reading.groups[0].survey
     survey = method.arranged(survey)
-    return Builder(Encoding.learn(survey, method.formulas), method.families(survey))(method.candidates[0])
+    return ModelBuilder(Encoding.learn(survey, method.formulas), method.families(survey))(method.candidates[0])
 
 
 def somewhere(model, seed=0):

@@ -10,7 +10,7 @@ import estimation
 from benchmarks.surveys import bass, trout
 from estimation import codes
 from estimation.methods import METHODS
-from estimation.methods.removal import Removal
+from estimation.methods.removal.method import Removal
 from estimation.runtime import Runtime
 from tests.estimation.helpers import quick, refusal, run, warned, wide
 

@@ -9,7 +9,7 @@ from werkzeug.test import EnvironBuilder
 
 import estimation
 from estimation.methods import METHODS
-from estimation.pipeline import Plan
+from estimation.survey.plan import Plan
 from estimation.tables import Upload, limits
 from tests.harness import ENDLESS, QUICK, survey
 

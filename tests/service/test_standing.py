@@ -4,7 +4,7 @@ import pytest
 
 import estimation
 from estimation.methods import METHODS
-from estimation.pipeline import Plan
+from estimation.survey.plan import Plan
 from tests.harness import BY_SPECIES, QUICK, survey
 
 DATASET = "/v1/datasets/streams"

@@ -4,8 +4,8 @@ Random terms are of three sorts:
 
 - `own`: one effect for each unit's abundance, or for each occasion's detection. The counts say roughly where each must
   lie, and `kernels.straighten` places it there.
-- `grouped`: terms with few effects in all. They are sampled through their joint normal approximation (see `frame`),
-  which adds their prior.
+- `grouped`: terms with few effects in all. They are sampled through their joint normal approximation (see
+  `reparameterisation`), which adds their prior.
 - `many`: the rest, each a standard normal times its SD.
 """
 
@@ -22,19 +22,19 @@ _MOST_GROUPED = 120
 _NONE = np.zeros(0)
 
 
-class Density:
-    """A function of `shared` (grouped effects, weights, then the free SDs of `own` and `many` terms) and `local`
+class LogPosterior:
+    """A function of `shared` (grouped effects, coordinates, then the free SDs of `own` and `many` terms) and `local`
     (the standard normals of the `own` terms, then of the `many`)."""
 
     def __init__(self, model: Model, priors: Priors) -> None:
         self.model = model
         self.priors = priors
-        self.precision, self.tilt = priors.on_weights(model)
+        self.precision, self.tilt = priors.on_coordinates(model)
         self.own, self.grouped, self.many = _sorted_terms(model)
         self.local_terms = [*self.own.values(), *self.many]
         self.grouped_size = sum(len(term.labels) for term in self.grouped)
-        self.weights = slice(self.grouped_size, self.grouped_size + model.size)
-        self.shared_size = self.weights.stop + len(self.local_terms)
+        self.coordinates = slice(self.grouped_size, self.grouped_size + model.size)
+        self.shared_size = self.coordinates.stop + len(self.local_terms)
         self.local_size = sum(len(term.labels) for term in self.local_terms)
 
         ends = np.cumsum([0, *(predictor.rows.size for predictor in model.predictors.values())]).tolist()
@@ -57,15 +57,15 @@ class Density:
 
     def __call__(self, shared: Floats, local: Floats) -> tuple[float, Floats, Floats]:
         """The log density and its gradients."""
-        weights = shared[self.weights]
+        coordinates = shared[self.coordinates]
         family = self.model.family
         in_shared = np.empty(self.shared_size)
         in_local = np.empty(self.local_size)
-        in_weights = self.tilt - self.precision @ weights
-        value = 0.5 * float((self.tilt + in_weights) @ weights)
+        in_coordinates = self.tilt - self.precision @ coordinates
+        value = 0.5 * float((self.tilt + in_coordinates) @ coordinates)
         effects = shared[: self.grouped_size]
         if self.local_terms:
-            sds, log_slopes, log_prior, in_free = self.deviations(shared[self.weights.stop :])
+            sds, log_slopes, log_prior, in_free = self.deviations(shared[self.coordinates.stop :])
             value += log_prior
             in_sds = np.zeros(len(sds))
         if self.many:
@@ -73,7 +73,7 @@ class Density:
             effects = np.concatenate([effects, sds[self._many_term] * standard])
             value -= 0.5 * float(standard @ standard)
 
-        flat = self._flat(weights, effects)
+        flat = self._flat(coordinates, effects)
         if self.own:
             placing = self._placing(sds, local)
             values, notes = kernels.straighten(flat[self._rows["abundance"]], flat[self._rows["detection"]], *placing)
@@ -87,8 +87,8 @@ class Density:
 
         in_flat = np.concatenate([slopes[name][0] for name in self._rows])
         for rows, place, basis in self._blocks:
-            in_weights[place] += basis @ in_flat[rows]
-        in_shared[self.weights] = in_weights
+            in_coordinates[place] += basis @ in_flat[rows]
+        in_shared[self.coordinates] = in_coordinates
         if len(effects):
             in_effects = kernels.spread(self._zeros, *self._effects_back, in_flat)
             in_shared[: self.grouped_size] = in_effects[: self.grouped_size]
@@ -97,27 +97,27 @@ class Density:
             in_local[self._own_size :] = in_many - standard
             in_sds += np.bincount(self._many_term, in_many * standard)
         if self.local_terms:
-            in_shared[self.weights.stop :] = in_free + in_sds * log_slopes
+            in_shared[self.coordinates.stop :] = in_free + in_sds * log_slopes
         return value + pieces.sum(), in_shared, in_local
 
     def deviations(self, free: Floats) -> tuple[Floats, Floats, float, Floats]:
         return kernels.deviations(free, float(self.priors.sd_scale), self.priors.sd_uniform)
 
     def natural(self, shared: Floats, local: Floats, grouped_sds: Floats) -> tuple[Floats, Floats]:
-        """The model's own vector of weights and effects, and each random term's SD in the model's order."""
+        """The model's own vector of coordinates and effects, and each random term's SD in the model's order."""
         terms = self.model.random_terms
-        weights = shared[self.weights]
+        coordinates = shared[self.coordinates]
         if not terms:
-            return weights, _NONE
-        sds = self.deviations(shared[self.weights.stop :])[0]
+            return coordinates, _NONE
+        sds = self.deviations(shared[self.coordinates.stop :])[0]
         effects = np.concatenate([shared[: self.grouped_size], sds[self._many_term] * local[self._own_size :]])
-        vector = np.concatenate([weights, np.empty(terms[-1].place.stop - len(weights))])
+        vector = np.concatenate([coordinates, np.empty(terms[-1].place.stop - len(coordinates))])
         start = 0
         for term in [*self.grouped, *self.many]:
             vector[term.place] = effects[start : start + len(term.labels)]
             start += len(term.labels)
         if self.own:
-            without = self._flat(weights, effects)
+            without = self._flat(coordinates, effects)
             flat = without.copy()
             kernels.straighten(flat[self._rows["abundance"]], flat[self._rows["detection"]], *self._placing(sds, local))
             for name, term in self.own.items():
@@ -155,10 +155,10 @@ class Density:
         place[order] = np.arange(len(block)) - np.searchsorted(block[order], block[order])
         return block, place
 
-    def _flat(self, weights: Floats, effects: Floats) -> Floats:
+    def _flat(self, coordinates: Floats, effects: Floats) -> Floats:
         flat = kernels.spread(self._offset, *self._effects, effects) if len(effects) else self._offset.copy()
         for rows, place, basis in self._blocks:
-            flat[rows] += weights[place] @ basis
+            flat[rows] += coordinates[place] @ basis
         return flat
 
     def _placing(self, sds: Floats, local: Floats) -> tuple:

@@ -27,8 +27,8 @@ class Priors:
             priors = replace(priors, sd_scale=scale, sd_uniform=kind == "uniform")
         return priors
 
-    def on_weights(self, model: Model) -> tuple[Floats, Floats]:
-        """The log prior of the weights w is `tilt @ w - w @ precision @ w / 2`."""
+    def on_coordinates(self, model: Model) -> tuple[Floats, Floats]:
+        """The log prior of the coordinates w is `tilt @ w - w @ precision @ w / 2`."""
         precision = np.zeros((model.size, model.size))
         tilt = np.zeros(model.size)
         for name, place in model.places.items():
@@ -42,7 +42,7 @@ class Priors:
 
 
 def _to_scaled_coefficients(predictor: Predictor) -> Floats:
-    """From weights to the coefficients that the formula would have if each raw number in it were scaled.
+    """From coordinates to the coefficients that the formula would have if each raw number in it were scaled.
 
     A prior on raw coefficients would be tight for elevation in kilometres and void for elevation in metres, and would
     pull hard on an intercept at year 0. Centring is left out where it would change the model.
@@ -62,7 +62,7 @@ def _to_scaled_coefficients(predictor: Predictor) -> Floats:
 
         matrix = fill(design.columns, design.encoding, rows, standardised)
         counted = slice(None) if rows.informative is None else rows.informative
-        to_weights = predictor.basis[:, counted] @ matrix[counted] / rows.size
-        if np.allclose((to_weights**2).sum(axis=0), (matrix[counted] ** 2).sum(axis=0) / rows.size, rtol=1e-6):
+        to_coordinates = predictor.basis[:, counted] @ matrix[counted] / rows.size
+        if np.allclose((to_coordinates**2).sum(axis=0), (matrix[counted] ** 2).sum(axis=0) / rows.size, rtol=1e-6):
             break
-    return np.linalg.pinv(to_weights)
+    return np.linalg.pinv(to_coordinates)

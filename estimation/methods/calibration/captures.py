@@ -21,7 +21,7 @@ _ACROSS = np.linspace(-3.2, 3.2, 27)
 
 
 @dataclass(frozen=True)
-class Captures:
+class CaptureCounts:
     """The cells are the histories 11, 10 and 01 under a marking model, and the passes under removal."""
 
     model: str

@@ -7,9 +7,9 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.methods.calibration import supports
-from estimation.methods.calibration.captures import MARKING_MODELS, REMOVAL, Captures
+from estimation.methods.calibration.captures import MARKING_MODELS, REMOVAL, CaptureCounts
 from estimation.methods.calibration.supports import Support
-from estimation.methods.populations import Evidence, Population
+from estimation.methods.shared.abundance_prior import AbundancePrior, Evidence
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
 
@@ -28,7 +28,7 @@ def paired_units(survey: Survey, form: str) -> Ints:
 class Pairs:
     units: Ints
     counts: Floats
-    captures: list[Captures]
+    captures: list[CaptureCounts]
     waic: dict[str, float]
     supports: list[Support]
     evidence: Evidence
@@ -48,7 +48,7 @@ class Pairs:
         units = paired_units(survey, form)
         counts = survey.index_counts[units]
         cells = [_cells(survey, unit) for unit in units.tolist()]
-        captures_of = cache(Captures)
+        captures_of = cache(CaptureCounts)
         waic = dict.fromkeys([REMOVAL] if survey.recaptured is None else MARKING_MODELS, 0.0)
         for done, each in enumerate(cells):
             runtime.progress(done / len(cells), "Comparing the capture models")
@@ -66,7 +66,7 @@ class Pairs:
             np.cumsum(sizes) - sizes,
         )
         if form == FULL:
-            prior = Population.fit([evidence], rough_density(survey, area))
+            prior = AbundancePrior.fit([evidence], rough_density(survey, area))
             found = [
                 Support(each.fish, each.log_weights + prior.distribution(size).log_probability(each.fish)).trimmed()
                 for each, size in zip(likelihoods, area[units], strict=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from estimation.arrays import Columns, Floats
 from estimation.formula.syntax import sd_name
-from estimation.inference.bayes.criticism import predictive_row
+from estimation.inference.bayes.model_checks import predictive_row
 from estimation.inference.prediction import summarise
 from estimation.inference.selection import akaike_weights
 from estimation.inference.tables import MODEL, number
-from estimation.methods.calibration.captures import Captures
+from estimation.methods.calibration.captures import CaptureCounts
 from estimation.methods.calibration.sampler import Calibration
 from estimation.outputs import Column, TableSpec
 
@@ -89,7 +89,7 @@ def count_check(name: str, counts: Floats, fish: Floats, chances: Floats, random
     return predictive_row(name, "chi_square", chi_square(counts), chi_square(simulated))
 
 
-def capture_check(captures: Sequence[Captures], random: np.random.Generator) -> Columns:
+def capture_check(captures: Sequence[CaptureCounts], random: np.random.Generator) -> Columns:
     observed, simulated = np.zeros((2, _REPLICATES))
     for each in captures:
         chances = each.cell_chances(_REPLICATES, random)

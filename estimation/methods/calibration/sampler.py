@@ -14,7 +14,7 @@ from estimation.formula.syntax import Term
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler, diagnose
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.stored import StoredModel, StoredTerm, evenly, thinned
-from estimation.methods.calibration.moves import Problem, State, Steering, sweep
+from estimation.methods.calibration.metropolis import CalibrationModel, ProposalShape, State, sweep
 from estimation.runtime import Runtime
 
 STUDENT_FREEDOM = 7.763
@@ -53,7 +53,7 @@ def calibrate(
     sizes = [len(labels) for _, labels in groups]
     baseline = _baseline(design)
     optional = np.array([column.term != baseline and column.term not in kept for column in design.columns])
-    problem = Problem(
+    problem = CalibrationModel(
         table,
         np.ascontiguousarray(design.matrix(rows)),
         design.offset(rows),
@@ -105,7 +105,7 @@ def _needs(column: DesignColumn, parent: DesignColumn) -> bool:
     )
 
 
-def _run(problem: Problem, sampler: Sampler, seed: int, runtime: Runtime) -> tuple[Floats, Floats]:
+def _run(problem: CalibrationModel, sampler: Sampler, seed: int, runtime: Runtime) -> tuple[Floats, Floats]:
     units, columns = problem.matrix.shape
     terms = len(problem.effect)
     effects = len(problem.term)
@@ -117,23 +117,23 @@ def _run(problem: Problem, sampler: Sampler, seed: int, runtime: Runtime) -> tup
         random = np.random.default_rng([seed, 7, chain])
         sds = min(problem.sd_scale, 2.0) * random.uniform(0.2, 0.9, terms)
         state = State(np.ones(columns, dtype=bool), np.zeros(columns), np.zeros(effects), sds, problem.offset.copy())
-        steering = _steering(problem, np.ones(units), sds)
+        proposal_shape = _proposal_shape(problem, np.ones(units), sds)
         for _ in range(_TUNING_ROUNDS):
             runtime.progress(chain / sampler.chains, "Tuning")
             tuning = np.empty((-(-sampler.tune // _TUNING_ROUNDS), draws.shape[2]))
-            curvature = sweep(problem, steering, state, tuning, random)
-            steering = _steering(problem, curvature, tuning[:, columns : columns + terms].mean(axis=0))
+            curvature = sweep(problem, proposal_shape, state, tuning, random)
+            proposal_shape = _proposal_shape(problem, curvature, tuning[:, columns : columns + terms].mean(axis=0))
         for start in range(0, sampler.draws, at_once):
             runtime.progress((chain + start / sampler.draws) / sampler.chains, "Sampling")
             block = np.empty((min(at_once, sampler.draws - start), draws.shape[2]))
-            sweep(problem, steering, state, block, random)
+            sweep(problem, proposal_shape, state, block, random)
             summary[chain, start : start + len(block)] = block[:, : columns + terms]
             chosen = (start <= kept) & (kept < start + len(block))
             draws[chain, chosen] = block[kept[chosen] - start]
     return summary, draws
 
 
-def _steering(problem: Problem, curvature: Floats, sds: Sequence[float] | Floats) -> Steering:
+def _proposal_shape(problem: CalibrationModel, curvature: Floats, sds: Sequence[float] | Floats) -> ProposalShape:
     weights = np.maximum(curvature, _LEAST_CURVATURE)
     units, columns = problem.matrix.shape
     precision = np.asarray(sds)[problem.term] ** -2.0
@@ -145,7 +145,7 @@ def _steering(problem: Problem, curvature: Floats, sds: Sequence[float] | Floats
         following[:] = -splu(sparse.csc_array(joint)).solve(membership.T @ (weights[:, None] * problem.matrix))
     directions = np.ascontiguousarray(problem.matrix + membership @ following)
     information = directions.T @ (weights[:, None] * directions) + following.T @ (precision[:, None] * following)
-    return Steering(following, directions, information, membership.T @ weights)
+    return ProposalShape(following, directions, information, membership.T @ weights)
 
 
 def _diagnose(summary: Floats) -> Diagnostics:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, log_expit
 
 from estimation.arrays import Floats
-from estimation.methods.calibration.captures import MT, Captures
+from estimation.methods.calibration.captures import MT, CaptureCounts
 
 _FARTHEST = 1e4
 """N is sought up to this many times the fish known to be present."""
@@ -45,20 +45,20 @@ class Support:
         return self.fish[places - node * len(self.fish)]
 
 
-def conditional(captures: Captures, count: int) -> Support:
+def conditional(captures: CaptureCounts, count: int) -> Support:
     """N = max(round(r / p*), count), over the posterior of p*."""
     fish, starts = _grid(captures.caught, count)
     beyond = np.concatenate([[1.0], captures.below(captures.caught / (starts[1:] - 0.5))])
     return Support(fish, np.log(np.maximum(-np.diff(beyond), 0))).trimmed(_IMPLAUSIBLE)
 
 
-def likelihood(captures: Captures, count: int) -> Support:
+def likelihood(captures: CaptureCounts, count: int) -> Support:
     """The full multinomial likelihood of N, which still needs a prior."""
     fish, starts = _grid(captures.caught, count)
     return Support(fish, captures.log_likelihood(fish) + np.log(np.diff(starts))).trimmed()
 
 
-def external(captures: Captures, count: int) -> Support:
+def external(captures: CaptureCounts, count: int) -> Support:
     """One N taken as known: Chapman's under Mt, and otherwise the likeliest."""
     if captures.model == MT:
         both, first, second = captures.cells

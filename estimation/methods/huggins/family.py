@@ -9,55 +9,59 @@ from scipy.special import kl_div
 from estimation.arrays import Floats
 from estimation.formula.design import Predictor
 from estimation.inference.abundance import Sum
-from estimation.inference.family import Cells, Family, Linear
-from estimation.methods.histories import allot_to_occasions, first_capture_chances, in_step
+from estimation.inference.family import ExpectedCounts, Family, Linear
 from estimation.methods.huggins import kernels
-from estimation.methods.huggins.kinds import Kinds
+from estimation.methods.huggins.covariate_patterns import CovariatePatterns
+from estimation.methods.shared.histories import allot_to_occasions, first_capture_chances, in_step
 
 _ROWS_AT_ONCE = 4096
 
 
-class Conditional(Family):
+class HugginsFamily(Family):
     exact_information = True
 
-    def __init__(self, kinds: Kinds, trap_response: bool) -> None:
-        rows, self.recapture_row = kinds.with_recaptures if trap_response else (kinds.rows, np.arange(kinds.size))
-        self.kinds = kinds
+    def __init__(self, patterns: CovariatePatterns, trap_response: bool) -> None:
+        rows, self.recapture_row = (
+            patterns.with_recaptures if trap_response else (patterns.rows, np.arange(patterns.size))
+        )
+        self.patterns = patterns
         self.rows = {"detection": rows}
-        self.observed = kinds.observed
+        self.observed = patterns.observed
 
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
-        pieces, slopes = kernels.log_likelihood(linear["detection"], data, self.kinds.bounds, self.recapture_row)
+        pieces, slopes = kernels.log_likelihood(linear["detection"], data, self.patterns.bounds, self.recapture_row)
         return pieces, {"detection": slopes}
 
     def starts(self) -> list[Mapping[str, Floats | float]]:
         return [{"detection": -1.0}, {"detection": 1.0}]
 
     def seen(self, linear: Linear) -> Floats:
-        """Each kind's p*, (batch, kinds)."""
-        return kernels.seen(_chances(linear), self.kinds.bounds)
+        """Each pattern's p*, (batch, patterns)."""
+        return kernels.seen(_chances(linear), self.patterns.bounds)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"length": self.kinds.survey.length_column, "occasions": list(self.kinds.survey.occasions)}
+        return {"length": self.patterns.survey.length_column, "occasions": list(self.patterns.survey.occasions)}
 
     def missed_mean(self, linear: Linear) -> Floats:
-        return Sum(self.kinds.unit, self.kinds.survey.size).of(self.kinds.count * (1 / self.seen(linear) - 1))
+        return Sum(self.patterns.unit, self.patterns.survey.size).of(self.patterns.count * (1 / self.seen(linear) - 1))
 
     def exposure(self, linear: Linear, predictor: Predictor) -> Floats:
-        """The gradient of each kind's -log(1 - p*) in the weights, (weights, kinds)."""
-        return kernels.weighted_sums(predictor.basis, _chances(linear)[0], self.kinds.bounds)
+        """The gradient of each pattern's -log(1 - p*) in the coordinates, (coordinates, patterns)."""
+        return kernels.weighted_sums(predictor.basis, _chances(linear)[0], self.patterns.bounds)
 
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
-        kinds = self.kinds
+        patterns = self.patterns
         basis = predictors["detection"].basis
-        fresh, _, at_large = kinds.observed.reshape(3, -1)
+        fresh, _, at_large = patterns.observed.reshape(3, -1)
         chances = _chances(linear)[0]
-        seen = kernels.seen(chances[None], kinds.bounds)[0]
+        seen = kernels.seen(chances[None], patterns.bounds)[0]
         so_far = np.cumsum(fresh) - fresh
         exposed = np.bincount(self.recapture_row, at_large, len(chances))
-        exposed[: kinds.size] += (kinds.count / seen + so_far[kinds.bounds[:-1]])[kinds.kind] - so_far
+        exposed[: patterns.size] += (patterns.count / seen + so_far[patterns.bounds[:-1]])[patterns.pattern] - so_far
         weights = exposed * chances * (1 - chances)
-        together = kernels.weighted_sums(basis, chances, kinds.bounds) * (np.sqrt(kinds.count * (1 - seen)) / seen)
+        together = kernels.weighted_sums(basis, chances, patterns.bounds) * (
+            np.sqrt(patterns.count * (1 - seen)) / seen
+        )
         information = -together @ together.T
         for start in range(0, len(chances), _ROWS_AT_ONCE):
             block = slice(start, start + _ROWS_AT_ONCE)
@@ -66,19 +70,19 @@ class Conditional(Family):
 
     def defect(self, predictors: Mapping[str, Predictor]) -> str | None:
         """A last-occasion first-capture probability that no recapture shares goes to 1, and abundance to the catch."""
-        kinds = self.kinds
+        patterns = self.patterns
         predictor = predictors["detection"]
-        last = kinds.bounds[1:] - 1
-        units = kinds.survey.size
-        shared = (self.recapture_row[last] == last) * kinds.observed[0, 2 * kinds.size + last]
-        assert kinds.rows.occasion is not None
-        for sums in (Sum(kinds.unit, units), Sum(kinds.rows.occasion[last], len(kinds.survey.occasions))):
+        last = patterns.bounds[1:] - 1
+        units = patterns.survey.size
+        shared = (self.recapture_row[last] == last) * patterns.observed[0, 2 * patterns.size + last]
+        assert patterns.rows.occasion is not None
+        for sums in (Sum(patterns.unit, units), Sum(patterns.rows.occasion[last], len(patterns.survey.occasions))):
             sizes = sums.of(np.ones(len(last)))
             explained = (sums.of(predictor.basis[:, last]) ** 2).sum(axis=0) / predictor.rows.size
             free = (sizes > 0) & (explained > (1 - 1e-8) * sizes) & (sums.of(shared) == 0)
             if free.any():
-                unit = kinds.unit[sums.into == free.argmax()][0]
-                place = kinds.survey.unit_name(unit)
+                unit = patterns.unit[sums.into == free.argmax()][0]
+                place = patterns.survey.unit_name(unit)
                 return (
                     f"The formula leaves the first-capture probability of the last occasion free ({place}), so the "
                     "number of fish never caught cannot be estimated. Tie it to recaptures or to earlier occasions, "
@@ -88,35 +92,37 @@ class Conditional(Family):
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         """New histories for the same fish, each caught at least once."""
-        kinds = self.kinds
+        patterns = self.patterns
         chances = _chances(linear)
-        fresh = allot_to_occasions(kinds.count, first_capture_chances(chances, kinds.bounds), kinds.bounds, random)
-        loose = np.zeros((len(chances), len(kinds.count)), dtype=np.int64)
+        fresh = allot_to_occasions(
+            patterns.count, first_capture_chances(chances, patterns.bounds), patterns.bounds, random
+        )
+        loose = np.zeros((len(chances), len(patterns.count)), dtype=np.int64)
         again, at_large = np.zeros((2, *fresh.shape), dtype=np.int64)
-        for now in in_step(kinds.bounds):
-            kind = kinds.kind[now]
-            at_large[:, now] = loose[:, kind]
-            again[:, now] = random.binomial(loose[:, kind], chances[:, self.recapture_row[now]])
-            loose[:, kind] += fresh[:, now] - random.binomial(fresh[:, now] + again[:, now], kinds.losses[now])
+        for now in in_step(patterns.bounds):
+            pattern = patterns.pattern[now]
+            at_large[:, now] = loose[:, pattern]
+            again[:, now] = random.binomial(loose[:, pattern], chances[:, self.recapture_row[now]])
+            loose[:, pattern] += fresh[:, now] - random.binomial(fresh[:, now] + again[:, now], patterns.losses[now])
         return np.hstack([fresh, again, at_large], dtype=float)
 
-    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
-        kinds = self.kinds
+    def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
+        patterns = self.patterns
         chances = _chances(linear)
-        sums, example, third = kinds.pooled
+        sums, example, third = patterns.pooled
         fresh, again, at_large = np.hsplit(data, 3)
-        first = first_capture_chances(chances, kinds.bounds) / self.seen(linear)[:, kinds.kind]
+        first = first_capture_chances(chances, patterns.bounds) / self.seen(linear)[:, patterns.pattern]
         later = chances[:, self.recapture_row]
-        fish = kinds.count[kinds.kind]
-        assert kinds.rows.occasion is not None
-        occasion = kinds.survey.occasion_labels[kinds.rows.occasion[example]]
+        fish = patterns.count[patterns.pattern]
+        assert patterns.rows.occasion is not None
+        occasion = patterns.survey.occasion_labels[patterns.rows.occasion[example]]
         cell = np.column_stack(["first captures, " + third, "recaptures, " + third]).ravel()
 
         def paired(of_first: Floats, of_later: Floats) -> Floats:
             return np.stack([sums.of(of_first), sums.of(of_later)], axis=2).reshape(len(of_first), -1)
 
-        return Cells(
-            np.repeat(kinds.rows.unit[example], 2),
+        return ExpectedCounts(
+            np.repeat(patterns.rows.unit[example], 2),
             {"occasion": np.repeat(occasion, 2), "cell": cell},
             paired(fresh, again),
             paired(fish * first, at_large * later),
@@ -126,7 +132,7 @@ class Conditional(Family):
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
         """Against a model saturated on the pooled cells: one saturated on single fish cannot tell fits apart."""
         cells = self.cells(linear, data)
-        at_large = self.kinds.pooled[0].of(np.hsplit(data, 3)[2])
+        at_large = self.patterns.pooled[0].of(np.hsplit(data, 3)[2])
         escaped = kl_div(at_large - cells.observed[:, 1::2], np.maximum(at_large - cells.expected[:, 1::2], 0))
         return 2 * (kl_div(cells.observed, cells.expected).sum(axis=1) + escaped.sum(axis=1))
 

@@ -7,8 +7,8 @@ from scipy.special import gammaln
 
 from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows
-from estimation.methods.histories import loss_shares, recapture_rows
-from estimation.methods.mixtures import Visits
+from estimation.methods.shared.histories import loss_shares, recapture_rows
+from estimation.methods.shared.mixtures import Visits
 from estimation.survey.model import Survey
 
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from estimation.arrays import Floats
-from estimation.inference.counts import NegativeBinomial
-from estimation.inference.family import Anchors, Cells, Linear, sum_runs
-from estimation.methods.histories import first_capture_chances, in_step
-from estimation.methods.mixtures import OVERDISPERSED, MixtureFamily
+from estimation.inference.distributions import NegativeBinomial
+from estimation.inference.family import Anchors, ExpectedCounts, Linear, sum_runs
 from estimation.methods.multinomial import kernels
 from estimation.methods.multinomial.catches import Catches
+from estimation.methods.shared.histories import first_capture_chances, in_step
+from estimation.methods.shared.mixtures import OVERDISPERSED, MixtureFamily
 
 
 class Multinomial(MixtureFamily):
@@ -67,7 +67,7 @@ class Multinomial(MixtureFamily):
                 loose[:, cell + since] = taken - lost[:, cell + since]
         return np.hstack([fresh, again, at_large, loose + lost] if catches.marks else [fresh], dtype=float)
 
-    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+    def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
         catches = self.catches
         population = self.population(linear)
         unit = catches.unit[catches.first]
@@ -75,7 +75,7 @@ class Multinomial(MixtureFamily):
         labels = {"occasion": self.visits.occasion_labels(catches.first)}
         if catches.marks:
             labels["cell"] = "last caught on " + self.visits.occasion_labels(catches.last)
-        return Cells(unit, labels, data[:, -len(unit) :], expected, expected, population.heterogeneity)
+        return ExpectedCounts(unit, labels, data[:, -len(unit) :], expected, expected, population.heterogeneity)
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
         unit = self.catches.unit[self.catches.first]

@@ -7,8 +7,8 @@ import numpy as np
 from estimation.arrays import Floats, Ints
 from estimation.compiled import kernel
 from estimation.inference.special import inflate, log_rising
-from estimation.methods.histories import history_terms
-from estimation.methods.mixtures import INFLATED, OVERDISPERSED
+from estimation.methods.shared.histories import history_terms
+from estimation.methods.shared.mixtures import INFLATED, OVERDISPERSED
 
 
 @kernel

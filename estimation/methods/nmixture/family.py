@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
 from estimation.arrays import Floats
-from estimation.inference.counts import NegativeBinomial, matched_quantile
-from estimation.inference.family import Anchors, Cells, Linear, sum_runs
-from estimation.methods.mixtures import OVERDISPERSED, MixtureFamily, Visits
+from estimation.inference.distributions import NegativeBinomial, matched_quantile
+from estimation.inference.family import Anchors, ExpectedCounts, Linear, sum_runs
 from estimation.methods.nmixture import kernels
+from estimation.methods.shared.mixtures import OVERDISPERSED, MixtureFamily, Visits
 
 
 class RepeatedCounts(MixtureFamily):
@@ -45,13 +45,13 @@ class RepeatedCounts(MixtureFamily):
         fish = self.population(linear).draw(random).astype(np.int64)
         return random.binomial(fish[:, self.visits.occasions.unit], expit(linear["detection"])).astype(float)
 
-    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+    def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
         unit = self.visits.occasions.unit
         population = self.population(linear)
         expected = population.mean[:, unit] * expit(linear["detection"])
         shared = population.heterogeneity + 1 / np.maximum(population.mean, 1e-300)
         labels = {"occasion": self.visits.occasion_labels()}
-        return Cells(unit, labels, data, expected, expected * expit(-linear["detection"]), shared)
+        return ExpectedCounts(unit, labels, data, expected, expected * expit(-linear["detection"]), shared)
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
         """In the saturated model a unit's mean is its largest count, and each p is a count's share of that."""

@@ -16,7 +16,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints
 from estimation.compiled import inlined, kernel
 from estimation.inference.special import inflate, log_rising, logistic
-from estimation.methods.mixtures import INFLATED, OVERDISPERSED
+from estimation.methods.shared.mixtures import INFLATED, OVERDISPERSED
 
 WIDEST = 100.0
 """Past this standard deviation the terms are so smooth that every few of them stand for the rest."""

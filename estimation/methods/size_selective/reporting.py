@@ -9,8 +9,8 @@ import numpy as np
 from estimation.arrays import Columns, Floats
 from estimation.formula.rows import Values
 from estimation.formula.syntax import variables_in
+from estimation.inference.fitted import FittedModel
 from estimation.inference.fitting import fit_candidate
-from estimation.inference.inferred import Member
 from estimation.inference.prediction import curve_values, response
 from estimation.inference.stored import StoredModel
 from estimation.inference.tables import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text, whole
@@ -85,7 +85,7 @@ def selectivity(model: StoredModel, size: str | None, level: float) -> Columns:
     return stack(curves)
 
 
-def ignoring_size(member: Member, sizes: Sequence[str | None]) -> Floats:
+def ignoring_size(member: FittedModel, sizes: Sequence[str | None]) -> Floats:
     """The fish missed in each unit, by the maximum-likelihood fit of the same model without its size terms."""
     formula = member.candidate.formulas["detection"]
     terms = tuple(term for term in formula.terms if not set(sizes).intersection(term.variables))
@@ -95,5 +95,5 @@ def ignoring_size(member: Member, sizes: Sequence[str | None]) -> Floats:
     )
     fit = fit_candidate(member.build, blind)
     model = member.build(blind)
-    missed = model.family.missed_mean(model.linear(fit.weights[None]))[0]
+    missed = model.family.missed_mean(model.linear(fit.coordinates[None]))[0]
     return missed if fit.sound else missed * np.nan

@@ -9,9 +9,9 @@ from scipy.special import expit, logsumexp
 import estimation
 from benchmarks.surveys import bass, snorkel
 from estimation.inference.bayes import density as densities
-from estimation.inference.bayes.density import Density
-from estimation.inference.bayes.frame import Frame
+from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.priors import Priors
+from estimation.inference.bayes.reparameterisation import Reparameterisation
 from estimation.runtime import Interrupted, Runtime
 from tests.estimation.helpers import assert_gradient, assert_recovers, coefficient, model_of, run, warned, wide
 
@@ -20,11 +20,11 @@ TINY = {"inference": "bayesian", "sampler": {"chains": 2, "draws": 20, "tune": 2
 
 
 def frame_of(model, priors):
-    density, random = Density(model, priors), np.random.default_rng(1)
+    density, random = LogPosterior(model, priors), np.random.default_rng(1)
     shared = random.normal(0, 0.2, density.shared_size)
     shared[density.weights] += next(model.starts())
     point = shared, random.normal(0, 0.5, density.local_size), random.normal(0, 0.3, len(density.grouped))
-    return Frame.learn(density, [point], 1), point
+    return Reparameterisation.learn(density, [point], 1), point
 
 
 def multinomial_with_effects():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.surveys import bass, snorkel
-from estimation.inference.goodness import STATISTICS, discrepancy
+from estimation.inference.goodness_of_fit import STATISTICS, discrepancy
 from tests.estimation.helpers import model_of, run, somewhere, warned, wide
 
 

@@ -8,7 +8,7 @@ from scipy.special import digamma, expit, gammaln
 
 from benchmarks.surveys import bass
 from estimation.inference import uncertainty
-from estimation.inference.counts import matched_quantile
+from estimation.inference.distributions import matched_quantile
 from estimation.inference.special import log_rising
 from tests.estimation.helpers import coefficient, model_of, quick, refusal, run, warned, wide
 

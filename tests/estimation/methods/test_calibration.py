@@ -9,9 +9,9 @@ from scipy.special import expit, log_expit, logsumexp
 from benchmarks import calibration_study
 from benchmarks.surveys import paired
 from estimation.methods.calibration import supports
-from estimation.methods.calibration.captures import Captures
-from estimation.methods.calibration.table import look_up, tabulate
-from estimation.methods.populations import Evidence
+from estimation.methods.calibration.captures import CaptureCounts
+from estimation.methods.calibration.tabulated_likelihood import look_up, tabulate
+from estimation.methods.shared.abundance_prior import Evidence
 from tests.estimation.helpers import assert_gradient, assert_recovers, coefficient, refusal, run, warned
 
 BRIEF = {"chains": 2, "draws": 1_000, "tune": 100}
@@ -32,7 +32,7 @@ def cell_chances(model):
 @pytest.mark.parametrize("model", ["M0", "Mt", "Mb", "removal"])
 @pytest.mark.parametrize("cells", [(7, 8, 4), (0, 3, 2)])
 def test_capture_models_equal_a_grid_over_their_probabilities(model, cells):
-    chances, captures, caught = np.reshape(cell_chances(model), (3, -1)), Captures(model, cells), sum(cells)
+    chances, captures, caught = np.reshape(cell_chances(model), (3, -1)), CaptureCounts(model, cells), sum(cells)
     seen = chances.sum(axis=0)
     pointwise = stats.multinomial.logpmf(cells, caught, [1 / 3] * 3) + np.array(cells) @ np.log(3 * chances / seen)
     weights = np.exp(pointwise - logsumexp(pointwise))
@@ -53,7 +53,7 @@ def test_capture_models_equal_a_grid_over_their_probabilities(model, cells):
 
 
 def test_the_table_is_the_sum_over_n():
-    support = supports.conditional(Captures("Mt", (7, 8, 14)), 12)
+    support = supports.conditional(CaptureCounts("Mt", (7, 8, 14)), 12)
     table = tabulate([support], np.array([12.0]))
 
     def direct(logit):

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.special import expit, gammaln
 
 from benchmarks.surveys import eels
-from estimation.methods.size_selective.levels import Levels
+from estimation.methods.size_selective.poisson_lognormal import PoissonLognormal
 from tests.estimation.helpers import (
     assert_model_gradient,
     assert_recovers,
@@ -30,7 +30,7 @@ def over_mean(log_terms):
 @pytest.mark.parametrize("caught", [0, 1, 2, 30, 900])
 @pytest.mark.parametrize("seen", [0.05, 0.6, 0.99])
 def test_levels_equal_the_integral_over_the_poisson_mean(caught, seen):
-    levels, terms = Levels(np.array([float(caught)])), stats.poisson.logpmf(caught, np.exp(LOG_MEANS) * seen)
+    levels, terms = PoissonLognormal(np.array([float(caught)])), stats.poisson.logpmf(caught, np.exp(LOG_MEANS) * seen)
     assert levels(np.log([[seen]]))[0].item() == pytest.approx(over_mean(terms), abs=1e-5)
     missed = levels.missed(np.log([[seen]]), np.array([[1 - seen]]))
     first, second = (

@@ -9,7 +9,7 @@ from scipy.special import expit, kl_div, log_expit
 
 from estimation.arrays import Floats
 from estimation.formula.design import Predictor
-from estimation.inference.counts import NegativeBinomial
+from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.family import CountFamily, Linear
 
 

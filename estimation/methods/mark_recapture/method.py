@@ -12,7 +12,7 @@ from estimation.inference.abundance import Interval
 from estimation.inference.prediction import critical_value
 from estimation.inference.tables import TOTALS, whole
 from estimation.methods.base import EXCLUDED, AnalysisSchema, choice
-from estimation.methods.per_unit import (
+from estimation.methods.shared.per_unit import (
     UNIT_ABUNDANCE,
     WRONG_OCCASIONS,
     PerUnitMethod,

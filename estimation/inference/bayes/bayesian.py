@@ -7,18 +7,18 @@ import numpy as np
 
 from estimation.arrays import Columns, Ints
 from estimation.formula.syntax import sd_name
-from estimation.inference.bayes.criticism import WAIC_UNRELIABLE, pointwise_likelihood, predictive_check, waic
-from estimation.inference.bayes.density import Density
+from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler
+from estimation.inference.bayes.model_checks import WAIC_UNRELIABLE, pointwise_likelihood, predictive_check, waic
 from estimation.inference.bayes.posterior import Posterior, draw_posterior
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.candidates import Candidate
+from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE, dropped_notices
-from estimation.inference.goodness import POOR_FIT
-from estimation.inference.inferred import Inferred, Member
-from estimation.inference.model import Builder, Model
+from estimation.inference.goodness_of_fit import POOR_FIT
+from estimation.inference.model import Model, ModelBuilder
+from estimation.inference.model_tables import candidate_columns, coefficient_labels, importance
 from estimation.inference.prediction import summarise
-from estimation.inference.ranking import candidate_columns, coefficient_labels, importance
 from estimation.inference.selection import Selection, akaike_weights
 from estimation.inference.stored import StoredModel, StoredTerm, thinned
 from estimation.outputs import stack
@@ -32,7 +32,7 @@ _SWAYING = 0.4
 
 @dataclass(frozen=True)
 class _Sampled:
-    member: Member
+    member: FittedModel
     waic: float
     parameters: int
     diagnostics: Diagnostics
@@ -53,8 +53,8 @@ class Bayesian:
     replicates: int | None = None
 
     def infer(
-        self, build: Builder, candidates: Sequence[Candidate], caught: Ints, sample_size: int, runtime: Runtime
-    ) -> Inferred:
+        self, build: ModelBuilder, candidates: Sequence[Candidate], caught: Ints, sample_size: int, runtime: Runtime
+    ) -> Inference:
         """A model that did not converge is ranked only if none did."""
         candidates = self.selection.expand(candidates)
         count = len(candidates)
@@ -94,13 +94,13 @@ class Bayesian:
             "sampling": stack([each.diagnostics.row(each.member.candidate.name) for each in sampled]),
         }
         notices = [notice for each in sampled for notice in each.notices] + poor_predictions(check)
-        return Inferred(members, np.full(len(caught), top.diagnostics.status, dtype=object), tables, notices)
+        return Inference(members, np.full(len(caught), top.diagnostics.status, dtype=object), tables, notices)
 
-    def _sample(self, build: Builder, candidate: Candidate, compared: bool, runtime: Runtime) -> _Sampled:
+    def _sample(self, build: ModelBuilder, candidate: Candidate, compared: bool, runtime: Runtime) -> _Sampled:
         model = build(candidate)
         if defect := model.family.defect(model.predictors):
             raise CannotEstimate(NOT_IDENTIFIABLE, defect)
-        density = Density(model, self.priors)
+        density = LogPosterior(model, self.priors)
         posterior = draw_posterior(density, self.sampler, self.seed, runtime.within(0, 0.95))
         value, penalties = waic(
             pointwise_likelihood(density, posterior, self.seed, runtime.within(0.95, 1)), model.family.piece_counts
@@ -121,7 +121,7 @@ class Bayesian:
 
         vectors = posterior.vectors.reshape(-1, posterior.vectors.shape[2])
         stored = _stored(model, posterior)
-        member = Member(build, candidate, 1.0, vectors.mean(axis=0, dtype=float), stored, draws=vectors)
+        member = FittedModel(build, candidate, 1.0, vectors.mean(axis=0, dtype=float), stored, draws=vectors)
         return _Sampled(member, value - 2 * model.family.constant, draws.shape[1], found, coefficients, notices)
 
 

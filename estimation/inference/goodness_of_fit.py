@@ -15,10 +15,10 @@ from scipy.special import chdtrc
 
 from estimation import codes
 from estimation.arrays import Columns, Floats
-from estimation.inference.family import Cells, Family, Linear, sum_runs
+from estimation.inference.family import ExpectedCounts, Family, Linear, sum_runs
 from estimation.inference.fitting import Fit
 from estimation.inference.model import Model
-from estimation.inference.optimiser import climb
+from estimation.inference.optimiser import maximise_batch
 from estimation.problems import Notice
 from estimation.runtime import Part, Runtime
 
@@ -83,7 +83,7 @@ def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str
     return _distance(family.cells(linear, data), statistic)
 
 
-def _distance(cells: Cells, statistic: str) -> Floats:
+def _distance(cells: ExpectedCounts, statistic: str) -> Floats:
     expected = cells.expected
     variance = np.maximum(cells.variance, _LEAST_VARIANCE)
     residual = (cells.observed if statistic == "chi_square" else np.sqrt(cells.observed * expected)) - expected
@@ -100,7 +100,7 @@ def gross_misfit(model: Model, fit: Fit) -> list[Notice]:
 
     Sparse counts inflate the chi-square and can deflate Freeman-Tukey, so both must be far beyond their expectation.
     """
-    cells = model.family.cells(model.linear(fit.weights[None]), model.family.observed)
+    cells = model.family.cells(model.linear(fit.coordinates[None]), model.family.observed)
     freedom = np.count_nonzero(cells.expected) - model.size
     least = min(_distance(cells, "chi_square")[0], 4 * _distance(cells, "freeman_tukey")[0])
     if freedom < 1 or not (least > 2 * freedom and chdtrc(freedom, least) < 1e-4):
@@ -138,7 +138,7 @@ def bootstrap(model: Model, fit: Fit, statistic: str, replicates: int, seed: int
         for first in range(0, replicates, REPLICATES_PER_PART)
     ]
     outcomes = runtime.gather(parts)
-    observed = discrepancy(model.family, model.linear(fit.weights[None]), model.family.observed, statistic)[0]
+    observed = discrepancy(model.family, model.linear(fit.coordinates[None]), model.family.observed, statistic)[0]
     simulated = np.concatenate([values for values, _ in outcomes])
     failures = Counter(cause for _, causes in outcomes for cause in causes)
     return Bootstrap(fit.candidate.name, statistic, float(observed), simulated, failures)
@@ -149,10 +149,10 @@ def _dump(outcome: tuple[list[float], list[str]]) -> bytes:
 
 
 def _refit(model: Model, fit: Fit, statistic: str, count: int, random: np.random.Generator) -> tuple[Floats, list[str]]:
-    starts = np.tile(fit.weights, (count, 1))
+    starts = np.tile(fit.coordinates, (count, 1))
     data = model.family.simulate(model.linear(starts), random)
     inverse = fit.root @ fit.root.T + fit.flat.T @ fit.flat
-    found = climb(lambda at, which: model.evaluate(at, data[which]), starts, inverse, 1e-6, 400)
+    found = maximise_batch(lambda at, which: model.evaluate(at, data[which]), starts, inverse, 1e-6, 400)
     values = discrepancy(model.family, model.linear(found.points), data, statistic)
     empty = ~data.reshape(count, -1).any(axis=1)
     causes = np.select(
@@ -163,7 +163,7 @@ def _refit(model: Model, fit: Fit, statistic: str, count: int, random: np.random
     return values[causes == ""], causes[causes != ""].tolist()
 
 
-def residual_columns(cells: Cells) -> Columns:
+def residual_columns(cells: ExpectedCounts) -> Columns:
     """Pearson residuals of the observed data, each against its count's whole variance."""
     expected = cells.expected[0]
     variance = cells.variance[0]

@@ -5,9 +5,9 @@ from scipy.special import logsumexp, ndtri
 
 from estimation import codes
 from estimation.arrays import Columns, Floats
-from estimation.inference.bayes.density import Density
+from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.posterior import Posterior
-from estimation.inference.goodness import discrepancy
+from estimation.inference.goodness_of_fit import discrepancy
 from estimation.inference.model import Model
 from estimation.inference.stored import evenly
 from estimation.runtime import Runtime
@@ -29,11 +29,11 @@ def waic(pointwise: Floats, counts: Floats | float = 1.0) -> tuple[float, Floats
     return float(-2 * np.sum(counts * (logsumexp(pointwise, axis=0) - np.log(len(pointwise)) - penalties))), penalties
 
 
-def pointwise_likelihood(density: Density, posterior: Posterior, seed: int, runtime: Runtime) -> Floats:
+def pointwise_likelihood(density: LogPosterior, posterior: Posterior, seed: int, runtime: Runtime) -> Floats:
     """Each unit's log-likelihood at some draws, with any random effects of its own integrated out.
 
-    Conditional on those, a unit would be predicted from itself. Every draw uses the same normals, so the integration's
-    noise does not pass for posterior variance.
+    HugginsFamily on those, a unit would be predicted from itself. Every draw uses the same normals, so the
+    integration's noise does not pass for posterior variance.
     """
     model = density.model
     vectors = posterior.vectors.reshape(-1, posterior.vectors.shape[2])

@@ -17,7 +17,7 @@ from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, curves, outside_range, predict
 from estimation.inference.stored import Groups, StoredModel
 from estimation.inference.tables import DENSITY, STATUS, estimated, limited, whole
-from estimation.methods.checks import complete_rows
+from estimation.methods.shared.formula_checks import complete_rows
 from estimation.outputs import TableSpec
 from estimation.problems import Notice
 from estimation.survey.model import Places

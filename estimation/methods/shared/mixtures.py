@@ -11,14 +11,14 @@ from scipy.special import expit
 from estimation.arrays import Floats, Ints
 from estimation.formula.rows import Rows
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, ZERO_INFLATED
-from estimation.inference.counts import NegativeBinomial
+from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.family import CountFamily, Linear, sum_runs
-from estimation.inference.inferred import Inferred
+from estimation.inference.fitted import Inference
 from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
 from estimation.inference.uncertainty import count_family
 from estimation.methods.base import EXCLUDED
-from estimation.methods.modelled import ModelledMethod
-from estimation.methods.options import (
+from estimation.methods.shared.formula_method import FormulaMethod
+from estimation.methods.shared.options import (
     BayesianFields,
     LikelihoodSchema,
     MixtureFields,
@@ -26,7 +26,7 @@ from estimation.methods.options import (
     PredictionFields,
     model_list,
 )
-from estimation.methods.places import PREDICTIONS
+from estimation.methods.shared.predictions import PREDICTIONS
 from estimation.outputs import Findings, TableSpec
 from estimation.runtime import Runtime
 from estimation.survey.model import Survey
@@ -141,7 +141,7 @@ class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields, PredictionF
     models = model_list(MixtureModelSchema)
 
 
-class MixtureMethod(ModelledMethod):
+class MixtureMethod(FormulaMethod):
     tables: ClassVar[tuple[TableSpec, ...]] = (
         ABUNDANCE.plus(
             MEDIAN,
@@ -163,12 +163,12 @@ class MixtureMethod(ModelledMethod):
     def default_models(self) -> Sequence[Mapping[str, str]]:
         return [{"name": mixture, "mixture": mixture} for mixture in (POISSON, NEGATIVE_BINOMIAL)]
 
-    def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
-        top, *others = inferred.members
+    def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
+        top, *others = inference.models
         limits = {}
         if not others and top.draws is None:
             plug_in = count_family(top).missed(top.linear)
             caught = self.caught(survey)
             limits["plugin_lower"] = caught + plug_in.quantile((1 - self.level) / 2)[0]
             limits["plugin_upper"] = caught + plug_in.quantile((1 + self.level) / 2)[0]
-        return self.counted_abundance(survey, inferred, runtime, **limits)
+        return self.counted_abundance(survey, inference, runtime, **limits)

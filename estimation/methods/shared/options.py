@@ -9,7 +9,7 @@ from estimation import limits
 from estimation.documents import Flag, Real, StrictSchema, Whole, about, analysis_fault
 from estimation.formula.parser import FormulaError, parse
 from estimation.formula.syntax import Formula, Term
-from estimation.inference.bayes.comparing import Bayesian
+from estimation.inference.bayes.bayesian import Bayesian
 from estimation.inference.bayes.diagnostics import Sampler
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.candidates import (
@@ -21,8 +21,8 @@ from estimation.inference.candidates import (
     is_named,
     uses,
 )
-from estimation.inference.goodness import STATISTICS
-from estimation.inference.likelihood import Likelihood
+from estimation.inference.goodness_of_fit import STATISTICS
+from estimation.inference.maximum_likelihood import MaximumLikelihood
 from estimation.inference.selection import CRITERIA, STRATEGIES, Selection
 from estimation.methods.base import AnalysisSchema, choice
 from estimation.problems import InvalidInput, suggestion
@@ -244,7 +244,7 @@ def _check_constraints(constraints: Constraints, candidates: Sequence[Candidate]
 
 def read_inference(
     document: Mapping[str, Any], selection: Selection, coefficient_prior: float
-) -> Likelihood | Bayesian:
+) -> MaximumLikelihood | Bayesian:
     """Fields that belong to the other kind of inference are refused, since they would be silently ignored."""
     given = document.get("selection", {})
     goodness = document.get("goodness_of_fit", {})
@@ -255,8 +255,8 @@ def read_inference(
     if document.get("inference") != "bayesian":
         for name in {"priors", "sampler"}.intersection(document):
             raise refusal(name, 'This needs `"inference": "bayesian"`.')
-        replicates = goodness.get("replicates", Likelihood.replicates)
-        return Likelihood(level, seed, selection, profile, "goodness_of_fit" in document, replicates, statistic)
+        replicates = goodness.get("replicates", MaximumLikelihood.replicates)
+        return MaximumLikelihood(level, seed, selection, profile, "goodness_of_fit" in document, replicates, statistic)
 
     misplaced = {f"selection.{name}": name in given for name in ("criterion", "c_hat")}
     misplaced |= {"selection.strategy": selection.strategy == "staged", "intervals": profile}

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from service.report.view import Row
+from estimation.presentation.view import Row
 
 INK, RAW, DOUBT, RULE = "#1b5e85", "#8a8f94", "#b4530a", "#c9ced3"
 SERIES = (INK, "#c4720e", "#3d8b5a", "#8e4f9f", "#b0413e", "#5c6670")

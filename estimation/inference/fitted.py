@@ -9,16 +9,16 @@ import numpy as np
 from estimation.arrays import Columns, Floats, Texts
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Linear
-from estimation.inference.model import Builder, Model
+from estimation.inference.model import Model, ModelBuilder
 from estimation.inference.stored import StoredModel, evenly, normal_draws
 from estimation.problems import Notice
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class FittedModel:
     """A model that the estimates rest on, with a sampling distribution (`root`) or a posterior (`draws`)."""
 
-    build: Builder
+    build: ModelBuilder
     candidate: Candidate
     weight: float
     vector: Floats
@@ -54,13 +54,13 @@ class Member:
     def _around(self, deviates: Floats) -> Floats:
         assert self.root is not None
         model = self.model
-        weights = normal_draws(self.stored.estimates, model.to_coefficients @ self.root, deviates, model.places)
-        return np.linalg.solve(model.to_coefficients, weights.T).T
+        coefficients = normal_draws(self.stored.estimates, model.to_coefficients @ self.root, deviates, model.places)
+        return np.linalg.solve(model.to_coefficients, coefficients.T).T
 
 
 @dataclass(frozen=True)
-class Inferred:
-    members: Sequence[Member]
+class Inference:
+    models: Sequence[FittedModel]
     """The top model, or all that are averaged, best first."""
     statuses: Texts
     """Each unit's status, as far as the fit decides it."""

@@ -3,7 +3,8 @@
 In order: the grouped terms' free SDs; the grouped effects, given those SDs; the other shared values, given the grouped
 effects; and the local effects, given everything shared. The first step removes the funnel between an SD and its
 effects, whether the data inform them much or little. The others are linear, and remove the correlations that a
-diagonal mass matrix cannot. A frame only changes variables, so a poor one slows the sampler but cannot bias it.
+diagonal mass matrix cannot. A reparameterisation only changes variables, so a poor one slows the sampler but cannot
+bias it.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.inference.bayes import kernels
-from estimation.inference.bayes.density import Density
+from estimation.inference.bayes.density import LogPosterior
 
 Point = tuple[Floats, Floats, Floats]
 """The shared values, the local ones, and the grouped terms' free SDs."""
@@ -25,8 +26,8 @@ _LEAST_CURVATURE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    density: Density
+class Reparameterisation:
+    density: LogPosterior
     information: Floats
     pull: Floats
     """With all else integrated out, the grouped effects' log-likelihood is `pull @ u - u @ information @ u / 2`."""
@@ -36,7 +37,7 @@ class Frame:
     """(shared, other shared and local): how they move with the grouped effects and the other shared normals."""
 
     @classmethod
-    def learn(cls, density: Density, points: Sequence[Point], curvatures: int) -> "Frame":
+    def learn(cls, density: LogPosterior, points: Sequence[Point], curvatures: int) -> "Reparameterisation":
         """From the gradient at every point, and the curvature at a few of them."""
         grouped = density.grouped_size
         shared_size = density.shared_size
@@ -120,7 +121,9 @@ class Frame:
         return np.concatenate([effects, values[: size - grouped]]), values[size - grouped :] + standard[size:]
 
 
-def _average_curvature(density: Density, points: Sequence[Point], block: Ints, place: Ints) -> tuple[Floats, Floats]:
+def _average_curvature(
+    density: LogPosterior, points: Sequence[Point], block: Ints, place: Ints
+) -> tuple[Floats, Floats]:
     """Minus the Hessian: its shared rows in full, and its local blocks, which are all differenced at once."""
     width = int(place.max(initial=-1)) + 1
     across = np.zeros((density.shared_size, density.shared_size + density.local_size))

@@ -8,13 +8,13 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Columns, Ints
 from estimation.inference.candidates import Candidate
+from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import Fit, unit_statuses
-from estimation.inference.goodness import POOR_FIT, Bootstrap, bootstrap, gross_misfit
-from estimation.inference.inferred import Inferred, Member
-from estimation.inference.model import Builder, Model
+from estimation.inference.goodness_of_fit import POOR_FIT, Bootstrap, bootstrap, gross_misfit
+from estimation.inference.model import Model, ModelBuilder
+from estimation.inference.model_tables import candidate_columns, coefficient_labels, importance
 from estimation.inference.prediction import critical_value
 from estimation.inference.profile import profile_limits
-from estimation.inference.ranking import candidate_columns, coefficient_labels, importance
 from estimation.inference.selection import BETTER_UNRANKED, TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
 from estimation.inference.stored import StoredModel
 from estimation.outputs import stack
@@ -28,7 +28,7 @@ _MUCH_BETTER = 10.0
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class MaximumLikelihood:
     """The choices of a maximum-likelihood analysis."""
 
     level: float
@@ -44,8 +44,8 @@ class Likelihood:
         return self.test_fit + (self.selection.quasi and self.selection.c_hat is None)
 
     def infer(
-        self, build: Builder, candidates: Sequence[Candidate], caught: Ints, sample_size: int, runtime: Runtime
-    ) -> Inferred:
+        self, build: ModelBuilder, candidates: Sequence[Candidate], caught: Ints, sample_size: int, runtime: Runtime
+    ) -> Inference:
         """There are no members if no candidate could be fitted."""
         search = Search(build, candidates, self.selection)
         tests: dict[str, Bootstrap] = {}
@@ -62,7 +62,7 @@ class Likelihood:
         }
         top = ranking.fits[0]
         if not ranking.weights.any():
-            return Inferred([], np.full(len(caught), top.status, dtype=object), tables, notices)
+            return Inference([], np.full(len(caught), top.status, dtype=object), tables, notices)
 
         if self.test_fit:
             earlier = tests.get("c_hat")
@@ -77,10 +77,10 @@ class Likelihood:
         shares = ranking.weights[:count] / ranking.weights[:count].sum()
         members = [_member(build, fit, share, c_hat) for fit, share in zip(ranking.fits, shares, strict=False)]
         statuses = unit_statuses(build(top.fitted), top, caught.astype(float))
-        return Inferred(members, statuses, tables, notices, c_hat)
+        return Inference(members, statuses, tables, notices, c_hat)
 
     def _c_hat(
-        self, build: Builder, search: Search, tests: dict[str, Bootstrap], notices: list[Notice], runtime: Runtime
+        self, build: ModelBuilder, search: Search, tests: dict[str, Bootstrap], notices: list[Notice], runtime: Runtime
     ) -> float:
         if not self.selection.quasi:
             return 1.0
@@ -94,7 +94,7 @@ class Likelihood:
         notices.append(Notice(C_HAT_UNKNOWN, "The fullest model could not be bootstrapped, so c-hat was taken as 1."))
         return 1.0
 
-    def _bootstrap(self, build: Builder, fit: Fit, notices: list[Notice], runtime: Runtime) -> Bootstrap:
+    def _bootstrap(self, build: ModelBuilder, fit: Fit, notices: list[Notice], runtime: Runtime) -> Bootstrap:
         test = bootstrap(build(fit.fitted), fit, self.statistic, self.replicates, self.seed, runtime)
         notices += test.failure_notices()
         return test
@@ -117,7 +117,7 @@ class Likelihood:
             notices.append(Notice(BETTER_UNRANKED, message, {"model": best.candidate.name}))
         return notices
 
-    def _coefficients(self, build: Builder, fits: Sequence[Fit], c_hat: float, runtime: Runtime) -> Columns:
+    def _coefficients(self, build: ModelBuilder, fits: Sequence[Fit], c_hat: float, runtime: Runtime) -> Columns:
         tables = []
         critical = critical_value(self.level)
         for at, fit in enumerate(fits):
@@ -125,7 +125,7 @@ class Likelihood:
                 continue
             runtime.progress(at / len(fits), "Finding the coefficients' intervals")
             model = build(fit.fitted)
-            estimate = np.where(fit.undetermined, np.nan, model.to_coefficients @ fit.weights)
+            estimate = np.where(fit.undetermined, np.nan, model.to_coefficients @ fit.coordinates)
             se = np.where(fit.undetermined, np.nan, np.linalg.norm(model.to_coefficients @ fit.root, axis=1))
             se *= np.sqrt(c_hat)
             limits = estimate[:, None] + critical * np.outer(se, [-1, 1])
@@ -166,7 +166,7 @@ def _poor_fit(test: Bootstrap, c_hat: float) -> list[Notice]:
     return [Notice(POOR_FIT, message, {"model": test.model})]
 
 
-def _member(build: Builder, fit: Fit, weight: float, c_hat: float) -> Member:
+def _member(build: ModelBuilder, fit: Fit, weight: float, c_hat: float) -> FittedModel:
     model: Model = build(fit.fitted)
     root = fit.root * np.sqrt(c_hat)
     stored = StoredModel(
@@ -175,9 +175,9 @@ def _member(build: Builder, fit: Fit, weight: float, c_hat: float) -> Member:
         float(weight),
         fit.fitted.mixture,
         model.designs,
-        model.to_coefficients @ fit.weights,
+        model.to_coefficients @ fit.coordinates,
         root=model.to_coefficients @ root,
         family=model.family.to_dict(),
         flat=fit.flat @ model.to_coefficients.T if len(fit.flat) else None,
     )
-    return Member(build, fit.fitted, float(weight), fit.weights, stored, root=root)
+    return FittedModel(build, fit.fitted, float(weight), fit.coordinates, stored, root=root)

@@ -7,18 +7,18 @@ import numpy as np
 from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows, Values
 from estimation.inference.abundance import Sum
-from estimation.methods.histories import loss_shares, recapture_rows
 from estimation.methods.huggins.growth import Projection
+from estimation.methods.shared.histories import loss_shares, recapture_rows
 from estimation.survey.model import Survey
 
 _SIZE_GROUPS = ("smallest third", "middle third", "largest third")
 
 
-class Kinds:
-    """Fish of one unit with the same covariates are one kind, and are computed once.
+class CovariatePatterns:
+    """Fish of one unit with the same covariates are one pattern, and are computed once.
 
     There is a `projection` if fish grow. The data are laid out as
-    `estimation.methods.histories` describes, with a run for each kind.
+    `estimation.methods.shared.histories` describes, with a run for each pattern.
     """
 
     def __init__(self, survey: Survey, projection: Projection | None) -> None:
@@ -28,18 +28,18 @@ class Kinds:
         grown = [] if projection is None else [np.nan_to_num(projection.lengths)]
         present = np.flatnonzero(records.count > 0)
         described = np.column_stack([records.unit, *traits, *grown])[present]
-        example, kind = distinct_rows(described)
+        example, pattern = distinct_rows(described)
         example = present[example]
 
         self.survey = survey
         self.projection = projection
         self.unit = records.unit[example]
-        self.count = np.bincount(kind, records.count[present]).astype(float)
+        self.count = np.bincount(pattern, records.count[present]).astype(float)
         made = survey.made[self.unit]
         self.bounds = np.concatenate([[0], np.cumsum(made.sum(axis=1))])
-        self.kind, occasion = np.nonzero(made)
-        self.size = len(self.kind)
-        self.rows = Rows(self.unit[self.kind], survey.covariates, occasion, survey.occasions, example[self.kind])
+        self.pattern, occasion = np.nonzero(made)
+        self.size = len(self.pattern)
+        self.rows = Rows(self.unit[self.pattern], survey.covariates, occasion, survey.occasions, example[self.pattern])
         self.visit = survey.visits[self.rows.unit, occasion]
         self.losses = loss_shares(survey)[self.visit]
 
@@ -52,9 +52,11 @@ class Kinds:
         history = records.history[present]
         before = np.cumsum(history, axis=1) - history > 0
         gone = records.removed[present, None] & (np.cumsum(history[:, ::-1], axis=1)[:, ::-1] == 0)
-        by_kind = Sum(kind, len(example))
+        by_pattern = Sum(pattern, len(example))
         tallies = (history & ~before, history & before, before & ~gone)
-        self.observed = np.concatenate([by_kind.of(each.T * records.count[present]).T[made] for each in tallies])[None]
+        self.observed = np.concatenate([by_pattern.of(each.T * records.count[present]).T[made] for each in tallies])[
+            None
+        ]
 
     @cached_property
     def with_recaptures(self) -> tuple[Rows, Ints]:
@@ -67,6 +69,6 @@ class Kinds:
         if self.lengths is not None:
             cuts = np.quantile(self.lengths, [1 / 3, 2 / 3], weights=self.count, method="inverted_cdf")
             third = np.searchsorted(cuts, self.lengths)
-        _, example, into = np.unique(3 * self.visit + third[self.kind], return_index=True, return_inverse=True)
+        _, example, into = np.unique(3 * self.visit + third[self.pattern], return_index=True, return_inverse=True)
         names = _SIZE_GROUPS if self.lengths is not None else ("all fish",)
-        return Sum(into, len(example)), example, np.array(names, dtype=object)[third[self.kind[example]]]
+        return Sum(into, len(example)), example, np.array(names, dtype=object)[third[self.pattern[example]]]

@@ -11,10 +11,10 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
 from estimation.compiled import kernel
-from estimation.methods.calibration.table import look_up
+from estimation.methods.calibration.tabulated_likelihood import look_up
 
 
-class Problem(NamedTuple):
+class CalibrationModel(NamedTuple):
     table: Floats
     matrix: Floats
     """(units, columns)."""
@@ -34,7 +34,7 @@ class Problem(NamedTuple):
     sd_uniform: bool
 
 
-class Steering(NamedTuple):
+class ProposalShape(NamedTuple):
     """A normal approximation that shapes the proposals. Any values leave the posterior unchanged."""
 
     following: Floats
@@ -55,7 +55,7 @@ class State(NamedTuple):
 
 
 @kernel
-def _log_density(problem: Problem, logits: Floats, effects: Floats, sds: Floats, slopes: Floats) -> float:
+def _log_density(problem: CalibrationModel, logits: Floats, effects: Floats, sds: Floats, slopes: Floats) -> float:
     """The likelihood and the effects' prior. `slopes` gets the gradient in the logits, then in the effects."""
     table = problem.table
     term = problem.term
@@ -70,7 +70,7 @@ def _log_density(problem: Problem, logits: Floats, effects: Floats, sds: Floats,
 
 
 @kernel
-def _log_prior(problem: Problem, included: Bools, coefficients: Floats) -> float:
+def _log_prior(problem: CalibrationModel, included: Bools, coefficients: Floats) -> float:
     """Each column that may be in is in with probability 1/2, and then has a Student t coefficient."""
     freedom = problem.freedom
     parents = problem.parents
@@ -96,19 +96,25 @@ def _log_prior(problem: Problem, included: Bools, coefficients: Floats) -> float
 
 @kernel
 def _newton(
-    problem: Problem, steering: Steering, included: Bools, start: Floats, slopes: Floats, point: Floats, normals: Floats
+    problem: CalibrationModel,
+    proposal_shape: ProposalShape,
+    included: Bools,
+    start: Floats,
+    slopes: Floats,
+    point: Floats,
+    normals: Floats,
 ) -> float:
     """The log density at `point` of a normal, one Newton step from `start`, over the included columns.
 
     If `normals` are given, `point` is first drawn with them.
     """
-    units = len(steering.directions)
+    units = len(proposal_shape.directions)
     chosen = np.flatnonzero(included)
-    pull = slopes[:units] @ steering.directions + steering.information @ start
+    pull = slopes[:units] @ proposal_shape.directions + proposal_shape.information @ start
     if len(slopes) > units:
-        pull += slopes[units:] @ steering.following
+        pull += slopes[units:] @ proposal_shape.following
     size = len(chosen)
-    information = steering.information
+    information = proposal_shape.information
     factor = np.empty((size, size))
     solved = np.empty(size)
     value = 0.0
@@ -138,7 +144,9 @@ def _newton(
 
 
 @kernel
-def _move_coefficients(problem: Problem, steering: Steering, state: State, random: np.random.Generator) -> None:
+def _move_coefficients(
+    problem: CalibrationModel, proposal_shape: ProposalShape, state: State, random: np.random.Generator
+) -> None:
     """Flip each indicator in turn, with all coefficients proposed afresh; then jog each, in case that sticks."""
     included, coefficients, effects, sds, logits = state
     size = len(included)
@@ -160,12 +168,12 @@ def _move_coefficients(problem: Problem, steering: Steering, state: State, rando
                     new_included[optional[int(random.random() * len(optional))]] ^= True
             proposed[:] = 0.0
             odds = -_newton(
-                problem, steering, new_included, coefficients, slopes, proposed, random.standard_normal(size)
+                problem, proposal_shape, new_included, coefficients, slopes, proposed, random.standard_normal(size)
             )
         elif included[move - jumps]:
             at = move - jumps
             proposed[at] += (
-                2.4 * random.standard_normal() / math.sqrt(steering.information[at, at] + 1 / problem.scale**2)
+                2.4 * random.standard_normal() / math.sqrt(proposal_shape.information[at, at] + 1 / problem.scale**2)
             )
         else:
             continue
@@ -173,11 +181,11 @@ def _move_coefficients(problem: Problem, steering: Steering, state: State, rando
         if new_value == -np.inf:
             continue
         change = proposed - coefficients
-        new_logits = logits + steering.directions @ change
-        new_effects = effects + steering.following @ change if len(effects) else effects
+        new_logits = logits + proposal_shape.directions @ change
+        new_effects = effects + proposal_shape.following @ change if len(effects) else effects
         new_value += _log_density(problem, new_logits, new_effects, sds, new_slopes)
         if move < jumps:
-            odds += _newton(problem, steering, included, proposed, new_slopes, coefficients, none)
+            odds += _newton(problem, proposal_shape, included, proposed, new_slopes, coefficients, none)
         if -random.standard_exponential() < new_value - value + odds:
             value, slopes, new_slopes = new_value, new_slopes, slopes
             for at in range(size):
@@ -188,7 +196,7 @@ def _move_coefficients(problem: Problem, steering: Steering, state: State, rando
 
 
 @kernel
-def _shift_effects(problem: Problem, state: State, term: int, steps: Floats) -> Floats:
+def _shift_effects(problem: CalibrationModel, state: State, term: int, steps: Floats) -> Floats:
     """What each effect's step would add to the log-likelihood."""
     gains = np.zeros(len(steps))
     table = problem.table
@@ -199,7 +207,7 @@ def _shift_effects(problem: Problem, state: State, term: int, steps: Floats) -> 
 
 
 @kernel
-def _take(problem: Problem, state: State, term: int, steps: Floats) -> None:
+def _take(problem: CalibrationModel, state: State, term: int, steps: Floats) -> None:
     logits = state.logits
     effects = state.effects
     for unit, at in enumerate(problem.effect[term]):
@@ -208,7 +216,7 @@ def _take(problem: Problem, state: State, term: int, steps: Floats) -> None:
 
 
 @kernel
-def _sd_prior(problem: Problem, sd: float) -> float:
+def _sd_prior(problem: CalibrationModel, sd: float) -> float:
     """On the log of the SD."""
     if problem.sd_uniform:
         return math.log(sd) if sd < problem.sd_scale else -np.inf
@@ -216,7 +224,9 @@ def _sd_prior(problem: Problem, sd: float) -> float:
 
 
 @kernel
-def _move_effects(problem: Problem, steering: Steering, state: State, term: int, random: np.random.Generator) -> None:
+def _move_effects(
+    problem: CalibrationModel, proposal_shape: ProposalShape, state: State, term: int, random: np.random.Generator
+) -> None:
     """Each effect; then the SD with its effects held, which suits a large SD, and scaled, which suits a small one."""
     effects = state.effects
     sds = state.sds
@@ -225,7 +235,7 @@ def _move_effects(problem: Problem, steering: Steering, state: State, term: int,
     for _ in range(3):
         precision = 1 / sds[term] ** 2
         for at in own:
-            steps[at] = 2.4 * random.standard_normal() / math.sqrt(steering.effect_information[at] + precision)
+            steps[at] = 2.4 * random.standard_normal() / math.sqrt(proposal_shape.effect_information[at] + precision)
         gains = _shift_effects(problem, state, term, steps)
         for at in own:
             if not -random.standard_exponential() < gains[at] - precision * steps[at] * (effects[at] + steps[at] / 2):
@@ -254,13 +264,15 @@ def _move_effects(problem: Problem, steering: Steering, state: State, term: int,
 
 
 @kernel
-def sweep(problem: Problem, steering: Steering, state: State, draws: Floats, random: np.random.Generator) -> Floats:
+def sweep(
+    problem: CalibrationModel, proposal_shape: ProposalShape, state: State, draws: Floats, random: np.random.Generator
+) -> Floats:
     """Fill `draws` with coefficients, SDs and effects, a sweep apart. Returns each unit's mean curvature."""
     curvature = np.zeros(len(state.logits))
     for draw in range(len(draws)):
-        _move_coefficients(problem, steering, state, random)
+        _move_coefficients(problem, proposal_shape, state, random)
         for term in range(len(state.sds)):
-            _move_effects(problem, steering, state, term, random)
+            _move_effects(problem, proposal_shape, state, term, random)
         for at, value in enumerate(np.concatenate((state.coefficients, state.sds, state.effects))):
             draws[draw, at] = value
         for unit in range(len(curvature)):

@@ -9,35 +9,37 @@ from scipy.special import expit, logit
 
 from estimation.arrays import Columns, Floats
 from estimation.inference.abundance import Interval, Sum, relative_bias
-from estimation.inference.inferred import Inferred
+from estimation.inference.fitted import Inference
 from estimation.inference.prediction import critical_value
-from estimation.methods.huggins.family import Conditional
+from estimation.methods.huggins.family import HugginsFamily
 
 
 @dataclass(frozen=True)
 class _Weights:
-    """What each kind of fish stands for under one model."""
+    """What each pattern of fish stands for under one model."""
 
     share: float
     fish: Floats
     variance: Floats
     sensitivity: Floats
-    """(directions, kinds): how `fish` moves with one standard error of the coefficients in each direction."""
+    """(directions, patterns): how `fish` moves with one standard error of the coefficients in each direction."""
 
 
-class Expansion:
-    def __init__(self, inferred: Inferred, level: float) -> None:
+class HorvitzThompson:
+    def __init__(self, inference: Inference, level: float) -> None:
         self._critical = critical_value(level)
         self._models = []
-        for member in inferred.members:
+        for member in inference.models:
             model = member.model
-            family = cast(Conditional, model.family)
-            self.kinds = family.kinds
+            family = cast(HugginsFamily, model.family)
+            self.patterns = family.patterns
             seen = family.seen(member.linear)[0]
-            spread = self.kinds.count * (1 - seen) / seen**2
+            spread = self.patterns.count * (1 - seen) / seen**2
             assert member.root is not None
             sensitivity = member.root.T @ family.exposure(member.linear, model.predictors["detection"]) * spread
-            self._models.append(_Weights(member.weight, self.kinds.count / seen, inferred.c_hat * spread, sensitivity))
+            self._models.append(
+                _Weights(member.weight, self.patterns.count / seen, inference.c_hat * spread, sensitivity)
+            )
 
     def moments(self, sums: Sum, values: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """The sum of value / p* and its standard error: sampling, the coefficients, and any spread among models."""
@@ -51,7 +53,7 @@ class Expansion:
 
     def abundance(self, sums: Sum) -> Interval:
         """The interval is lognormal on the uncaught part. A sum with no fish has none."""
-        caught = sums.of(self.kinds.count)
+        caught = sums.of(self.patterns.count)
         estimate, se = self.moments(sums)
         se = np.where(caught > 0, se, np.nan)
         missed = np.maximum(estimate - caught, 1e-12)
@@ -61,16 +63,16 @@ class Expansion:
 
     def length_frequency(self, width: float) -> Columns:
         """Every bin from each unit's shortest fish to its longest. `unit` is the row's unit."""
-        kinds = self.kinds
-        assert kinds.lengths is not None
-        bins = np.floor(kinds.lengths / width + 1e-9).astype(np.int64)
-        units, starts, rank = np.unique(kinds.unit, return_index=True, return_inverse=True)
+        patterns = self.patterns
+        assert patterns.lengths is not None
+        bins = np.floor(patterns.lengths / width + 1e-9).astype(np.int64)
+        units, starts, rank = np.unique(patterns.unit, return_index=True, return_inverse=True)
         lowest = np.minimum.reduceat(bins, starts)
         spans = np.maximum.reduceat(bins, starts) - lowest + 1
         shift = np.cumsum(spans) - spans - lowest
         sums = Sum(bins + shift[rank], int(spans.sum()))
         number = np.arange(sums.count) - np.repeat(shift, spans)
-        caught = sums.of(kinds.count)
+        caught = sums.of(patterns.count)
         fish = self.abundance(sums)
         return {
             "unit": np.repeat(units, spans),
@@ -83,14 +85,14 @@ class Expansion:
 
     def size_distribution(self, lengths: Sequence[float]) -> Columns:
         """Each unit's percentage of stock-length fish that are of quality length, with a logit interval."""
-        kinds = self.kinds
-        assert kinds.lengths is not None
-        units = Sum(kinds.unit, kinds.survey.size)
-        stock, quality = ((kinds.lengths >= length).astype(float) for length in lengths)
-        raw = units.of(quality * kinds.count) / units.of(stock * kinds.count)
+        patterns = self.patterns
+        assert patterns.lengths is not None
+        units = Sum(patterns.unit, patterns.survey.size)
+        stock, quality = ((patterns.lengths >= length).astype(float) for length in lengths)
+        raw = units.of(quality * patterns.count) / units.of(stock * patterns.count)
         stock_fish = self.moments(units, stock)[0]
         share = self.moments(units, quality)[0] / stock_fish
-        se = self.moments(units, np.nan_to_num(quality - share[kinds.unit] * stock))[1] / stock_fish
+        se = self.moments(units, np.nan_to_num(quality - share[patterns.unit] * stock))[1] / stock_fish
         margin = self._critical * se / (share * (1 - share))
         return {
             "psd": 100 * share,

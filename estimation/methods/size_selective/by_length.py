@@ -10,13 +10,13 @@ from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.design import INTERCEPT
 from estimation.formula.rows import Rows, Values
 from estimation.inference.abundance import Sum
-from estimation.inference.counts import NegativeBinomial
-from estimation.inference.family import Cells, Linear
-from estimation.methods.histories import allot_to_occasions
-from estimation.methods.mixtures import Visits
+from estimation.inference.distributions import NegativeBinomial
+from estimation.inference.family import ExpectedCounts, Linear
+from estimation.methods.shared.histories import allot_to_occasions
+from estimation.methods.shared.mixtures import Visits
 from estimation.methods.size_selective import kernels
-from estimation.methods.size_selective.levels import Levels
-from estimation.methods.size_selective.removal import SelectiveRemoval
+from estimation.methods.size_selective.family import SelectiveRemoval
+from estimation.methods.size_selective.poisson_lognormal import PoissonLognormal
 from estimation.survey.model import Survey
 
 _NODES_PER_SD = 2.2
@@ -27,8 +27,8 @@ _MOST_NODES = 150
 
 class ByLength(SelectiveRemoval):
     """A fish of length L taken on pass j adds log(f(L) p_j(L) prod_i<j (1 - p_i(L)) / p*), where f is the lognormal
-    density and p* the unit's detection over all lengths. An unmeasured fish has L integrated out. `Levels` adds the
-    rest. Integrals use a fixed grid of lengths, so that the design matrix is fixed too.
+    density and p* the unit's detection over all lengths. An unmeasured fish has L integrated out. `PoissonLognormal`
+    adds the rest. Integrals use a fixed grid of lengths, so that the design matrix is fixed too.
 
     The data are each measured kind's catch on its passes, each visit's unmeasured catch, and each unit's net catch.
     """
@@ -78,7 +78,7 @@ class ByLength(SelectiveRemoval):
         netted = 0 if records.stop_net is None else records.stop_net
         self.in_nets = np.bincount(records.unit, records.count * netted, survey.size)[None].astype(float)
         self.in_reach = self._caught - self.in_nets
-        self._levels = Levels(self._caught)
+        self._stock_means = PoissonLognormal(self._caught)
         counts = np.concatenate([catch[survey.made[self._kind_unit]], unmeasured[survey.made]])
         self.observed = np.concatenate([counts, self.in_nets[0]])[None]
         self.piece_counts = np.concatenate([np.maximum(counts, 1), np.ones(survey.size)])
@@ -96,7 +96,7 @@ class ByLength(SelectiveRemoval):
         seen = np.add.reduceat(by_pass, self._visits.bounds[:-1], axis=1)
         log_seen = np.log(seen)
         log_spread = linear["length_spread"]
-        level, level_slope = self._levels(log_seen)
+        level, level_slope = self._stock_means(log_seen)
         shares, slopes = self.share_terms(linear, self._caught - nets, nets)
         precision = np.exp(-2 * log_spread)
         away = self._logs - linear["length"][:, self._kind_unit]
@@ -136,7 +136,7 @@ class ByLength(SelectiveRemoval):
 
     def missed(self, linear: Linear) -> NegativeBinomial:
         unseen = self._escaped(linear).sum(axis=2)
-        return self._levels.missed(np.log1p(-unseen), unseen)
+        return self._stock_means.missed(np.log1p(-unseen), unseen)
 
     def missed_by_class(self, linear: Linear) -> NegativeBinomial:
         """The grid is fine enough for sinc interpolation, whose integral between any two breaks is exact."""
@@ -156,7 +156,7 @@ class ByLength(SelectiveRemoval):
         netted = expit(-linear["reach_share"]) if "reach_share" in linear else np.zeros_like(linear["length"])
         return np.hstack([measured, unmeasured, random.binomial(self._caught.astype(np.int64), netted)], dtype=float)
 
-    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+    def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
         own, by_pass = self._taken(linear)
         measured, unmeasured, _ = self._parts(data)
         visits = self._visits
@@ -164,7 +164,9 @@ class ByLength(SelectiveRemoval):
         of_unit = self._unmeasured / np.add.reduceat(by_pass, visits.bounds[:-1], axis=1)
         expected = self._by_visit.of(own * of_kind[:, self._kind]) + by_pass * of_unit[:, visits.occasions.unit]
         observed = self._by_visit.of(measured) + unmeasured
-        return Cells(visits.occasions.unit, {"occasion": visits.occasion_labels()}, observed, expected, expected)
+        return ExpectedCounts(
+            visits.occasions.unit, {"occasion": visits.occasion_labels()}, observed, expected, expected
+        )
 
     def _parts(self, data: np.ndarray) -> tuple[Floats, Floats, Floats]:
         return data[:, : self._split], data[:, self._split : -len(self._caught)], data[:, -len(self._caught) :]

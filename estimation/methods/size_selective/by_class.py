@@ -9,19 +9,20 @@ from scipy.special import expit, gammaln
 
 from estimation.arrays import Floats
 from estimation.formula.rows import Rows, Values
-from estimation.inference.counts import NegativeBinomial
-from estimation.inference.family import Cells, Linear, sum_runs
-from estimation.methods.histories import allot_to_occasions
+from estimation.inference.distributions import NegativeBinomial
+from estimation.inference.family import ExpectedCounts, Linear, sum_runs
+from estimation.methods.shared.histories import allot_to_occasions
 from estimation.methods.size_selective import kernels
-from estimation.methods.size_selective.levels import Levels
-from estimation.methods.size_selective.removal import SelectiveRemoval
+from estimation.methods.size_selective.family import SelectiveRemoval
+from estimation.methods.size_selective.poisson_lognormal import PoissonLognormal
 from estimation.survey.model import Survey
 
 
 class ByClass(SelectiveRemoval):
     """A stock is a unit's size class. The data are the reach's catch on each of its passes, then the net's.
 
-    Each is Poisson(lambda share p prod(1 - p)), which is a multinomial given the stock's catch, times `Levels`.
+    Each is Poisson(lambda share p prod(1 - p)), which is a multinomial given the stock's catch, times
+    `PoissonLognormal`.
     """
 
     def __init__(self, survey: Survey, sizes: dict[str, Any]) -> None:
@@ -50,7 +51,7 @@ class ByClass(SelectiveRemoval):
         self.observed = catch[:, made].reshape(1, -1)
         self.in_reach, self.in_nets = catch.sum(axis=2)[:, None]
         self._caught = self.in_reach + self.in_nets
-        self._levels = Levels(self._caught[0])
+        self._stock_means = PoissonLognormal(self._caught[0])
         self.constant = float(gammaln(self._caught + 1).sum() - gammaln(catch + 1).sum())
 
         names = np.array(survey.size_classes or ["all fish"], dtype=object)[self._stock % classes]
@@ -64,7 +65,7 @@ class ByClass(SelectiveRemoval):
         reach, nets = np.hsplit(data, 2)
         chances, taken, log_taken, _ = kernels.passes(linear["detection"], self._bounds)
         seen = self._by_stock(taken)
-        level, level_slope = self._levels(np.log(seen))
+        level, level_slope = self._stock_means(np.log(seen))
         shares, slopes = self.share_terms(linear, self._by_stock(reach), self._by_stock(nets))
         pieces = self._by_stock((reach + nets) * log_taken) - self._caught * np.log(seen) + level + shares
         weights = reach + nets + ((level_slope - self._caught) / seen)[:, self._stock] * taken
@@ -75,7 +76,7 @@ class ByClass(SelectiveRemoval):
 
     def missed(self, linear: Linear) -> NegativeBinomial:
         _, taken, _, escaped = kernels.passes(linear["detection"], self._bounds)
-        return self._levels.missed(np.log(self._by_stock(taken)), escaped[:, self._bounds[1:] - 1])
+        return self._stock_means.missed(np.log(self._by_stock(taken)), escaped[:, self._bounds[1:] - 1])
 
     def missed_by_class(self, linear: Linear) -> NegativeBinomial:
         return self.missed(linear)
@@ -93,7 +94,7 @@ class ByClass(SelectiveRemoval):
         reach = random.binomial(catch, self._share(linear))
         return np.hstack([reach, catch - reach], dtype=float)
 
-    def cells(self, linear: Linear, data: np.ndarray) -> Cells:
+    def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
         taken = kernels.passes(linear["detection"], self._bounds)[1]
         share = self._share(linear)
         expected = taken * (self._caught / self._by_stock(taken))[:, self._stock]
@@ -101,7 +102,7 @@ class ByClass(SelectiveRemoval):
         if self._nets:
             expected = np.stack([expected * share, expected * (1 - share)], axis=2).reshape(len(taken), -1)
             observed = np.stack(np.hsplit(data, 2), axis=2).reshape(len(data), -1)
-        return Cells(
+        return ExpectedCounts(
             np.repeat(self.stock_unit[self._stock], 1 + self._nets), self._labels, observed, expected, expected
         )
 

@@ -8,7 +8,8 @@ from estimation.arrays import Bools, Floats
 from estimation.inference.abundance import IMPRECISE, Interval
 from estimation.inference.tables import TOTALS, number
 from estimation.methods.base import EXCLUDED, AnalysisSchema
-from estimation.methods.per_unit import (
+from estimation.methods.removal.constancy import expected_shares
+from estimation.methods.shared.per_unit import (
     NO_DEPLETION,
     PASS_CATCHES,
     UNIT_ABUNDANCE,
@@ -20,7 +21,6 @@ from estimation.methods.per_unit import (
     packed,
     pass_catches,
 )
-from estimation.methods.removal.constancy import expected_shares
 from estimation.outputs import Findings
 from estimation.survey.model import Needs, Survey
 

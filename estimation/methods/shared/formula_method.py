@@ -24,18 +24,18 @@ from estimation.inference.abundance import (
 from estimation.inference.candidates import Candidate
 from estimation.inference.correlation import correlated
 from estimation.inference.family import Family
+from estimation.inference.fitted import Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE
-from estimation.inference.goodness import REPLICATES_PER_PART, residual_columns
-from estimation.inference.inferred import Inferred
-from estimation.inference.likelihood import Likelihood
-from estimation.inference.model import Builder
+from estimation.inference.goodness_of_fit import REPLICATES_PER_PART, residual_columns
+from estimation.inference.maximum_likelihood import MaximumLikelihood
+from estimation.inference.model import ModelBuilder
 from estimation.inference.prediction import effects
 from estimation.inference.stored import StoredModel, fit_block
 from estimation.inference.uncertainty import count_family, mean_detection, missed_intervals
 from estimation.methods.base import Method
-from estimation.methods.checks import formula_faults, grouping_faults
-from estimation.methods.options import read_candidates, read_inference, read_selection, refusal
-from estimation.methods.places import predictions
+from estimation.methods.shared.formula_checks import formula_faults, grouping_faults
+from estimation.methods.shared.options import read_candidates, read_inference, read_selection, refusal
+from estimation.methods.shared.predictions import predictions
 from estimation.outputs import Findings
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
@@ -46,7 +46,7 @@ C_HAT_UNUSED = codes.warning("c_hat_unused", "`c_hat` has no effect unless the c
 _OF_OCCASIONS = "detection"
 
 
-class ModelledMethod(Method):
+class FormulaMethod(Method):
     staged_criterion: ClassVar[str] = "aicc"
     coefficient_prior: ClassVar[float] = 3.0
     has_recaptures = False
@@ -67,7 +67,7 @@ class ModelledMethod(Method):
         self.selection = read_selection(given, self.candidates, self.staged_criterion)
         self.model_count = self.selection.count(self.candidates)
         self._unused_c_hat = "c_hat" in given and not self.selection.quasi
-        self.inference = read_inference(document, self.selection, self.coefficient_prior)
+        self.fitter = read_inference(document, self.selection, self.coefficient_prior)
 
     @abstractmethod
     def parameters(self) -> Sequence[str]:
@@ -86,16 +86,16 @@ class ModelledMethod(Method):
         """Arrange the survey once, and give each candidate its family."""
 
     @abstractmethod
-    def abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime) -> Findings:
+    def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
         """The `abundance` and `totals` tables, and the method's own."""
 
     def arranged(self, survey: Survey) -> Survey:
         """The survey with any variables that the method makes for formulas to use."""
         return survey
 
-    def doubted(self, survey: Survey, inferred: Inferred) -> Inferred:
+    def doubted(self, survey: Survey, inference: Inference) -> Inference:
         """The inference with any doubts of the method's own."""
-        return inferred
+        return inference
 
     def response_curves(self, model: StoredModel) -> Columns:
         return effects(model, self.level)
@@ -131,23 +131,23 @@ class ModelledMethod(Method):
 
     def check(self, survey: Survey) -> list[Fault]:
         survey = self.arranged(survey)
-        draws = 0 if isinstance(self.inference, Likelihood) else self.inference.sampler.total
+        draws = 0 if isinstance(self.fitter, MaximumLikelihood) else self.fitter.sampler.total
         faults = formula_faults(survey, self.formulas, self.design_rows(survey), draws)
         for candidate in self.candidates:
             faults += grouping_faults(survey, candidate)
         return faults
 
     def seconds(self, survey: Survey) -> float:
-        if not isinstance(self.inference, Likelihood):
+        if not isinstance(self.fitter, MaximumLikelihood):
             return math.inf
-        fits = self.model_count * (10 if self.inference.profile else 1)
-        refits = self.inference.bootstraps * self.inference.replicates
+        fits = self.model_count * (10 if self.fitter.profile else 1)
+        refits = self.fitter.bootstraps * self.fitter.replicates
         return 0.01 + fits * 0.003 + self.design_rows(survey) * (fits * 1e-5 + refits * 2e-6)
 
     def parts(self) -> int:
-        if not isinstance(self.inference, Likelihood):
+        if not isinstance(self.fitter, MaximumLikelihood):
             return 1
-        return max(1, self.inference.bootstraps * self.inference.replicates // REPLICATES_PER_PART)
+        return max(1, self.fitter.bootstraps * self.fitter.replicates // REPLICATES_PER_PART)
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
         caught = self.caught(survey)
@@ -155,25 +155,23 @@ class ModelledMethod(Method):
             raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
         survey = self.arranged(survey)
         encoding = Encoding.learn(survey, self.formulas)
-        build = Builder(encoding, self.families(survey))
-        inferred = self.inference.infer(
-            build, self.candidates, caught, self.sample_size(survey), runtime.within(0, 0.9)
-        )
-        inferred = self.doubted(survey, inferred) if inferred.members else inferred
-        notices = [*correlated(survey, encoding, self.formulas, self.selection.constraints), *inferred.notices]
+        build = ModelBuilder(encoding, self.families(survey))
+        inference = self.fitter.infer(build, self.candidates, caught, self.sample_size(survey), runtime.within(0, 0.9))
+        inference = self.doubted(survey, inference) if inference.models else inference
+        notices = [*correlated(survey, encoding, self.formulas, self.selection.constraints), *inference.notices]
         if self._unused_c_hat:
             notices.append(Notice(C_HAT_UNUSED, f"The criterion is {self.selection.criterion}, so c_hat was not used."))
-        if not inferred.members:
+        if not inference.models:
             notices.append(Notice(codes.NOT_ESTIMATED, "None of the candidate models could be fitted."))
-            return Findings({**inferred.tables, **unestimated(survey, caught, inferred.statuses[0])}, notices)
+            return Findings({**inference.tables, **unestimated(survey, caught, inference.statuses[0])}, notices)
 
-        own = self.abundance(survey, inferred, runtime.within(0.9, 1))
-        top = inferred.members[0]
-        stored = [member.stored for member in inferred.members]
+        own = self.abundance(survey, inference, runtime.within(0.9, 1))
+        top = inference.models[0]
+        stored = [member.stored for member in inference.models]
         family = top.model.family
         cells = family.cells(top.linear, family.observed)
         tables = {
-            **inferred.tables,
+            **inference.tables,
             "residuals": {**survey.key_columns(cells.unit), **residual_columns(cells)},
             "effects": self.response_curves(top.stored),
             **own.tables,
@@ -185,17 +183,17 @@ class ModelledMethod(Method):
             notices += warned
         return Findings(tables, [*notices, *own.notices], fit_block(stored, notices))
 
-    def counted_abundance(self, survey: Survey, inferred: Inferred, runtime: Runtime, **more: Floats) -> Findings:
+    def counted_abundance(self, survey: Survey, inference: Inference, runtime: Runtime, **more: Floats) -> Findings:
         """`abundance` for a family that knows the distribution of its missed fish. `more` are further columns."""
         caught = self.caught(survey)
-        estimable = inferred.statuses != NOT_IDENTIFIABLE
+        estimable = inference.statuses != NOT_IDENTIFIABLE
         sums = [Sum(np.arange(survey.size), survey.size), *(each.sum for each in stratifications(survey, estimable))]
-        of_stocks = [each.through(count_family(inferred.members[0]).stock_unit) for each in sums]
-        missed, *totals = missed_intervals(inferred, of_stocks, self.level, self.seed, runtime)
+        of_stocks = [each.through(count_family(inference.models[0]).stock_unit) for each in sums]
+        missed, *totals = missed_intervals(inference, of_stocks, self.level, self.seed, runtime)
         units = missed.plus(caught).only(estimable)
-        more["detection"] = mean_detection(inferred.members)
+        more["detection"] = mean_detection(inference.models)
         more = {name: np.where(estimable, values, np.nan) for name, values in more.items()}
-        statuses = flag_imprecise(inferred.statuses, units)
+        statuses = flag_imprecise(inference.statuses, units)
         tables = abundance_tables(
             survey, caught, units, statuses, lambda at, of: totals[at].plus(of.of(caught)), **more
         )

@@ -13,7 +13,7 @@ from scipy.special import digamma, gammaln
 from estimation import codes
 from estimation.arrays import Columns, Floats, Ints, Texts
 from estimation.inference.abundance import Interval, Sum, abundance_tables, flag_imprecise
-from estimation.inference.counts import NegativeBinomial
+from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.optimiser import maximise
 from estimation.inference.prediction import summarise
 from estimation.inference.stored import evenly
@@ -73,14 +73,14 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Population:
+class AbundancePrior:
     """The log mean (per unit of area) and log size, with a root of their covariance."""
 
     estimates: Floats
     root: Floats
 
     @classmethod
-    def fit(cls, evidence: Sequence[Evidence], rough_mean: float) -> "Population":
+    def fit(cls, evidence: Sequence[Evidence], rough_mean: float) -> "AbundancePrior":
         centre = np.array([np.log(rough_mean), 0.0])
 
         def objective(points: Floats) -> tuple[Floats, Floats]:
@@ -99,8 +99,8 @@ class Population:
             differences = (gradients[0] - gradients[1:]) / 1e-5
             return (differences + differences.T) / 2
 
-        summit = maximise(objective, information, centre)
-        return cls(summit.point, summit.axes / np.sqrt(np.maximum(summit.curvatures, _PRIOR_SD.max() ** -2)))
+        optimum = maximise(objective, information, centre)
+        return cls(optimum.point, optimum.axes / np.sqrt(np.maximum(optimum.curvatures, _PRIOR_SD.max() ** -2)))
 
     def distribution(self, area: float) -> NegativeBinomial:
         return NegativeBinomial(np.exp(self.estimates[:1]) * area, np.exp(-self.estimates[1]))

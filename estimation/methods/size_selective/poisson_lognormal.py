@@ -14,14 +14,14 @@ from numpy.polynomial.polynomial import polyder, polyval
 from scipy.special import gammaln
 
 from estimation.arrays import Floats
-from estimation.inference.counts import NegativeBinomial
+from estimation.inference.distributions import NegativeBinomial
 
 _VARIANCE = 100.0
 _LEAST_LOG_DETECTION = -15.0
 _NODES = np.linspace(0, 1, 801)
 
 
-class Levels:
+class PoissonLognormal:
     def __init__(self, caught: Floats) -> None:
         distinct, which = np.unique(caught, return_inverse=True)
         self._caught = caught

@@ -1,0 +1,259 @@
+"""Counts calibrated against mark-recapture or removal estimates (Staton et al. 2022)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from marshmallow import fields
+from scipy.special import expit
+
+from estimation import codes
+from estimation.arrays import Bools, Columns, Floats, Ints, Texts
+from estimation.documents import StrictSchema, about
+from estimation.formula.design import Design, Predictor
+from estimation.formula.encoding import Encoding
+from estimation.formula.needs import with_formulas
+from estimation.formula.rows import Rows
+from estimation.formula.syntax import BUILT_IN
+from estimation.inference.abundance import status_notices
+from estimation.inference.bayes.bayesian import poor_predictions
+from estimation.inference.bayes.diagnostics import Sampler
+from estimation.inference.fitting import dropped_notices
+from estimation.inference.goodness_of_fit import POOR_FIT
+from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, effects, outside_range
+from estimation.inference.stored import fit_block
+from estimation.inference.tables import (
+    ABUNDANCE,
+    COEFFICIENTS,
+    EFFECTS,
+    GOODNESS_OF_FIT,
+    MEDIAN,
+    MODELS,
+    RESIDUALS,
+    SAMPLING,
+    TOTALS,
+)
+from estimation.inference.uncertainty import draw_count
+from estimation.methods.base import EXCLUDED, AnalysisSchema, Method, choice
+from estimation.methods.calibration import reporting
+from estimation.methods.calibration.captures import MARKING_MODELS
+from estimation.methods.calibration.pairs import CONDITIONAL, EXTERNAL, FULL, Pairs, paired_units, rough_density
+from estimation.methods.calibration.sampler import PAPER_PRIORS, STUDENT_FREEDOM, Calibration, calibrate
+from estimation.methods.calibration.tabulated_likelihood import tabulate
+from estimation.methods.mark_recapture.method import NO_RECAPTURES
+from estimation.methods.shared.abundance_prior import (
+    COUNT_COLUMNS,
+    AbundancePrior,
+    Evidence,
+    count_columns,
+    posterior_tables,
+)
+from estimation.methods.shared.formula_checks import formula_faults, place_faults, unit_faults
+from estimation.methods.shared.options import (
+    DetectionFields,
+    PredictionFields,
+    SamplingFields,
+    read_candidates,
+    read_selection,
+    refusal,
+    term_list,
+)
+from estimation.methods.shared.per_unit import NO_DEPLETION, packed, undepleted
+from estimation.methods.shared.predictions import DETECTION_PREDICTIONS, predictions
+from estimation.outputs import Column, Findings, stack
+from estimation.problems import CannotEstimate, Fault, Notice
+from estimation.runtime import Runtime
+from estimation.survey.model import Needs, Survey
+
+TAKEN_AS_KNOWN = codes.status("taken_as_known", "Under `external`, abundance is fixed, so it has no interval.")
+COUNT_ABOVE_CAPTURES = codes.status(
+    "count_above_captures", "The count is more than the capture data allow: fish moved, or were counted twice."
+)
+UNSCALED = codes.warning("unscaled_covariate", "The prior suits covariates on the scale of 1; this one is not.")
+
+_NORMAL_FREEDOM = 1e6
+
+
+class IndicatorSelectionSchema(StrictSchema):
+    keep = term_list("Terms that are always in the model, and so have no indicator.")
+
+
+class CalibrationSchema(AnalysisSchema, DetectionFields, SamplingFields, PredictionFields):
+    inference = choice(("bayesian",), "This method is always Bayesian.", "bayesian")
+    capture_model = choice(MARKING_MODELS, "The mark-recapture model. By default, the one with the least WAIC.")
+    abundance_model = choice((CONDITIONAL, EXTERNAL, FULL), "How the capture data give abundance.", CONDITIONAL)
+    selection = fields.Nested(IndicatorSelectionSchema, metadata=about("Limits on the selection of terms."))
+
+
+class CountCalibration(Method):
+    name = "count_calibration"
+    summary = "The detection of snorkel or single-pass counts, learnt where they are paired with capture data."
+    citation = (
+        "Staton, B. A., C. Justice, S. White, E. R. Sedell, L. A. Burns, and M. J. Kaylor. 2022. Accounting for "
+        "uncertainty when estimating drivers of imperfect detection: an integrated approach illustrated with snorkel "
+        "surveys for riverine fishes. Fisheries Research. doi:10.1016/j.fishres.2021.106209."
+    )
+    schema = CalibrationSchema
+    tables = (
+        ABUNDANCE.plus(MEDIAN, *COUNT_COLUMNS, Column("paired", "flag", "Whether the unit has capture data too.")),
+        TOTALS,
+        reporting.CAPTURE_MODELS,
+        MODELS,
+        COEFFICIENTS,
+        GOODNESS_OF_FIT,
+        RESIDUALS,
+        EFFECTS,
+        SAMPLING,
+        DETECTION_PREDICTIONS,
+        EXCLUDED,
+    )
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(document)
+        (candidate,) = read_candidates(document, ("detection",), [{}]).values()
+        self.formula = candidate.formulas["detection"]
+        if BUILT_IN.intersection(self.formula.variables):
+            raise refusal("detection", "A count is made once, so `occasion` and `recapture` cannot affect it.")
+        constraints = read_selection(document.get("selection", {}), [candidate], "aicc").constraints
+        self.kept = constraints.kept(self.formula.terms)
+        self.marks = "counts" not in document["columns"]
+        if self.marks and "occasion" in document["columns"]:
+            raise refusal("columns.occasion", "This method takes one row for each unit, with a summary of two samples.")
+        self.skipping = document["on_invalid"] == "skip"
+        self.capture_model = document.get("capture_model")
+        self.form = document["abundance_model"]
+        if self.capture_model and not self.marks:
+            raise refusal("capture_model", "Removal counts have only one model, a constant capture probability.")
+        given = document.get("priors", {})
+        self.priors = PAPER_PRIORS.updated(given)
+        self.freedom = _NORMAL_FREEDOM if "coefficient" in given else STUDENT_FREEDOM
+        self.sampler = Sampler.read(document.get("sampler", {}), draws=2_500, tune=400)
+        self.predict_for = document["predict_for"]
+
+    def needs(self) -> Needs:
+        needs = Needs(frozenset({"summary", "wide"}), marks=self.marks, index_count=True, in_sequence=True)
+        return with_formulas(replace(needs, per_unit=frozenset(self.formula.fixed_variables)), [self.formula])
+
+    def caught(self, survey: Survey) -> Ints:
+        return np.maximum(super().caught(survey), 0 if survey.index_counts is None else survey.index_counts)
+
+    def seconds(self, survey: Survey) -> float:
+        return np.inf
+
+    def check(self, survey: Survey) -> list[Fault]:
+        """A count-only row with a level that the calibration lacks is refused, or under `skip`, left unestimated."""
+        faults = formula_faults(survey, [self.formula], survey.size, self.sampler.total)
+        if faults or not len(paired_units(survey, self.form)):
+            return faults
+        encoding = self._design(survey).encoding
+        expressions = self.formula.expressions
+        faults = [] if self.skipping else unit_faults(survey, encoding, expressions, Rows.of_units(survey))
+        return faults + (place_faults(survey.new_units, encoding, expressions) if survey.new_units else [])
+
+    def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        if not survey.counts[paired_units(survey, self.form)].any():
+            raise CannotEstimate(codes.NO_CATCH, "No unit has a count and fish caught in two or more samples.")
+        area = np.ones(survey.size) if survey.area is None else survey.area
+        pairs = Pairs.of(survey, self.form, self.capture_model, area, runtime.within(0, 0.15))
+        design = self._design(survey)
+        rows = Rows.of_units(survey)
+        if not design.columns:
+            raise CannotEstimate(codes.NOT_ESTIMATED, "The formula has no column that the paired units can inform.")
+        settings = (self.kept, self.priors, self.freedom, self.sampler, self.seed, runtime.within(0.2, 0.9))
+        found = calibrate(tabulate(pairs.supports, pairs.counts), design, rows.take(pairs.units), *settings)
+        model = found.model
+        random = np.random.default_rng([self.seed, 8])
+
+        logits = model.linear("detection", rows, model.sample(draw_count(survey.size), random), "known", self.seed)
+        chances = expit(logits)
+        fish = self._draw_abundance(survey, pairs, logits, area, random)
+        outside, notices = outside_range([model], ("detection",), rows)
+        statuses = self._statuses(survey, pairs, found, outside, np.isnan(logits[0]))
+        more = {
+            **count_columns(survey.index_counts, chances, self.level),
+            "paired": np.isin(rows.unit, pairs.units).tolist(),
+        }
+        tables, statuses = posterior_tables(survey, self.caught(survey), fish, statuses, self.level, **more)
+        if self.form == EXTERNAL:
+            _without_intervals(tables, pairs.units)
+
+        seen = (pairs.counts, fish[:, pairs.units], chances[:, pairs.units])
+        checks = [reporting.count_check(model.name, *seen, random), reporting.capture_check(pairs.captures, random)]
+        tables |= {
+            "capture_models": reporting.capture_models(pairs.waic, pairs.captures[0].model),
+            "models": reporting.model_probabilities(found),
+            "coefficients": reporting.coefficients(found, self.level),
+            "goodness_of_fit": stack(checks),
+            "residuals": {**survey.key_columns(pairs.units), **reporting.residuals(*seen)},
+            "effects": effects(model, self.level),
+            "sampling": found.diagnostics.row(model.name),
+        }
+        if survey.new_units:
+            tables["predictions"], warned = predictions(
+                [model], survey.new_units, self.predict_for, self.level, self.seed
+            )
+            notices += warned
+        notices += [*dropped_notices(model.name, model.designs), *_unscaled(design, rows.take(pairs.units))]
+        notices += found.diagnostics.notices(model.name, reporting.term_names(found))
+        notices += [notice for check in checks for notice in poor_predictions(check)]
+        if np.isin(statuses[pairs.units], (NO_DEPLETION, NO_RECAPTURES)).mean() > 0.5:
+            message = "Most paired units show no depletion or no recaptures, so the calibration rests on its priors."
+            notices.append(Notice(POOR_FIT, message, {"model": model.name}))
+        return Findings(tables, [*notices, *status_notices(survey, statuses)], fit_block([model], notices))
+
+    def _design(self, survey: Survey) -> Design:
+        """Scaling, levels and ranges come from the paired units, so count-only rows do not change the calibration."""
+        units = paired_units(survey, self.form)
+        covariates = {name: replace(each, values=each.values[units]) for name, each in survey.covariates.items()}
+        paired = replace(survey, made=survey.made[units], covariates=covariates)
+        return Predictor.build(self.formula, Encoding.learn(paired, [self.formula]), Rows.of_units(paired)).design
+
+    def _draw_abundance(
+        self, survey: Survey, pairs: Pairs, logits: Floats, area: Floats, random: np.random.Generator
+    ) -> Floats:
+        assert survey.index_counts is not None
+        fish = np.full(logits.shape, np.nan)
+        for unit, support, count in zip(pairs.units, pairs.supports, pairs.counts, strict=True):
+            fish[:, unit] = support.draw(count, logits[:, unit], random)
+        alone = np.setdiff1d(np.flatnonzero(~np.isnan(logits[0])), pairs.units)
+        if len(alone):
+            counts = survey.index_counts[alone].astype(float)
+            chances = expit(logits[:, alone])
+            evidence = [pairs.evidence, Evidence.of_counts(counts, chances * area[alone])]
+            population = AbundancePrior.fit(evidence, rough_density(survey, area))
+            uncounted = population.uncounted(counts, chances, area[alone], len(alone) / survey.size, random)
+            fish[:, alone] = np.maximum(counts + uncounted, self.caught(survey)[alone])
+        return fish
+
+    def _statuses(self, survey: Survey, pairs: Pairs, found: Calibration, outside: Bools, unknown: Bools) -> Texts:
+        statuses = np.where(outside, EXTRAPOLATED, codes.OK).astype(object)
+        if self.form == EXTERNAL:
+            statuses[pairs.units] = TAKEN_AS_KNOWN
+        if survey.recaptured is not None:
+            unmatched = ~survey.recaptured[pairs.units].any(axis=1) & survey.counts[pairs.units].any(axis=1)
+            statuses[pairs.units[unmatched]] = NO_RECAPTURES
+        else:
+            level = undepleted(packed(survey.counts, survey), survey.made.sum(axis=1)) & survey.counts.any(axis=1)
+            statuses[pairs.units[level[pairs.units]]] = NO_DEPLETION
+        statuses[pairs.in_conflict()] = COUNT_ABOVE_CAPTURES
+        if not found.diagnostics.converged:
+            statuses[:] = found.diagnostics.status
+        statuses[unknown] = NOT_PREDICTABLE
+        return statuses
+
+
+def _without_intervals(tables: dict[str, Columns], units: Ints) -> None:
+    for name in {"se", "lower", "upper", "density_lower", "density_upper"}.intersection(tables["abundance"]):
+        tables["abundance"][name][units] = np.nan
+        tables["totals"][name] = None
+
+
+def _unscaled(design: Design, rows: Rows) -> list[Notice]:
+    """Inclusion probabilities depend on the prior's width, and so on a covariate's units."""
+    notices = []
+    for name, values in zip(design.names, design.matrix(rows).T, strict=True):
+        if not np.isin(values, (0, 1)).all() and (not 0.1 < values.std() < 5 or abs(values.mean()) > 5):
+            message = f"{name} has mean {values.mean():.3g} and SD {values.std():.3g}. Wrap it in scale()."
+            notices.append(Notice(UNSCALED, message, {"term": name}))
+    return notices

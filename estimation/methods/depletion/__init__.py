@@ -1,0 +1,1 @@
+"""Leslie's and DeLury's depletion regressions."""

@@ -1,0 +1,250 @@
+"""Single-pass catches or snorkel counts turned into abundance by a stored fit."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from marshmallow import fields
+from scipy.special import expit
+
+from estimation import codes
+from estimation.arrays import Floats
+from estimation.documents import about
+from estimation.formula.needs import with_formulas
+from estimation.formula.rows import Rows, Values
+from estimation.formula.syntax import OCCASION
+from estimation.inference.abundance import Sum, status_notices
+from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outside_range, shared_draws
+from estimation.inference.stored import StoredModel
+from estimation.inference.tables import ABUNDANCE, MEDIAN, TOTALS
+from estimation.inference.uncertainty import draw_count
+from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
+from estimation.methods.expansion.stored_fits import UNUSABLE_FIT, GroupFit, read_fit, unusable
+from estimation.methods.shared.abundance_prior import (
+    COUNT_COLUMNS,
+    AbundancePrior,
+    Evidence,
+    count_columns,
+    posterior_tables,
+)
+from estimation.methods.shared.formula_checks import unit_faults
+from estimation.methods.shared.options import PredictionFields, refusal
+from estimation.methods.shared.size_breaks import SIZE_CLASS, classes_of
+from estimation.outputs import Findings
+from estimation.problems import CannotEstimate, Fault, Notice
+from estimation.runtime import Runtime
+from estimation.survey.model import Needs, Survey
+
+ASSUMED = codes.warning("expansion_assumes", "The expansion rests on an assumption that its input could not settle.")
+
+_USED = ("detection", "reach_share")
+_NORMALS, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+
+
+class ExpansionSchema(AnalysisSchema, PredictionFields):
+    fit = fields.Raw(
+        required=True,
+        metadata={
+            **about("A result document. Over HTTP, also a job's id or a name from `/v1/fits`."),
+            "oneOf": [{"type": "string"}, {"type": "object"}],
+        },
+    )
+
+
+class CountExpansion(Method):
+    name = "count_expansion"
+    summary = "Abundance from new single-pass catches or counts, with the detection of a stored fit."
+    citation = "The use that Staton et al. (2022), Mollenhauer and Brewer (2017) and Howard et al. (2019) propose."
+    schema = ExpansionSchema
+    tables = (ABUNDANCE.plus(MEDIAN, *COUNT_COLUMNS), TOTALS, EXCLUDED)
+    spared_faults = Method.spared_faults | {UNUSABLE_FIT}
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(document)
+        self.stored = read_fit(document["fit"])
+        self.fit = GroupFit({}, (), ())
+        self.columns = document["columns"]
+        self.predict_for = document["predict_for"]
+        for name in {name for each in self.stored for name in each.key} - {*document["by"]}:
+            raise refusal("by", f"The fit was made by {name}, so these counts need {name!r} in `by` too.")
+        sizes = self.stored[0].models[0].family
+        self.length, self.size_class, self.breaks = (
+            sizes.get(name) for name in ("length", "size_class", "size_breaks")
+        )
+        models = [model for each in self.stored for model in each.models]
+        self.formulas = [model.designs[name].formula for model in models for name in model.designs if self._uses(name)]
+        self.labels = {name for model in models for name in model.encoding.levels if name not in model.encoding.spreads}
+        self.numbers = {name for model in models for name in model.encoding.spreads}
+        variables = {name for formula in self.formulas for name in formula.variables}
+        if "length" not in self.columns and (
+            (self.breaks and SIZE_CLASS in variables)
+            or (self.length in variables and "length" not in models[0].designs)
+        ):
+            raise refusal("columns.length", "The fit's detection depends on length, so give each fish's `length`.")
+
+    def _uses(self, parameter: str) -> bool:
+        """Nets that were set catch what the reach does not, and measured fish need no length distribution."""
+        role = {"reach_share": "stop_net", "length": "length"}.get(parameter)
+        return parameter == "detection" or (role is not None and role not in self.columns)
+
+    def provenance(self, document: Mapping[str, Any]) -> dict[str, Any]:
+        """A digest of the fit's origin stands for its draws."""
+        origin = document["fit"].get("provenance")
+        made_from = origin.get("data_sha256") if isinstance(origin, Mapping) else None
+        return {**document, "fit": {"method": document["fit"].get("method"), "data_sha256": made_from}}
+
+    def for_group(self, key: Mapping[str, str]) -> "CountExpansion":
+        bound = copy.copy(self)
+        bound.fit = next((each for each in self.stored if each.key.items() <= key.items()), self.fit)
+        return bound
+
+    @property
+    def models(self) -> Sequence[StoredModel]:
+        return self.fit.models
+
+    def needs(self) -> Needs:
+        needs = Needs(frozenset({"long", "fish"}), frozenset({"length", "size_class", "stop_net"}), single_count=True)
+        needs = with_formulas(needs, [replace(formula, groupings=()) for formula in self.formulas])
+        supplied = {self.length, self.size_class if "size_class" in self.columns or self.breaks else None}
+        groups = {name for formula in self.formulas for names in formula.groupings for name in names}
+        used = needs.variables - supplied
+        return replace(
+            needs,
+            variables=used | groups,
+            optional=frozenset(groups - used),
+            numbers=used & self.numbers,
+            positive=used & needs.positive,
+            non_negative=used & needs.non_negative,
+            factors=(used & self.labels) | (groups - self.numbers),
+            per_record=used,
+        )
+
+    def check(self, survey: Survey) -> list[Fault]:
+        if cause := self._unusable():
+            return [unusable(cause)]
+        column = self.columns.get("occasion")
+        fitted = self.models[0].family
+        if (survey.made.sum(axis=1) > 1).any():
+            message = "Each unit may have only one pass or count. Keep one with `where`, or add its column to `unit`."
+            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, column)]
+        if fitted.get("removal") and self._occasions(survey).intersection(fitted["occasions"][1:]):
+            message = (
+                "The fit is of removal passes, so only a first pass can be expanded: later ones fish what was left."
+            )
+            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, column)]
+        designs = [model.designs[name] for model in self.models for name in model.designs if self._uses(name)]
+        expressions = list(dict.fromkeys(each for design in designs for each in design.formula.expressions))
+        return unit_faults(survey, self.models[0].encoding, expressions, self._rows(survey)[0])
+
+    def _unusable(self) -> str | None:
+        if not self.models:
+            return "The fit has no model for this group."
+        return None if self.models[0].status == codes.OK else f"The fit is not sound: it is {self.models[0].status}."
+
+    def _occasions(self, survey: Survey) -> set[str]:
+        """The occasions that the counts say they were made on, if they say."""
+        return set(survey.occasion_labels[survey.made.sum(axis=0) > 0]) if "occasion" in self.columns else set()
+
+    def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        if cause := self._unusable():
+            raise CannotEstimate(NOT_PREDICTABLE, cause)
+        random = np.random.default_rng([self.seed, 9])
+        counts = survey.counts.sum(axis=1)
+        rows, fish, by_unit = self._rows(survey)
+        draws = shared_draws(self.models, draw_count(rows.size), self.seed)
+        chances = np.concatenate([self._chances(model, rows, values) for model, values in draws])
+        if rows.record is not None:
+            weights = random.standard_gamma(fish, chances.shape)
+            chances = by_unit.of(weights) / by_unit.of(weights / chances)
+
+        known = ~np.isnan(chances).any(axis=0)
+        area = (np.ones(survey.size) if survey.area is None else survey.area)[known]
+        abundance = np.full(chances.shape, np.nan)
+        seen = counts[known].astype(float)
+        usable = chances[:, known]
+        if known.any():
+            rough = (seen.sum() + 1) / (usable.mean(axis=0) @ area)
+            population = AbundancePrior.fit([Evidence.of_counts(seen, usable * area)], rough)
+            abundance[:, known] = seen + population.uncounted(seen, usable, area, 1.0, random)
+
+        outside, notices = outside_range(self.models, _USED, rows)
+        cases = [~known, by_unit.of(outside) > 0]
+        statuses = np.select(cases, [NOT_PREDICTABLE, EXTRAPOLATED], codes.OK).astype(object)
+        more = count_columns(counts, chances, self.level)
+        tables, statuses = posterior_tables(survey, counts, abundance, statuses, self.level, **more)
+        return Findings(
+            tables, [*self.fit.doubts, *self._assumptions(survey), *notices, *status_notices(survey, statuses)]
+        )
+
+    def _rows(self, survey: Survey) -> tuple[Rows, Floats, Sum]:
+        """A row for each unit or, if fish differ, for each record; the fish in each; and their sum by unit.
+
+        A unit's detection is then the harmonic mean of its fish's. One with no fish borrows a sample of the others'.
+        """
+        rows = Rows.of_occasions(survey)
+        fish: Floats = np.ones(survey.size)
+        if survey.records is not None and survey.records.count.any():
+            records, fish = Rows.of_scope(survey, "record")
+            random = np.random.default_rng([self.seed, 10])
+            empty = np.flatnonzero(~survey.counts.any(axis=1))
+            borrowed = random.choice(records.size, (len(empty), 20), p=fish / fish.sum()).ravel()
+            rows = records.take(np.concatenate([np.flatnonzero(fish), borrowed]))
+            unit = np.concatenate([records.unit[fish > 0], np.repeat(empty, 20)])
+            rows = replace(rows, unit=unit, occasion=survey.made.argmax(axis=1)[unit])
+            fish = np.concatenate([fish[fish > 0], np.ones(len(borrowed))])
+        encoding = self.models[0].encoding
+        as_fitted = self._occasions(survey).intersection(encoding.levels.get(OCCASION, ()))
+        given = {} if as_fitted else {OCCASION: encoding.first_occasion(rows.size)}
+        of_fish = {self.length: survey.length_column, self.size_class: survey.size_class_column}
+        if rows.record is None:
+            of_fish |= {name: name for name, each in survey.covariates.items() if each.scope == "record"}
+            known = [
+                name for name, column in of_fish.items() if column and name in {*encoding.spreads, *encoding.levels}
+            ]
+            given |= encoding.typical(known, rows.size).given
+        else:
+            given |= {name: rows.values(column) for name, column in of_fish.items() if name and column}
+        if self.breaks and SIZE_CLASS in encoding.levels and self.size_class == SIZE_CLASS:
+            typical = encoding.typical([SIZE_CLASS], rows.size).given[SIZE_CLASS]
+            given[SIZE_CLASS] = classes_of(given[self.length].numbers, self.breaks) if self.length in given else typical
+        return replace(rows, given=given), fish, Sum(rows.unit, survey.size)
+
+    def _chances(self, model: StoredModel, rows: Rows, values: Floats) -> Floats:
+        def chance(parameter: str, of: Rows) -> Floats:
+            return expit(model.linear(parameter, of, values, self.predict_for, self.seed))
+
+        if "length" in model.designs and self._uses("length") and self.length in model.encoding.spreads:
+            centre, spread = (model.fixed(name, rows, model.estimates[None])[0] for name in ("length", "length_spread"))
+            nodes = (
+                rows.having(str(self.length), Values(np.exp(centre + np.exp(spread) * normal))) for normal in _NORMALS
+            )
+            weighted = (weight * chance("detection", each) for weight, each in zip(_NORMAL_WEIGHTS, nodes, strict=True))
+            chances = np.asarray(sum(weighted)) / _NORMAL_WEIGHTS.sum()
+        else:
+            chances = chance("detection", rows)
+        if "reach_share" in model.designs and self._uses("reach_share"):
+            chances = chances * chance("reach_share", rows)
+        return np.maximum(chances, 1e-12)
+
+    def _assumptions(self, survey: Survey) -> list[Notice]:
+        model = self.models[0]
+        groups = {name for term in model.random_terms for name in term.grouping} - set(survey.covariates)
+        assumptions = {
+            "No `stop_net` column was given, so the catch is taken to be from the reach alone.": (
+                "reach_share" in model.designs and self._uses("reach_share")
+            ),
+            "No `length` column was given, so the fish are taken to be of the fitted sizes.": (
+                any(self.length in each.designs["detection"].formula.variables for each in self.models)
+                and self._uses("length")
+            ),
+            "The counts are taken to be like the first occasion of the fit.": (
+                OCCASION in model.designs["detection"].formula.variables
+                and not self._occasions(survey).intersection(model.encoding.levels[OCCASION])
+            ),
+            f"The tables have no {', '.join(sorted(groups))}, so each unit is taken to be a new group.": (
+                bool(groups) and self.predict_for != "average"
+            ),
+        }
+        return [Notice(ASSUMED, message) for message, holds in assumptions.items() if holds]

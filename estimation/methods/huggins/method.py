@@ -1,0 +1,144 @@
+"""Huggins capture-recapture, and length frequencies corrected for detection (Breton et al. 2013)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Columns, Texts
+from estimation.formula.syntax import RECAPTURE, quoted
+from estimation.inference.abundance import Sum, abundance_tables, flag_imprecise, status_notices
+from estimation.inference.candidates import Candidate
+from estimation.inference.family import Family
+from estimation.inference.fitted import Inference
+from estimation.inference.fitting import NOT_IDENTIFIABLE
+from estimation.inference.tables import ABUNDANCE, RANKING_TABLES, TOTALS
+from estimation.methods.base import EXCLUDED
+from estimation.methods.huggins.covariate_patterns import CovariatePatterns
+from estimation.methods.huggins.family import HugginsFamily
+from estimation.methods.huggins.growth import GROWTH_DATA, Growth
+from estimation.methods.huggins.horvitz_thompson import HorvitzThompson
+from estimation.methods.huggins.probabilities import capture_probabilities, odds_ratios
+from estimation.methods.huggins.schema import TABLES, HugginsSchema
+from estimation.methods.shared.formula_method import FormulaMethod
+from estimation.methods.shared.options import refusal
+from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
+from estimation.outputs import Findings
+from estimation.problems import CannotEstimate, Fault
+from estimation.runtime import Runtime
+from estimation.survey.model import Needs, Survey
+
+_MOST_BINS = 1_000_000
+
+
+class Huggins(FormulaMethod):
+    name = "huggins"
+    summary = "Abundance and corrected length frequencies from tagged fish, with detection that depends on each fish."
+    citation = (
+        "Breton, A. R., J. A. Hawkins, and D. L. Winkelman. 2013. Correcting length-frequency distributions for "
+        "imperfect detection. North American Journal of Fisheries Management. doi:10.1080/02755947.2013.829141."
+    )
+    schema = HugginsSchema
+    tables = (ABUNDANCE, TOTALS, *TABLES, *RANKING_TABLES, DETECTION_PREDICTIONS, EXCLUDED)
+    has_recaptures = True
+    spared_faults = FormulaMethod.spared_faults | {GROWTH_DATA}
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        columns = document["columns"]
+        self.length = columns.get("length")
+        self.bins = document.get("length_frequency")
+        given = document.get("growth")
+        self.growth = given and Growth(given.get("k"), given.get("asymptotic_length"), given["threshold"])
+        for name, role in (("length_frequency", "length"), ("growth", "length"), ("growth", "date")):
+            if name in document and not columns.get(role):
+                raise refusal(name, f"This needs `{role}` in `columns`.")
+        super().__init__(document)
+
+    def parameters(self) -> Sequence[str]:
+        return ("detection",)
+
+    def default_models(self) -> Sequence[Mapping[str, str]]:
+        """Otis's M0, Mt and Mb, each also with length if that is known."""
+        terms = {"constant": "1", "occasion": "occasion", "behaviour": "recapture"}
+        models = [{"name": name, "detection": f"~ {term}"} for name, term in terms.items()]
+        for name, term in terms.items() if self.length else ():
+            label = "length" if term == "1" else f"length + {name}"
+            models.append({"name": label, "detection": f"~ {quoted(self.length)} + {term}"})
+        return models
+
+    def table_needs(self) -> Needs:
+        return Needs(
+            frozenset({"fish", "histories", "summary"}),
+            roles=frozenset({"length"}),
+            per_record=frozenset(name for formula in self.formulas for name in formula.variables),
+            marks=True,
+            tags_on_release=True,
+        )
+
+    def sample_size(self, survey: Survey) -> int:
+        return int(self.caught(survey) @ survey.made.sum(axis=1))
+
+    def design_rows(self, survey: Survey) -> int:
+        return 0 if survey.records is None else 2 * int(survey.made.sum(axis=1)[survey.records.unit].sum())
+
+    def check(self, survey: Survey) -> list[Fault]:
+        if survey.records is None:
+            return [Fault(codes.INVALID_ANALYSIS, "This method needs a `tag` or a `history` in `columns`.", "catch")]
+        faults = super().check(survey) + (self.growth.faults(survey) if self.growth else [])
+        if self.bins and survey.length_column and len(survey.records.unit):
+            span = np.ptp(survey.covariates[survey.length_column].values)
+            if span / self.bins["bin_width"] * survey.size > _MOST_BINS:
+                message = f"This gives more than {_MOST_BINS:,} bins. Use wider ones."
+                faults.append(Fault(codes.LIMIT_EXCEEDED, message, "analysis", None, "length_frequency.bin_width"))
+        return faults
+
+    def families(self, survey: Survey) -> Callable[[Candidate], Family]:
+        for fault in self.growth.faults(survey) if self.growth else ():
+            raise CannotEstimate(codes.NOT_ESTIMATED, fault.message)
+        patterns = CovariatePatterns(survey, self.growth.apply(survey, self.level) if self.growth else None)
+        return lambda each: HugginsFamily(patterns, RECAPTURE in each.formulas["detection"].variables)
+
+    def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
+        caught = self.caught(survey)
+        estimator = HorvitzThompson(inference, self.level)
+        top = inference.models[0].stored
+        owner = estimator.patterns.unit
+        estimable = inference.statuses != NOT_IDENTIFIABLE
+        units = estimator.abundance(Sum(owner, survey.size)).only(estimable)
+        statuses = flag_imprecise(np.where(caught == 0, codes.NO_CATCH, inference.statuses), units)
+        tables = abundance_tables(
+            survey,
+            caught,
+            units,
+            statuses,
+            lambda _, sums: estimator.abundance(sums.through(owner)),
+            detection=caught / units.estimate,
+        )
+        tables["capture_probabilities"] = capture_probabilities(survey, top, self.level)
+        tables["odds_ratios"] = odds_ratios(top, inference.tables["coefficients"], survey.length_column, self.level)
+        if self.bins:
+            tables |= self._size_tables(survey, estimator, statuses)
+        notices = status_notices(survey, statuses)
+        if projection := estimator.patterns.projection:
+            tables["growth"] = projection.table
+            notices = [*projection.notices, *notices]
+        return Findings(tables, notices)
+
+    def _size_tables(self, survey: Survey, estimator: HorvitzThompson, statuses: Texts) -> dict[str, Columns]:
+        assert self.bins is not None
+        bins = estimator.length_frequency(self.bins["bin_width"])
+        unit = bins.pop("unit")
+        by_unit = Sum(unit, survey.size)
+        lengths = [self.bins[name] for name in ("stock", "quality") if name in self.bins]
+        structure = estimator.size_distribution(lengths) if lengths else {}
+        structure["share_below_lower"] = by_unit.of(bins["caught"] < np.rint(bins["lower"])) / by_unit.of(
+            bins["caught"] > 0
+        )
+        raw = ("length_from", "length_to", "caught", "psd_uncorrected")
+        for table, owner in ((bins, unit), (structure, np.arange(survey.size))):
+            unknown = statuses[owner] == NOT_IDENTIFIABLE
+            table |= {name: np.where(unknown, np.nan, values) for name, values in table.items() if name not in raw}
+            table |= {**survey.key_columns(owner), "status": statuses[owner]}
+        bins["status"] = np.where(bins["caught"] == 0, codes.NO_CATCH, bins["status"])
+        return {"length_frequency": bins, "size_structure": structure}

@@ -1,0 +1,1 @@
+"""Closed-population mark-recapture estimators."""

@@ -1,0 +1,83 @@
+"""Multinomial N-mixture models (Mollenhauer and Brewer 2017)."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from estimation import codes
+from estimation.formula.syntax import RECAPTURE
+from estimation.inference.candidates import Candidate
+from estimation.inference.family import Family
+from estimation.methods.base import choice
+from estimation.methods.multinomial.catches import Catches
+from estimation.methods.multinomial.family import Multinomial
+from estimation.methods.shared.mixtures import MixtureMethod, MixtureSchema
+from estimation.methods.shared.options import refusal
+from estimation.problems import Fault
+from estimation.survey.model import Needs, Survey
+
+WRONG_DESIGN = codes.fault("wrong_design", "The catches do not suit the design or the estimator.")
+
+_MARKING = ("capture_recapture", "double_observer")
+_DESIGNS = ("removal", *_MARKING, "dependent_double_observer")
+
+
+class MultinomialSchema(MixtureSchema):
+    design = choice(
+        _DESIGNS,
+        "How fish were sampled. The default is `capture_recapture` if `columns` has marks, tags or histories, "
+        "and otherwise `removal`.",
+    )
+
+
+class MultinomialNMixture(MixtureMethod):
+    name = "multinomial_nmixture"
+    summary = "Abundance in many units from removal, capture-recapture or double-observer data, sharing detection."
+    citation = (
+        "Mollenhauer, R., and S. K. Brewer. 2017. Multinomial N-mixture models improve the applicability of "
+        "electrofishing for developing population estimates of stream-dwelling Smallmouth Bass. "
+        "North American Journal of Fisheries Management 37:211-224."
+    )
+    schema = MultinomialSchema
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        marks = any(document["columns"].get(role) for role in ("recaptured", "history", "tag"))
+        self.design = document.get("design", "capture_recapture" if marks else "removal")
+        self.marks = self.design in _MARKING
+        self.has_recaptures = self.design == "capture_recapture"
+        if self.marks and not marks:
+            raise refusal(
+                "design",
+                f"{self.design!r} needs to know which fish were seen twice: give `marked`, `captured` and "
+                "`recaptured` (seen first, seen second, seen both times), a `history`, or a `tag` in `columns`.",
+            )
+        super().__init__(document)
+
+    def table_needs(self) -> Needs:
+        if self.marks:
+            return Needs(frozenset({"summary", "histories", "fish"}), marks=True)
+        return Needs(frozenset({"wide", "long", "fish", "histories"}), in_sequence=True)
+
+    def check(self, survey: Survey) -> list[Fault]:
+        if self.design.endswith("double_observer") and len(survey.occasions) != 2:
+            cause = (
+                f"The design {self.design!r} has two observers, but the catch has {len(survey.occasions)} occasions."
+            )
+        elif self.marks and survey.records is None and (survey.made.sum(axis=1).max() > 2 or _premarked(survey)):
+            cause = "This design needs each fish's history: give tags, histories, or a summary of two samples."
+        elif not self.marks and survey.records is not None and np.any(survey.records.history.sum(axis=1) > 1):
+            cause = f"Some fish were caught twice, which the design {self.design!r} does not allow."
+        else:
+            return super().check(survey)
+        return [Fault(WRONG_DESIGN, cause, "catch")]
+
+    def families(self, survey: Survey) -> Callable[[Candidate], Family]:
+        catches = Catches(survey, self.marks)
+        return lambda each: Multinomial(catches, each.mixture, RECAPTURE in each.formulas["detection"].variables)
+
+
+def _premarked(survey: Survey) -> bool:
+    """Whether marks are at large that no occasion of the survey put out."""
+    assert survey.at_large is not None
+    return bool(np.any(survey.at_large > np.cumsum(survey.counts, axis=1) - survey.counts))

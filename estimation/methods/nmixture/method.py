@@ -1,0 +1,114 @@
+"""Binomial N-mixture models for repeated counts, and habitat suitability (Som et al. 2018)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Columns, Ints
+from estimation.inference.candidates import Candidate
+from estimation.inference.family import Family
+from estimation.inference.fitted import FittedModel, Inference
+from estimation.inference.prediction import critical_value, summarise
+from estimation.inference.stored import StoredModel
+from estimation.inference.tables import STATUS
+from estimation.inference.uncertainty import draw_count
+from estimation.methods.nmixture.family import RepeatedCounts
+from estimation.methods.shared.mixtures import MixtureMethod, MixtureSchema, Visits
+from estimation.methods.shared.predictions import SUITABILITY, log_empty, suitability_curves
+from estimation.outputs import Findings, TableSpec, stack
+from estimation.problems import Notice
+from estimation.runtime import Runtime
+from estimation.survey.model import Needs, Survey
+
+CONFOUNDED = codes.status(
+    "confounded", "The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index."
+)
+
+_MOST_CHECKED = 20
+_UNSURE_LOG_ABUNDANCE = 0.35
+"""With a standard error beyond this, abundance is not known to within a factor of two."""
+
+
+class NMixtureSchema(MixtureSchema):
+    pass
+
+
+class NMixture(MixtureMethod):
+    name = "nmixture"
+    summary = "Abundance and habitat suitability from repeated counts of unmarked fish."
+    citation = (
+        "Som, N. A., R. W. Perry, E. C. Jones, K. De Julio, P. Petros, W. D. Pinnix, and D. L. Rupert. 2018. "
+        "N-mix for fish: estimating riverine salmonid habitat selection via N-mixture models. "
+        "Canadian Journal of Fisheries and Aquatic Sciences."
+    )
+    schema = NMixtureSchema
+    tables = (
+        *MixtureMethod.tables,
+        TableSpec("suitability", "The top model's suitability of each sampled unit.", (*SUITABILITY, STATUS), "unit"),
+    )
+    staged_criterion = "qaic"
+
+    def table_needs(self) -> Needs:
+        return Needs(frozenset({"wide", "long", "fish"}))
+
+    def caught(self, survey: Survey) -> Ints:
+        return survey.counts.max(axis=1, initial=0)
+
+    def families(self, survey: Survey) -> Callable[[Candidate], Family]:
+        visits = Visits.of(survey)
+        counts = survey.counts[survey.made].astype(float)
+        return lambda candidate: RepeatedCounts(visits, counts, candidate.mixture)
+
+    def response_curves(self, model: StoredModel) -> Columns:
+        return stack([super().response_curves(model), suitability_curves(model, self.level, self.seed)])
+
+    def seconds(self, survey: Survey) -> float:
+        return 3 * super().seconds(survey)
+
+    def doubted(self, survey: Survey, inference: Inference) -> Inference:
+        top, *others = inference.models
+        if survey.made.sum(axis=1).max() > 1 and not any(map(self._confounded, inference.models[:_MOST_CHECKED])):
+            return inference
+        if top.stored.status == codes.OK:
+            top = replace(top, stored=replace(top.stored, status=CONFOUNDED))
+        message = (
+            "Abundance and detection cannot be told apart in these counts: only their product is well known "
+            "(Barker et al. 2017). More visits, or a calibration against marked fish, would separate them."
+        )
+        return replace(
+            inference,
+            models=[top, *others],
+            statuses=np.where(inference.statuses == codes.OK, CONFOUNDED, inference.statuses),
+            notices=[Notice(CONFOUNDED, message, {"model": top.candidate.name}), *inference.notices],
+        )
+
+    def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
+        findings = super().abundance(survey, inference, runtime)
+        suitability = {**survey.key_columns(), **self._suitability(inference.models[0]), "status": inference.statuses}
+        return replace(findings, tables={**findings.tables, "suitability": suitability})
+
+    def _confounded(self, member: FittedModel) -> bool:
+        """Whether the overall level of abundance is unsure, and moves against that of detection."""
+        random = np.random.default_rng(self.seed)
+        model = member.model
+        vectors = member.balanced(random) if member.draws is None else member.sample(400, random)
+        linears = (model.linear(vectors[batch]) for batch in model.batches(len(vectors)))
+        levels = np.hstack([[each["abundance"].mean(axis=1), each["detection"].mean(axis=1)] for each in linears])
+        covariance = np.cov(levels)
+        return bool(-covariance[0, 1] / np.sqrt(covariance[1, 1]) > _UNSURE_LOG_ABUNDANCE)
+
+    def _suitability(self, member: FittedModel) -> Columns:
+        """A posterior's summary, or a normal interval on the log of -log(1 - suitability)."""
+        random = np.random.default_rng(self.seed)
+        model = member.model
+        units = model.predictors["abundance"].rows.size
+        vectors = member.balanced(random) if member.draws is None else member.sample(draw_count(units) // 2, random)
+        empty = np.concatenate([log_empty(model.linear(vectors[batch])) for batch in model.batches(len(vectors))])
+        if member.draws is not None:
+            return summarise(-np.expm1(empty), self.level).named("suitability")
+        centre = -log_empty(member.linear)[0]
+        margin = critical_value(self.level) * np.log(-empty).std(axis=0)
+        limits = {"": 1, "_lower": np.exp(-margin), "_upper": np.exp(margin)}
+        return {f"suitability{suffix}": -np.expm1(-centre * factor) for suffix, factor in limits.items()}
