@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 
 import estimation
-from service.client import Client, JobFailed
+from fishcount.client import Client, JobFailed
 from tests.harness import QUICK, Receiver, Service, bootstrap, survey, until
 
 LONGEST_SECONDS = 900

@@ -12,9 +12,10 @@ from pathlib import Path
 
 import psycopg
 
-from service.sync.changes import trigger_sql
 from service.sync.config import read_config
-from tests.harness import Command, Service, environment, postgres, survey, until
+from service.sync.notifications import trigger_sql
+from tests.databases import postgres
+from tests.harness import Command, Service, environment, survey, until
 
 UNITS, EDITS = 1000, 15
 ANALYSIS = {

@@ -8,6 +8,7 @@ ENV NUMBA_CPU_NAME=generic \
     FISHCOUNT_DATA_DIR=/var/lib/fishcount
 
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
+COPY fishcount /src/fishcount
 COPY estimation /src/estimation
 COPY worker /src/worker
 COPY service /src/service

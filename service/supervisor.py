@@ -8,8 +8,8 @@ from typing import IO, Self
 
 import httpx
 
-from service.embedded import EmbeddedStore
-from worker.processes import ONE_BLAS_THREAD, Child, python_module
+from service.embedded_store import EmbeddedStore
+from worker.processes import ONE_BLAS_THREAD, ChildProcess, python_module
 from worker.settings import Settings, SetupError
 from worker.store import Store
 
@@ -43,7 +43,7 @@ class Supervisor:
         """`processes` has a count for `api`, `fast` and `slow`."""
         settings = Settings.from_environment(environment)
         self.store = Store(settings)
-        self._children: list[Child] = []
+        self._children: list[ChildProcess] = []
         with ExitStack() as undo:
             if not settings.redis_url:
                 embedded = EmbeddedStore(settings, environment, "serve")
@@ -57,8 +57,8 @@ class Supervisor:
             api = python_module("service.api.server", listener.fileno(), processes["api"])
             counts = [f"--{queue}-processes={processes[queue]}" for queue in ("fast", "slow")]
             children = [
-                Child("api", api, environment, output, [listener.fileno()]),
-                Child("worker", python_module("service", "worker", *counts), environment, output),
+                ChildProcess("api", api, environment, output, [listener.fileno()]),
+                ChildProcess("worker", python_module("service", "worker", *counts), environment, output),
             ]
             self._children += children
             # Undone in reverse: both are asked at once, and the store goes only when they have finished with it.

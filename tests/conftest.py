@@ -1,4 +1,4 @@
-"""Fixtures for the tests of `service` and `worker`: a real store, the API in this process, and a worker's steps."""
+"""Fixtures for the tests of `service` and `worker`: a store, the API in this process, and a worker's steps."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ import pytest
 from flask import Flask
 from flask.testing import FlaskClient
 
-from service.embedded import EmbeddedStore
+from service.embedded_store import EmbeddedStore
 from worker.messages import QUEUES
 from worker.processes import ONE_BLAS_THREAD
 from worker.settings import Settings
@@ -28,10 +28,19 @@ def store_settings(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Setting
 
 
 @pytest.fixture
-def store(store_settings: Settings, request: pytest.FixtureRequest) -> Store:
-    """An empty store. `@pytest.mark.settings(...)` changes its settings."""
+def store(request: pytest.FixtureRequest) -> Store:
+    """An empty store: on a real server, or on fakeredis with `@pytest.mark.fakeredis`.
+
+    `@pytest.mark.settings(...)` changes its settings.
+    """
     marker = request.node.get_closest_marker("settings")
-    store = Store(replace(store_settings, **(marker.kwargs if marker else {})))
+    changes = marker.kwargs if marker else {}
+    if request.node.get_closest_marker("fakeredis"):
+        from tests.fake_store import fake_store
+
+        settings = Settings(data_dir=request.getfixturevalue("tmp_path"), tenant_requests_per_second=10**6)
+        return fake_store(replace(settings, **changes), request.getfixturevalue("monkeypatch"))
+    store = Store(replace(request.getfixturevalue("store_settings"), **changes))
     with store.connection.redis() as client:
         client.config_set("maxmemory", 0)
         client.flushall()
@@ -39,10 +48,10 @@ def store(store_settings: Settings, request: pytest.FixtureRequest) -> Store:
 
 
 @pytest.fixture(scope="session")
-def _app(store_settings: Settings) -> Flask:
+def _app(tmp_path_factory: pytest.TempPathFactory) -> Flask:
     from service.api.app import create_app
 
-    return create_app(store_settings)
+    return create_app(Settings(data_dir=tmp_path_factory.mktemp("unused")))
 
 
 @pytest.fixture
@@ -89,5 +98,15 @@ def drain(store: Store, attempts: Attempts) -> Callable[[], None]:
     return run
 
 
+@pytest.fixture(scope="session")
+def servers(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Any]:
+    """Makes new SQLite, PostgreSQL and MariaDB databases."""
+    from tests.databases import Servers
+
+    with Servers(tmp_path_factory.mktemp("databases")) as servers:
+        yield servers
+
+
 def pytest_configure(config: Any) -> None:
     config.addinivalue_line("markers", "settings(**values): the settings of the `store` fixture")
+    config.addinivalue_line("markers", "fakeredis: the `store` fixture needs no real server")

@@ -13,65 +13,65 @@ from typing import Any, Literal
 
 from estimation.problems import Fault, InvalidInput
 from estimation.tables import Upload
-from worker.keyed import KeyedTable
+from worker.patchable_table import PatchableTable
 from worker.store.connection import FORMAT
 
 _MANIFEST = "bundle.json"
 
 
 @dataclass(frozen=True)
-class Piece:
-    """One source of a table: a file, rows as JSON objects, or a `KeyedTable`."""
+class TableSource:
+    """One source of a table: a file, rows as JSON objects, or a `PatchableTable`."""
 
     kind: Literal["file", "rows", "keyed"]
     content: bytes = field(repr=False)
     filename: str | None = None
 
     @classmethod
-    def of_rows(cls, rows: Sequence[Any]) -> "Piece":
+    def of_rows(cls, rows: Sequence[Any]) -> "TableSource":
         return cls("rows", json.dumps(rows, separators=(",", ":")).encode())
 
     @classmethod
-    def of_keyed(cls, table: KeyedTable) -> "Piece":
+    def of_patchable(cls, table: PatchableTable) -> "TableSource":
         return cls("keyed", json.dumps(vars(table), separators=(",", ":")).encode())
 
-    def keyed(self) -> KeyedTable:
-        return KeyedTable(**json.loads(self.content))
+    def patchable(self) -> PatchableTable:
+        return PatchableTable(**json.loads(self.content))
 
-    def source(self) -> Any:
+    def opened(self) -> Any:
         """Never text, which `estimation` would take for a path."""
         if self.kind == "file":
             return Upload(self.filename or "", self.content)
-        return self.keyed().frame() if self.kind == "keyed" else list(json.loads(self.content))
+        return self.patchable().frame() if self.kind == "keyed" else list(json.loads(self.content))
 
 
 @dataclass(frozen=True)
 class Bundle:
     """A dataset is a bundle with no analysis."""
 
-    tables: Mapping[str, Sequence[Piece]]
+    tables: Mapping[str, Sequence[TableSource]]
     analysis: Mapping[str, Any] = field(default_factory=dict)
 
     def with_analysis(self, analysis: Mapping[str, Any]) -> "Bundle":
         return replace(self, analysis=analysis)
 
     def sources(self) -> dict[str, list[Any]]:
-        return {name: [piece.source() for piece in pieces] for name, pieces in self.tables.items()}
+        return {name: [source.opened() for source in sources] for name, sources in self.tables.items()}
 
-    def keyed(self, name: str) -> KeyedTable | None:
-        pieces = self.tables.get(name)
-        return pieces[0].keyed() if pieces and pieces[0].kind == "keyed" else None
+    def patchable(self, name: str) -> PatchableTable | None:
+        sources = self.tables.get(name)
+        return sources[0].patchable() if sources and sources[0].kind == "keyed" else None
 
     def digest(self) -> str:
         tables = {
-            name: [[piece.kind, piece.filename, hashlib.sha256(piece.content).hexdigest()] for piece in pieces]
-            for name, pieces in self.tables.items()
+            name: [[source.kind, source.filename, hashlib.sha256(source.content).hexdigest()] for source in sources]
+            for name, sources in self.tables.items()
         }
         return hashlib.sha256(json.dumps([tables, self.analysis], sort_keys=True).encode()).hexdigest()
 
     def naming_keys(self, refusal: InvalidInput) -> InvalidInput:
         """Say which row a fault is in by its key, since a patched table's row numbers mean little to its owner."""
-        tables = {name: self.keyed(name) for name in {fault.table for fault in refusal.faults} if name}
+        tables = {name: self.patchable(name) for name in {fault.table for fault in refusal.faults} if name}
 
         def named(fault: Fault) -> Fault:
             table = tables.get(fault.table or "")
@@ -83,15 +83,15 @@ class Bundle:
 
     def pack(self) -> bytes:
         listed = {
-            name: [{"kind": piece.kind, "filename": piece.filename} for piece in pieces]
-            for name, pieces in self.tables.items()
+            name: [{"kind": source.kind, "filename": source.filename} for source in sources]
+            for name, sources in self.tables.items()
         }
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr(_MANIFEST, json.dumps({"format": FORMAT, "analysis": self.analysis, "tables": listed}))
-            for name, pieces in self.tables.items():
-                for place, piece in enumerate(pieces):
-                    archive.writestr(f"{name}/{place}", piece.content)
+            for name, sources in self.tables.items():
+                for place, source in enumerate(sources):
+                    archive.writestr(f"{name}/{place}", source.content)
         return packed.getvalue()
 
     @classmethod
@@ -99,7 +99,10 @@ class Bundle:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             manifest = json.loads(archive.read(_MANIFEST))
             tables = {
-                name: [Piece(content=archive.read(f"{name}/{place}"), **piece) for place, piece in enumerate(pieces)]
-                for name, pieces in manifest["tables"].items()
+                name: [
+                    TableSource(content=archive.read(f"{name}/{place}"), **source)
+                    for place, source in enumerate(sources)
+                ]
+                for name, sources in manifest["tables"].items()
             }
         return cls(tables, manifest["analysis"])

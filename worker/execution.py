@@ -12,8 +12,8 @@ from estimation.problems import InvalidInput
 from estimation.runtime import Interrupted
 from worker import logs
 from worker.bundles import Bundle
+from worker.job_runtime import JobRuntime
 from worker.settings import MEGABYTE
-from worker.sharing import JobRuntime
 from worker.store import Refused, Store, StoreUnavailable
 from worker.store.attempts import Attempt, Attempts
 from worker.store.connection import pack

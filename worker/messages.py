@@ -53,7 +53,7 @@ def _broker_url(store_url: str) -> str:
     return store_url
 
 
-class Messenger:
+class WakeUpSender:
     """Wakes workers, and never waits long for a store that is down."""
 
     def __init__(self, store_url: str) -> None:
@@ -61,7 +61,7 @@ class Messenger:
         self._app.conf.broker_transport_options.update(max_retries=0, socket_timeout=2)
 
     def wake(self, queue: str) -> bool:
-        """Whether it was sent. If not, the job is still stored, and a keeper replaces the message."""
+        """Whether it was sent. If not, the job is still stored, and a monitor replaces the message."""
         try:
             self._app.send_task(TASK, (queue,), queue=broker_list(queue), retry=False, ignore_result=True)
         except (KombuError, RedisError, OSError) as error:

@@ -1,4 +1,4 @@
-"""The Celery worker of one queue. A keeper starts it as `python -m worker.pool WORKER QUEUE PROCESSES`."""
+"""The Celery worker of one queue. A monitor starts it as `python -m worker.pool WORKER QUEUE PROCESSES`."""
 
 import gc
 import logging

@@ -1,4 +1,4 @@
-"""Child processes that are started again when they die, and that do not outlive their parent."""
+"""ChildProcess processes that are started again when they die, and that do not outlive their parent."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ ONE_BLAS_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _SECONDS_BETWEEN_STARTS = 1.0
-_TETHER = Path(__file__).with_name("tether.py")
+_DIE_WITH_PARENT = Path(__file__).with_name("die_with_parent.py")
 
 log = logging.getLogger(__name__)
 
@@ -26,12 +26,12 @@ def python_module(module: str, *arguments: object) -> list[str]:
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
-def tethered(command: Sequence[str]) -> list[str]:
+def dying_with_parent(command: Sequence[str]) -> list[str]:
     """The command, made to die with this process."""
-    return [sys.executable, "-I", "-S", str(_TETHER), str(os.getpid()), *command]
+    return [sys.executable, "-I", "-S", str(_DIE_WITH_PARENT), str(os.getpid()), *command]
 
 
-class Child:
+class ChildProcess:
     """Runs in a process group of its own, so Ctrl-C reaches only the parent, which stops its children in order."""
 
     def __init__(
@@ -79,7 +79,7 @@ class Child:
     def _start(self) -> None:
         self._started = time.monotonic()
         self._process = subprocess.Popen(
-            tethered(self._command),
+            dying_with_parent(self._command),
             env=self._environment,
             stdin=subprocess.DEVNULL,
             stdout=self._output,

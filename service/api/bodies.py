@@ -13,7 +13,7 @@ from estimation import codes, documents
 from estimation.problems import Fault, InvalidInput, suggestion
 from estimation.tables import TABLE_NAMES, WORKBOOK, limits, parse_json
 from service.api.problems import Problem
-from worker.bundles import Piece
+from worker.bundles import TableSource
 from worker.settings import MEGABYTE
 
 INVALID_REQUEST = codes.fault("invalid_request", "A field, part or header of the request is unknown, missing or wrong.")
@@ -24,7 +24,7 @@ SMALL_BODY = MEGABYTE
 _MOST_PARTS = 1000
 _CHUNK = 2**16
 
-Tables = dict[str, list[Piece]]
+Tables = dict[str, list[TableSource]]
 
 
 def request_fault(path: str | None, message: str) -> InvalidInput:
@@ -53,7 +53,7 @@ def body_with_tables(schema: Schema) -> tuple[dict[str, Any], Tables]:
     if not request.is_json:
         raise Problem("unsupported_media_type", f"Send the body as application/json or as {MULTIPART}.")
     fields = json_body(schema)
-    return fields, {name: [Piece.of_rows(rows)] for name, rows in fields.pop("tables", {}).items()}
+    return fields, {name: [TableSource.of_rows(rows)] for name, rows in fields.pop("tables", {}).items()}
 
 
 def _load(schema: Schema, document: Any) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def _multipart(schema: Schema) -> tuple[dict[str, Any], Tables]:
     known = [name for name in schema.fields if name != "tables"]
     for name, filename, content in _parts():
         if name in FILE_PARTS:
-            tables.setdefault(name, []).append(Piece("file", content, filename or name))
+            tables.setdefault(name, []).append(TableSource("file", content, filename or name))
         elif name not in known:
             raise request_fault(name[:200], f"Unknown part. {suggestion(name, [*known, *FILE_PARTS])}")
         elif name in fields:

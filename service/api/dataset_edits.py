@@ -10,8 +10,8 @@ from estimation.tables import WORKBOOK, read_rows, workbook_tables
 from service.api.access import store, tenant
 from service.api.bodies import Tables, request_fault
 from service.api.problems import Problem
-from worker.bundles import Bundle, Piece
-from worker.keyed import KeyedTable
+from worker.bundles import Bundle, TableSource
+from worker.patchable_table import PatchableTable
 from worker.store import Refused
 from worker.store.datasets import Dataset
 
@@ -24,16 +24,16 @@ def replace_dataset(
     """Tables with keys are read now, so that they can be patched. The others are kept as they came."""
     if not tables:
         raise request_fault("tables", "A dataset needs at least one table.")
-    summaries = {table: _summary(pieces) for table, pieces in tables.items()}
+    summaries = {table: _summary(sources) for table, sources in tables.items()}
     sheets = workbook_tables(Bundle(tables).sources()[WORKBOOK]) if keys and WORKBOOK in tables else {}
     for table, columns in keys.items():
-        source = [piece.source() for piece in tables.get(table, ())] or sheets.get(table)
+        source = [each.opened() for each in tables.get(table, ())] or sheets.get(table)
         if not source:
             raise request_fault(f"keys.{table}", "No such table was given.")
         frame = read_rows(table, source)
-        keyed = KeyedTable.of(table, columns, list(frame.columns), frame.to_numpy().tolist())
-        tables[table] = [Piece.of_keyed(keyed)]
-        summaries[table] = _keyed_summary(keyed, [notice.to_dict() for notice in frame.attrs["notices"]])
+        patchable = PatchableTable.of(table, columns, list(frame.columns), frame.to_numpy().tolist())
+        tables[table] = [TableSource.of_patchable(patchable)]
+        summaries[table] = _patchable_summary(patchable, [notice.to_dict() for notice in frame.attrs["notices"]])
     if sheets.keys() & keys.keys():  # the workbook now stands only for its other sheets
         workbook = tables.pop(WORKBOOK)
         summary = summaries.pop(WORKBOOK)
@@ -54,11 +54,11 @@ def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], expected:
         summaries = store().datasets.get(tenant(), name).tables
         tables = dict(bundle.tables)
         for table, patch in patches.items():
-            if not (keyed := bundle.keyed(table)):
+            if not (patchable := bundle.patchable(table)):
                 raise request_fault(f"tables.{table}", "Only a table that was PUT with `keys` can be patched.")
-            keyed = keyed.patched(table, patch.get("upsert", ()), patch.get("delete", ()))
-            tables[table] = [Piece.of_keyed(keyed)]
-            summaries[table] = _keyed_summary(keyed, summaries.get(table, {}).get("warnings", []))
+            patchable = patchable.patched(table, patch.get("upsert", ()), patch.get("delete", ()))
+            tables[table] = [TableSource.of_patchable(patchable)]
+            summaries[table] = _patchable_summary(patchable, summaries.get(table, {}).get("warnings", []))
         try:
             return _save(name, Bundle(tables), summaries, [str(revision)])[0]
         except Refused as refused:
@@ -72,10 +72,15 @@ def _save(name: str, bundle: Bundle, summaries: dict[str, Any], expected: Sequen
     return store().datasets.put(tenant(), name, bundle.pack(), bundle.digest(), summaries, expected)
 
 
-def _summary(pieces: Sequence[Piece]) -> dict[str, Any]:
-    files = [piece.filename for piece in pieces if piece.kind == "file"]
-    return {"keys": None, "rows": None if files else len(json.loads(pieces[0].content)), "files": files, "warnings": []}
+def _summary(sources: Sequence[TableSource]) -> dict[str, Any]:
+    files = [each.filename for each in sources if each.kind == "file"]
+    return {
+        "keys": None,
+        "rows": None if files else len(json.loads(sources[0].content)),
+        "files": files,
+        "warnings": [],
+    }
 
 
-def _keyed_summary(table: KeyedTable, warnings: list[dict[str, Any]]) -> dict[str, Any]:
+def _patchable_summary(table: PatchableTable, warnings: list[dict[str, Any]]) -> dict[str, Any]:
     return {"keys": table.keys, "rows": len(table.rows), "files": [], "warnings": warnings}

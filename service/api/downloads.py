@@ -7,7 +7,7 @@ from flask import Response
 from flask_smorest import Blueprint
 
 from estimation.problems import suggestion
-from service.api.operations import problems
+from service.api.openapi_shorthand import problems
 from service.api.problems import Problem
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"

@@ -9,7 +9,7 @@ from estimation.codes import catalogue
 from estimation.methods import METHODS
 from estimation.outputs import FORMAT_VERSION, Column, TableSpec
 from estimation.survey import DescriptionSchema
-from service.api.operations import component
+from service.api.openapi_shorthand import component
 from service.api.responses import FaultSchema, FreshnessSchema, WarningSchema
 
 _TYPES = {"text": "string", "integer": "integer", "number": "number", "flag": "boolean"}

@@ -18,34 +18,40 @@ MEDIA_TYPE = "application/problem+json"
 log = logging.getLogger(__name__)
 
 
-class Kind(NamedTuple):
+class ProblemKind(NamedTuple):
     status: int
     meaning: str
     retry_after: int | None = None
 
 
 KINDS = {
-    "bad_request": Kind(400, "The request could not be parsed."),
-    "unauthorized": Kind(401, "Send a valid API key, as `Authorization: Bearer KEY`."),
-    "read_only": Kind(403, "This key can only read."),
-    "not_found": Kind(404, "There is nothing at this address."),
-    "method_not_allowed": Kind(405, "This address does not take this method."),
-    "job_unfinished": Kind(409, "The job has not finished. Wait for it, or cancel it.", 1),
-    "no_result": Kind(409, "There is no result, because no run has succeeded."),
-    "idempotency_conflict": Kind(409, "This Idempotency-Key was first used with a different request."),
-    "webhook_limit": Kind(409, "A tenant can have 20 webhooks. Delete one first."),
-    "contention": Kind(409, "The dataset kept changing while the patch was applied. Send it again.", 1),
-    "revision_mismatch": Kind(412, "The dataset is not at the revision that If-Match names."),
-    "too_large": Kind(413, "The request is larger than the service takes."),
-    "unsupported_media_type": Kind(415, "The route does not take this Content-Type."),
-    "invalid_input": Kind(422, "The request, its analysis or its tables were refused; `errors` lists the faults."),
-    "rate_limit": Kind(429, "The tenant has made too many requests in one second.", 1),
-    "queue_quota": Kind(429, "The tenant has as many jobs waiting as it may. Wait for some, or cancel them.", 5),
-    "storage_quota": Kind(429, "This would take the tenant past its storage quota. Delete jobs or datasets.", 3600),
-    "internal_error": Kind(500, "A fault in fishcount. The service's log has the details, under the request's id."),
-    "store_unavailable": Kind(503, "The store is not answering. What it had accepted is safe.", 2),
-    "store_full": Kind(503, "The store is full. What it had accepted is safe, and can be read and deleted.", 30),
-    "not_ready": Kind(503, "The service cannot run every kind of job just now.", 2),
+    "bad_request": ProblemKind(400, "The request could not be parsed."),
+    "unauthorized": ProblemKind(401, "Send a valid API key, as `Authorization: Bearer KEY`."),
+    "read_only": ProblemKind(403, "This key can only read."),
+    "not_found": ProblemKind(404, "There is nothing at this address."),
+    "method_not_allowed": ProblemKind(405, "This address does not take this method."),
+    "job_unfinished": ProblemKind(409, "The job has not finished. Wait for it, or cancel it.", 1),
+    "no_result": ProblemKind(409, "There is no result, because no run has succeeded."),
+    "idempotency_conflict": ProblemKind(409, "This Idempotency-Key was first used with a different request."),
+    "webhook_limit": ProblemKind(409, "A tenant can have 20 webhooks. Delete one first."),
+    "contention": ProblemKind(409, "The dataset kept changing while the patch was applied. Send it again.", 1),
+    "revision_mismatch": ProblemKind(412, "The dataset is not at the revision that If-Match names."),
+    "too_large": ProblemKind(413, "The request is larger than the service takes."),
+    "unsupported_media_type": ProblemKind(415, "The route does not take this Content-Type."),
+    "invalid_input": ProblemKind(
+        422, "The request, its analysis or its tables were refused; `errors` lists the faults."
+    ),
+    "rate_limit": ProblemKind(429, "The tenant has made too many requests in one second.", 1),
+    "queue_quota": ProblemKind(429, "The tenant has as many jobs waiting as it may. Wait for some, or cancel them.", 5),
+    "storage_quota": ProblemKind(
+        429, "This would take the tenant past its storage quota. Delete jobs or datasets.", 3600
+    ),
+    "internal_error": ProblemKind(
+        500, "A fault in fishcount. The service's log has the details, under the request's id."
+    ),
+    "store_unavailable": ProblemKind(503, "The store is not answering. What it had accepted is safe.", 2),
+    "store_full": ProblemKind(503, "The store is full. What it had accepted is safe, and can be read and deleted.", 30),
+    "not_ready": ProblemKind(503, "The service cannot run every kind of job just now.", 2),
 }
 _CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large", 415: "unsupported_media_type"}
 

@@ -12,7 +12,7 @@ from worker.store.webhooks import EVENTS
 NAME_PATTERN = f"^{NAME.pattern}$"
 
 
-class Rows(fields.Raw):
+class RowsField(fields.Raw):
     """A list of objects. Text never passes, since `estimation` would take it for a path."""
 
     def __init__(self, description: str, **options: Any) -> None:
@@ -41,12 +41,12 @@ def _analysis() -> fields.Raw:
 
 
 class TablePatchSchema(StrictSchema):
-    upsert = Rows("Rows that replace all the stored rows with their key, or are added.")
-    delete = Rows("The key columns of rows to delete. Deletions come first.")
+    upsert = RowsField("Rows that replace all the stored rows with their key, or are added.")
+    delete = RowsField("The key columns of rows to delete. Deletions come first.")
 
 
 TablesSchema = StrictSchema.from_dict(
-    {name: Rows("One object a row, with a value for each column.") for name in TABLE_NAMES}, name="TablesSchema"
+    {name: RowsField("One object a row, with a value for each column.") for name in TABLE_NAMES}, name="TablesSchema"
 )
 KeysSchema = StrictSchema.from_dict(
     {name: fields.List(fields.String(), validate=validate.Length(1, 1000)) for name in TABLE_NAMES}, name="KeysSchema"

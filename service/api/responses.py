@@ -7,11 +7,11 @@ from marshmallow import EXCLUDE, Schema, fields, validate
 from estimation.documents import about
 from service.api.problems import KINDS
 from worker.store.jobs import ERROR_CODES, STATUSES, Job
-from worker.store.standing import Standing
+from worker.store.standing import StandingState
 from worker.store.webhooks import EVENTS
 
 
-class Answer(Schema):
+class ResponseSchema(Schema):
     class Meta:
         unknown = EXCLUDE  # so the description allows fields that a later version adds
 
@@ -33,7 +33,7 @@ def _code(meanings: dict[str, str]) -> fields.String:
     return _always(fields.String, listed, validate=validate.OneOf(list(meanings)))
 
 
-class FaultSchema(Answer):
+class FaultSchema(ResponseSchema):
     table = _or_null(fields.String, "The table; or `analysis` or `request`, for a fault in one of their fields.")
     row = _or_null(fields.Integer, "The line of a file, the row of a sheet, or the place from 1 in a list of rows.")
     column = _or_null(fields.String, "The column, or the field's dotted path.")
@@ -41,13 +41,13 @@ class FaultSchema(Answer):
     message = _always(fields.String, "The cause.")
 
 
-class WarningSchema(Answer):
+class WarningSchema(ResponseSchema):
     code = _component("WarningCode", required=True)
     message = _always(fields.String, "What the reader should know.")
     where = _always(fields.Dict, "The unit, group, model or term that it concerns.")
 
 
-class WithFaults(Answer):
+class WithFaults(ResponseSchema):
     errors = fields.List(fields.Nested(FaultSchema), metadata=about("The faults, up to 200."))
     error_count = fields.Integer(metadata=about("How many faults there are in all."))
 
@@ -66,13 +66,13 @@ class JobErrorSchema(WithFaults):
     message = _always(fields.String, "What went wrong, for a person.")
 
 
-class LinksSchema(Answer):
+class LinksSchema(ResponseSchema):
     self = _always(fields.String, "The path to poll.")
     result = _always(fields.String, "The path of the result document, once there is one.")
     report = _always(fields.String, "The path of the report, once there is a result.")
 
 
-class RunSchema(Answer):
+class RunSchema(ResponseSchema):
     """What a job and a standing analysis have in common."""
 
     method = _always(fields.String, "The analysis's method.")
@@ -89,11 +89,11 @@ class RunSchema(Answer):
         return {"self": path, "result": f"{path}/result", "report": f"{path}/report"}
 
 
-def path_of(run: Job | Standing) -> str:
+def path_of(run: Job | StandingState) -> str:
     return f"/v1/jobs/{run.id}" if isinstance(run, Job) else f"/v1/datasets/{run.dataset}/analyses/{run.name}"
 
 
-class _IdFirst(Answer):
+class _IdFirst(ResponseSchema):
     id = _always(fields.String, "The job's id.")
 
 
@@ -104,16 +104,16 @@ class JobSchema(_IdFirst, RunSchema):
     expires = _or_null(fields.DateTime, "When it and its result will be deleted.")
 
 
-class PageLinksSchema(Answer):
+class PageLinksSchema(ResponseSchema):
     next = _or_null(fields.String, "The path of the next page.")
 
 
-class JobListSchema(Answer):
+class JobListSchema(ResponseSchema):
     jobs = _always(fields.List, "Newest first.", fields.Nested(JobSchema))
     links = _always(fields.Nested, "Paths on this service.", PageLinksSchema)
 
 
-class FreshnessSchema(Answer):
+class FreshnessSchema(ResponseSchema):
     revision = _or_null(fields.Integer, "The dataset's revision that the result was made from.")
     result_id = _or_null(fields.String, "Changes whenever there is a new result.")
     stale = _always(fields.Boolean, "Whether the result is behind the dataset or the analysis.")
@@ -128,14 +128,14 @@ class StandingAnalysisSchema(FreshnessSchema, RunSchema):
     finished = _or_null(fields.DateTime, "When the last run ended.")
 
 
-class StoredTableSchema(Answer):
+class StoredTableSchema(ResponseSchema):
     keys = _or_null(fields.List, "The key columns. A table without them cannot be patched.", fields.String())
     rows = _or_null(fields.Integer, "How many rows it has. Files without keys are not read until they are analysed.")
     files = _always(fields.List, "The files that are kept as they came.", fields.String())
     warnings = _always(fields.List, "What was noticed while a keyed table was read.", fields.Nested(WarningSchema))
 
 
-class DatasetSchema(Answer):
+class DatasetSchema(ResponseSchema):
     name = _always(fields.String, "The dataset's name.")
     revision = _always(fields.Integer, "Rises with each change of content. It is also the ETag.")
     tables = _always(fields.Dict, "Its tables, by name.", fields.String(), fields.Nested(StoredTableSchema))
@@ -145,16 +145,16 @@ class DatasetSchema(Answer):
     updated = _always(fields.DateTime, "When its newest revision was made.")
 
 
-class DatasetListSchema(Answer):
+class DatasetListSchema(ResponseSchema):
     datasets = _always(fields.List, "In order of name.", fields.Nested(DatasetSchema))
 
 
-class StoredRowsSchema(Answer):
+class StoredRowsSchema(ResponseSchema):
     revision = _always(fields.Integer, "The dataset's revision.")
     rows = _always(fields.List, "Cells as text, or null where empty.", fields.Dict())
 
 
-class FitSchema(Answer):
+class FitSchema(ResponseSchema):
     name = _always(fields.String, "What an analysis gives as its `fit`.")
     job = _always(fields.String, "The job that made it, which may since have expired.")
     method = _always(fields.String, "That job's method.")
@@ -167,11 +167,11 @@ class StoredFitSchema(FitSchema):
     provenance = _always(fields.Dict, "That of the result that it came from.")
 
 
-class FitListSchema(Answer):
+class FitListSchema(ResponseSchema):
     fits = _always(fields.List, "In order of name.", fields.Nested(FitSchema))
 
 
-class WebhookSchema(Answer):
+class WebhookSchema(ResponseSchema):
     id = _always(fields.String, "The webhook's id.")
     url = _always(fields.String, "Where events are sent.")
     events = _always(fields.List, "The events that are sent.", fields.String(validate=validate.OneOf(EVENTS)))
@@ -185,32 +185,32 @@ class NewWebhookSchema(WebhookSchema):
     secret = _always(fields.String, "Verifies each event's signature. It is shown only here.")
 
 
-class WebhookListSchema(Answer):
+class WebhookListSchema(ResponseSchema):
     webhooks = _always(fields.List, "Oldest first.", fields.Nested(WebhookSchema))
 
 
-class ResultColumnSchema(Answer):
+class ResultColumnSchema(ResponseSchema):
     name = _always(fields.String, "The column's name.")
     kind = _always(fields.String, "Its type.", validate=validate.OneOf(("text", "integer", "number", "flag")))
     description = _always(fields.String, "What it holds.")
 
 
-class ResultTableSchema(Answer):
+class ResultTableSchema(ResponseSchema):
     name = _always(fields.String, "The table's name.")
     description = _always(fields.String, "What it holds.")
     columns = _always(fields.List, "They follow the key columns, which are text.", fields.Nested(ResultColumnSchema))
 
 
-class MethodSchema(Answer):
+class MethodSchema(ResponseSchema):
     name = _always(fields.String, "What an analysis gives as its `method`.")
     summary = _always(fields.String, "What it estimates, and from what.")
     citation = _always(fields.String, "Where it was published.")
     tables = _always(fields.List, "The tables of its result.", fields.Nested(ResultTableSchema))
 
 
-class MethodListSchema(Answer):
+class MethodListSchema(ResponseSchema):
     methods = _always(fields.List, "Every method.", fields.Nested(MethodSchema))
 
 
-class HealthSchema(Answer):
+class HealthSchema(ResponseSchema):
     status = _always(fields.String, "Always `ok`.")

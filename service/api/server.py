@@ -10,8 +10,8 @@ from gunicorn.glogging import Logger
 
 from service.api.app import create_app
 from worker import logs
+from worker.die_with_parent import die_with
 from worker.settings import Settings
-from worker.tether import die_with
 
 THREADS = 16
 

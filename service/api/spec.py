@@ -15,7 +15,7 @@ from estimation.documents import StrictSchema
 from estimation.methods import METHODS
 from service.api.access import changes_something
 from service.api.method_schemas import add_method_schemas, camel_case
-from service.api.operations import component, header, problems
+from service.api.openapi_shorthand import component, header, problems
 from service.api.problems import KINDS, MEDIA_TYPE
 from service.api.requests import NAME_PATTERN
 from service.api.responses import ProblemSchema

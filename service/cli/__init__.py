@@ -24,7 +24,7 @@ class _Commands(click.Group):
 
 
 def _explain(error: Exception) -> str | None:
-    from service.client import JobFailed, ServiceError
+    from fishcount.client import JobFailed, ServiceError
     from worker.settings import SetupError
     from worker.store import Refused, StoreUnavailable
 

@@ -66,9 +66,9 @@ def submit(
 
     It takes the same arguments as `run`, and gives the same result. Ctrl-C leaves the job running.
     """
+    from fishcount.client import Client
     from service.analysis_files import read_analysis
     from service.cli.display import follow
-    from service.client import Client
 
     with Client(url, key) as client:
         job = client.submit(read_analysis(analysis, for_service=True), tables, dataset=dataset)
@@ -132,8 +132,8 @@ def demo() -> None:
 def sync(config: Path, once: bool, print_trigger: bool) -> None:
     """Keep estimates current in your own database."""
     from service.sync.bridge import keep_in_step, sync_once
-    from service.sync.changes import trigger_sql
     from service.sync.config import read_config
+    from service.sync.notifications import trigger_sql
     from worker import logs
 
     settings = read_config(config)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
+from fishcount.client import Client
 from service.cli.output import write_report
-from service.client import Client
 from service.supervisor import Supervisor
 from worker.settings import SetupError
 

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from estimation.methods import METHODS
 from estimation.problems import Fault
-from service.client import Client
+from fishcount.client import Client
 
 MOST_ROWS = 100
 MOST_WARNINGS = 30

@@ -50,7 +50,7 @@ def _worker_options(least: int) -> Decorator:
 
 
 def _store() -> AbstractContextManager["Store"]:
-    from service.embedded import open_store
+    from service.embedded_store import open_store
 
     return open_store(Settings.from_environment())
 
@@ -112,7 +112,7 @@ def api(host: str, port: int, api_processes: int) -> None:
 @_worker_options(least=0)
 def worker(fast_processes: int, slow_processes: int) -> None:
     """Run a worker alone. Any number can share one store."""
-    from worker.keeper import run_worker
+    from worker.monitor import run_worker
 
     if not fast_processes and not slow_processes:
         raise click.UsageError("A worker needs at least one process.")

@@ -17,11 +17,11 @@ import psycopg
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from estimation.problems import InvalidInput, suggestion
-from service.client import Client, ServiceError
-from service.sync.changes import Listener
-from service.sync.config import Config, Target
+from fishcount.client import Client, ServiceError
+from service.sync.config import Config, SyncedAnalysis
 from service.sync.database import Database, ResultTable, Status
-from worker.keyed import KeyedTable
+from service.sync.notifications import Listener
+from worker.patchable_table import PatchableTable
 from worker.processes import StopSignal
 from worker.settings import SetupError
 
@@ -37,7 +37,7 @@ class Bridge:
         self._config = config
         self._client = Client(config.service_url, config.key, patience=patience)
         self.database = Database(config)
-        self._sent: dict[str, KeyedTable] = {}
+        self._sent: dict[str, PatchableTable] = {}
         self._revision: int | None = None
         self._kinds: dict[str, dict[str, dict[str, str]]] = {}
 
@@ -97,7 +97,7 @@ class Bridge:
                 raise SetupError(f"analyses.{target.name}.write: the result has no table {unknown[0]!r}. {hint}")
             self._kinds[target.name] = kinds
 
-    def _pull(self, target: Target) -> bool:
+    def _pull(self, target: SyncedAnalysis) -> bool:
         before = self.database.status(target.name)
         standing = self._client.standing(self._config.dataset, target.name)
         if standing["dataset_revision"] != self._revision:
@@ -124,11 +124,11 @@ class Bridge:
                 log.warning("estimates are stale", extra={"analysis": target.name, "reason": status.reason})
         return settled
 
-    def _holds(self, target: Target, status: Status, standing: Mapping[str, Any]) -> bool:
+    def _holds(self, target: SyncedAnalysis, status: Status, standing: Mapping[str, Any]) -> bool:
         same = status.fingerprint == _fingerprint(target, standing)
         return same and self.database.has_tables(list(target.write.values()))
 
-    def _table(self, target: Target, result: Mapping[str, Any], name: str) -> ResultTable:
+    def _table(self, target: SyncedAnalysis, result: Mapping[str, Any], name: str) -> ResultTable:
         if name == WARNINGS:
             rows = [
                 {
@@ -145,7 +145,7 @@ class Bridge:
         return ResultTable(target.write[name], kinds, result["tables"][name])
 
 
-def _fingerprint(target: Target, result: Mapping[str, Any]) -> str:
+def _fingerprint(target: SyncedAnalysis, result: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps([result["result_id"], target.write], sort_keys=True).encode()).hexdigest()
 
 

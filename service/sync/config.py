@@ -53,7 +53,7 @@ class _ConfigSchema(StrictSchema):
 
 
 @dataclass(frozen=True)
-class Target:
+class SyncedAnalysis:
     """A standing analysis, and the database table that each of its result tables is written to."""
 
     name: str
@@ -71,7 +71,7 @@ class Config:
     poll_seconds: float
     status_table: str
     queries: Mapping[str, str]
-    targets: list[Target]
+    targets: list[SyncedAnalysis]
 
 
 def read_config(path: Path) -> Config:
@@ -89,7 +89,7 @@ def read_config(path: Path) -> Config:
     if database["watch"] and url.drivername != "postgresql+psycopg":
         raise SetupError(f"{path}: database.watch needs PostgreSQL, through psycopg. Other databases are polled.")
     targets = [
-        Target(name, read_analysis(path.parent / entry["analysis"], for_service=True), entry["write"])
+        SyncedAnalysis(name, read_analysis(path.parent / entry["analysis"], for_service=True), entry["write"])
         for name, entry in loaded["analyses"].items()
     ]
     written = [database["status_table"], *(table for target in targets for table in target.write.values())]

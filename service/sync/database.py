@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sql
 
 from service.sync.config import Config
-from worker.keyed import KeyedTable, cells_of
+from worker.patchable_table import PatchableTable, cells_of
 from worker.settings import SetupError
 
 REVISION_COLUMN = "fishcount_revision"
@@ -69,7 +69,7 @@ class Database:
             sql.Column("fingerprint", sql.String(64), nullable=False),
         )
 
-    def read_tables(self) -> dict[str, KeyedTable]:
+    def read_tables(self) -> dict[str, PatchableTable]:
         """All from one transaction, so an edit that spans two tables is seen whole or not at all.
 
         Each row is its own key, so the tables need no key of their own and the queries no order.
@@ -82,7 +82,7 @@ class Database:
             for name, query in self._config.queries.items():
                 result = connection.exec_driver_sql(query)
                 columns = list(result.keys())
-                tables[name] = KeyedTable.of(name, columns, columns, map(cells_of, result))
+                tables[name] = PatchableTable.of(name, columns, columns, map(cells_of, result))
         return tables
 
     def status(self, analysis: str) -> Status | None:

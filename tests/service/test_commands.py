@@ -18,10 +18,10 @@ import pytest
 from click.testing import CliRunner
 
 import estimation
+from fishcount.client import Client, ServiceError
 from service import examples
 from service.cli import main
-from service.client import Client, ServiceError
-from service.embedded import OWNER_VARIABLE, EmbeddedStore
+from service.embedded_store import OWNER_VARIABLE, EmbeddedStore
 from tests.harness import ENDLESS, FISHCOUNT, PATIENCE, QUICK, Service, environment, free_port, is_gone, survey, until
 from worker.settings import Settings
 

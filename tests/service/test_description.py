@@ -11,8 +11,8 @@ import yaml
 
 import estimation
 from estimation.methods import METHODS
+from fishcount.client import Client
 from service import examples
-from service.client import Client
 from tests.harness import PATIENCE, QUICK, Service, survey, until
 
 COMMITTED = Path(__file__).parents[2] / "openapi.yaml"

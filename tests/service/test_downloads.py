@@ -7,6 +7,8 @@ import pytest
 
 from tests.harness import QUICK, survey
 
+pytestmark = pytest.mark.fakeredis
+
 STANDING = "/v1/datasets/streams/analyses/trout"
 
 

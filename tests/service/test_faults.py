@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 import estimation
-from service.client import Client, JobFailed
+from fishcount.client import Client, JobFailed
 from tests.harness import (
     ENDLESS,
     PATIENCE,
@@ -21,7 +21,7 @@ from tests.harness import (
     survey,
     until,
 )
-from worker.messages import Messenger, broker_list
+from worker.messages import WakeUpSender, broker_list
 
 TABLES = {"catch": survey()}
 BODY = {"analysis": QUICK, "tables": TABLES}
@@ -188,8 +188,8 @@ def test_a_full_store_refuses_new_work_and_finishes_what_it_has(service, client,
 
 def test_duplicate_messages_run_a_job_once(service, client):
     job, process = catch_running(service, client)
-    messenger = Messenger(service.store.settings.store_url)
-    assert all(messenger.wake(queue) for queue in ["fast", "slow"] * 5)
+    wake_ups = WakeUpSender(service.store.settings.store_url)
+    assert all(wake_ups.wake(queue) for queue in ["fast", "slow"] * 5)
     with service.store.connection.redis() as redis:
         until(lambda: not redis.llen(broker_list("fast")))
     process.resume()
@@ -198,7 +198,7 @@ def test_duplicate_messages_run_a_job_once(service, client):
 
 
 def test_a_lost_message_is_replaced(service, client, monkeypatch):
-    monkeypatch.setattr(Messenger, "wake", lambda *_: True)
+    monkeypatch.setattr(WakeUpSender, "wake", lambda *_: True)
     job = enqueue(service.store, "test_a_lost_message_is_replaced", "fast", QUICK, TABLES)
     assert_succeeds_once(service, client, job, QUICK)
 

@@ -9,6 +9,8 @@ import estimation
 from service.cli import main
 from tests.harness import QUICK, survey
 
+pytestmark = pytest.mark.fakeredis
+
 COUNTS = {"catch": [{"site": "new", "fish": 30}, {"site": "newer", "fish": 12}]}
 EXPANSION = {"method": "count_expansion", "columns": {"unit": ["site"], "count": "fish"}}
 

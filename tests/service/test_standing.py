@@ -7,6 +7,8 @@ from estimation.methods import METHODS
 from estimation.survey.plan import Plan
 from tests.harness import BY_SPECIES, QUICK, survey
 
+pytestmark = pytest.mark.fakeredis
+
 DATASET = "/v1/datasets/streams"
 PATH = f"{DATASET}/analyses/trout"
 ROWS = survey(sites=4, species=3)

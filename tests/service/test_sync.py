@@ -17,9 +17,10 @@ from psycopg.sql import SQL, Identifier
 
 import estimation
 from service.sync.bridge import sync_once
-from service.sync.changes import trigger_sql
 from service.sync.config import read_config
 from service.sync.database import Database, ResultTable, Status
+from service.sync.notifications import trigger_sql
+from tests.databases import postgres
 from tests.harness import (
     FISHCOUNT,
     PATIENCE,
@@ -29,7 +30,6 @@ from tests.harness import (
     environment,
     frozen,
     is_gone,
-    postgres,
     survey,
     until,
 )

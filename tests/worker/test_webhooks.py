@@ -6,8 +6,8 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from tests.harness import QUICK, Receiver, survey, until
-from worker.delivery import Courier, objection
 from worker.store import Store
+from worker.webhook_sender import WebhookSender, why_not_allowed
 
 
 @pytest.fixture
@@ -26,8 +26,8 @@ def submit(api):
 
 
 def deliver_until(store, condition):
-    courier = Courier(store)
-    until(lambda: courier.send_due() or condition())
+    sender = WebhookSender(store)
+    until(lambda: sender.send_due() or condition())
 
 
 def test_each_outcome_is_sent_signed_to_its_own_tenant(api, caller, store, drain, receiver):
@@ -114,4 +114,4 @@ def test_a_webhook_to_another_host_is_refused(api):
     ],
 )
 def test_only_listed_hosts_are_allowed(url, allowed):
-    assert (objection(url, ["hooks.example", "inner.example:8443"]) is None) == allowed
+    assert (why_not_allowed(url, ["hooks.example", "inner.example:8443"]) is None) == allowed

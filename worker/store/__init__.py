@@ -1,12 +1,12 @@
 """The records in Redis, which are the truth about every job. docs/jobs.md describes them."""
 
 from worker.settings import Settings
+from worker.store.api_keys import ApiKeys
 from worker.store.connection import Connection, Refused, StoreUnavailable
 from worker.store.datasets import Datasets
 from worker.store.fits import Fits
 from worker.store.health import Health
 from worker.store.jobs import Jobs
-from worker.store.keys import Keys
 from worker.store.standing import StandingAnalyses
 from worker.store.webhooks import Webhooks
 
@@ -19,7 +19,7 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.connection = Connection(settings)
-        self.keys = Keys(self.connection)
+        self.keys = ApiKeys(self.connection)
         self.jobs = Jobs(self.connection)
         self.datasets = Datasets(self.connection)
         self.standing = StandingAnalyses(self.connection)

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from worker.messages import QUEUES
-from worker.store.connection import Connection, key
+from worker.store.connection import Connection, redis_key
 
 _PARTS_PER_STEP = 500
 
@@ -27,7 +27,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Holding:
+class Assignment:
     """What a process is working on. `seconds` is the attempt's age, or None once the attempt is over."""
 
     pid: int
@@ -51,7 +51,7 @@ class Attempts:
         return Attempt(**claimed) if claimed else None
 
     def content(self, attempt: Attempt) -> bytes:
-        return self._connection.read(key("job", attempt.job), ("format",), "content")[1]
+        return self._connection.read(redis_key("job", attempt.job), ("format",), "content")[1]
 
     def report(self, attempt: Attempt, progress: float, message: str) -> bool:
         """Whether to go on."""
@@ -74,10 +74,10 @@ class Attempts:
         """Note that a process holds nothing. Returns the job that it left unfinished, if any."""
         return self._step("leave", pid=pid, blameless=blameless)
 
-    def holdings(self) -> list[Holding]:
+    def assignments(self) -> list[Assignment]:
         return [
-            Holding(held["pid"], Attempt(**held["attempt"]), held["elapsed"] / 1000 if "elapsed" in held else None)
-            for held in self._step("holdings")
+            Assignment(held["pid"], Attempt(**held["attempt"]), held["elapsed"] / 1000 if "elapsed" in held else None)
+            for held in self._step("assignments")
         ]
 
     def renew(self) -> None:
@@ -114,5 +114,5 @@ class Attempts:
         """Those of the named outcomes that are stored."""
         owner = (attempt.tenant, attempt.dataset, attempt.analysis) if attempt.analysis else (attempt.job,)
         with self._connection.redis() as client:
-            blobs = client.hmget(key("parts", *map(str, owner)), names) if names else []
+            blobs = client.hmget(redis_key("parts", *map(str, owner)), names) if names else []
         return {name: zlib.decompress(blob) for name, blob in zip(names, blobs, strict=True) if blob}

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from worker.settings import SetupError
-from worker.store.connection import FORMAT, Connection, key
+from worker.store.connection import FORMAT, Connection, redis_key
 
 # In this order a result is read before its dataset, so it is never the newer of the two; and a job is read before the
 # outbox, so an event may be sent twice but is never missed. Restoring runs backwards, so keys come last.
@@ -43,7 +43,7 @@ def back_up(connection: Connection, path: Path) -> Counter[str]:
 
 
 def _records(client: Any, kind: str) -> list[str]:
-    pattern = key(kind) if kind == "keys" else key(kind, "*")
+    pattern = redis_key(kind) if kind == "keys" else redis_key(kind, "*")
     return sorted({record.decode() for record in client.scan_iter(pattern, count=1000)})
 
 
@@ -57,7 +57,7 @@ def _copy(client: Any, kind: str, record: str, archive: zipfile.ZipFile, entries
     text = {name.decode(): value.decode() for name, value in fields.items()}
     entries.append({"kind": kind, "key": record, "fields": text, "blobs": blobs})
     if kind == "webhook":
-        entries[-1]["events"] = [event.decode() for event in client.zrange(key("events", text["id"]), 0, -1)]
+        entries[-1]["events"] = [event.decode() for event in client.zrange(redis_key("events", text["id"]), 0, -1)]
 
 
 def restore(connection: Connection, path: Path) -> Counter[str]:
@@ -70,7 +70,7 @@ def restore(connection: Connection, path: Path) -> Counter[str]:
                 blobs = {name: archive.read(member) for name, member in entry["blobs"].items()}
                 client.hset(entry["key"], mapping={**entry["fields"], **blobs})
                 for event in entry.get("events", ()):
-                    client.zadd(key("events", entry["fields"]["id"]), {event: json.loads(event)["time"]})
+                    client.zadd(redis_key("events", entry["fields"]["id"]), {event: json.loads(event)["time"]})
                 if entry["kind"] in _RECORDS:
                     connection.step("reindex", kind=entry["kind"], record=entry["key"])
     except (zipfile.BadZipFile, zlib.error) as error:

@@ -13,7 +13,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from worker.messages import Messenger
+from worker.messages import WakeUpSender
 from worker.settings import MEGABYTE, Settings
 
 FORMAT = 1
@@ -23,7 +23,7 @@ NAME_RULE = "up to 64 letters, digits, dots, dashes and underscores, starting wi
 _LUA_FILES = ("common", "queues", "webhooks", "datasets", "jobs", "attempts", "restore")
 _DISPATCH = "return cjson.encode({ value = api[ARGV[1]](cjson.decode(ARGV[2]), unpack(ARGV, 3)), woken = woken })"
 # Steps that add data check for room themselves, so that a full store can still finish, cancel and delete.
-_SCRIPT = "\n".join(
+SCRIPT = "\n".join(
     [
         "#!lua flags=allow-oom",
         *(files("worker.store").joinpath("lua", f"{name}.lua").read_text() for name in _LUA_FILES),
@@ -45,11 +45,11 @@ class Refused(Exception):
         self.code = code
 
 
-def key(*parts: str) -> str:
+def redis_key(*parts: str) -> str:
     return ":".join(("fishcount", *parts))
 
 
-def moment(milliseconds: str | int) -> datetime:
+def store_time(milliseconds: str | int) -> datetime:
     """A time on the store's clock."""
     return datetime.fromtimestamp(int(milliseconds) / 1000, UTC)
 
@@ -80,8 +80,8 @@ class Connection:
         self._redis: Any = redis.Redis.from_url(
             settings.store_url, socket_connect_timeout=2, socket_timeout=5, retry=Retry(NoBackoff(), 0), protocol=2
         )
-        self._script = self._redis.register_script(_SCRIPT)
-        self._messenger = Messenger(settings.store_url)
+        self._script = self._redis.register_script(SCRIPT)
+        self._wake_ups = WakeUpSender(settings.store_url)
 
     @contextmanager
     def redis(self) -> Iterator[Any]:
@@ -104,7 +104,7 @@ class Connection:
         with self.redis() as client:
             reply = json.loads(self._script(args=[function, json.dumps(_without_none(given)), *blobs], client=client))
         for queue in reply["woken"]:
-            if not self._messenger.wake(queue):
+            if not self._wake_ups.wake(queue):
                 break
         return reply.get("value")
 
@@ -138,7 +138,7 @@ def _without_none(given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-class Records:
+class RecordKind:
     """One kind of record in the store."""
 
     def __init__(self, connection: Connection) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from worker.store.connection import Records, key, moment
+from worker.store.connection import RecordKind, redis_key, store_time
 
 _FIELDS = ("format", "name", "revision", "tables", "created", "updated", "bytes")
 
@@ -22,7 +22,7 @@ class Dataset:
     updated: datetime
 
 
-class Datasets(Records):
+class Datasets(RecordKind):
     def put(
         self,
         tenant: str,
@@ -49,15 +49,18 @@ class Datasets(Records):
         return self._dataset(tenant, reply["record"]), reply["is_new"]
 
     def get(self, tenant: str, name: str) -> Dataset:
-        return self._dataset(tenant, self._connection.read(key("dataset", tenant, name), _FIELDS)[0])
+        return self._dataset(tenant, self._connection.read(redis_key("dataset", tenant, name), _FIELDS)[0])
 
     def content(self, tenant: str, name: str) -> tuple[int, bytes]:
         """The newest revision's number and content."""
-        fields, content = self._connection.read(key("dataset", tenant, name), ("format", "revision"), "content")
+        fields, content = self._connection.read(redis_key("dataset", tenant, name), ("format", "revision"), "content")
         return int(fields["revision"]), content
 
     def all(self, tenant: str) -> list[Dataset]:
-        records = [key("dataset", tenant, name) for name in self._connection.members(key("tenant", tenant, "datasets"))]
+        records = [
+            redis_key("dataset", tenant, name)
+            for name in self._connection.members(redis_key("tenant", tenant, "datasets"))
+        ]
         return [self._dataset(tenant, fields) for fields in self._connection.read_all(records, _FIELDS)]
 
     def delete(self, tenant: str, name: str, expected: Sequence[str] | None = None) -> None:
@@ -69,8 +72,8 @@ class Datasets(Records):
             name=fields["name"],
             revision=int(fields["revision"]),
             tables=json.loads(fields["tables"]),
-            analyses=self._connection.members(key("analyses", tenant, fields["name"])),
+            analyses=self._connection.members(redis_key("analyses", tenant, fields["name"])),
             stored_bytes=int(fields["bytes"]),
-            created=moment(fields["created"]),
-            updated=moment(fields["updated"]),
+            created=store_time(fields["created"]),
+            updated=store_time(fields["updated"]),
         )

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from worker.store.connection import Records, key, moment, pack, unpack
+from worker.store.connection import RecordKind, pack, redis_key, store_time, unpack
 
 _FIELDS = ("format", "name", "job", "method", "created")
 
 
 @dataclass(frozen=True)
-class Fit:
+class NamedFit:
     name: str
     job: str
     method: str
@@ -23,11 +23,11 @@ def fit_of(result: Mapping[str, Any]) -> dict[str, Any]:
     return {name: result[name] for name in ("format_version", "method", "fit", "provenance") if name in result}
 
 
-def _fit(fields: Mapping[str, str]) -> Fit:
-    return Fit(fields["name"], fields["job"], fields["method"], moment(fields["created"]))
+def _fit(fields: Mapping[str, str]) -> NamedFit:
+    return NamedFit(fields["name"], fields["job"], fields["method"], store_time(fields["created"]))
 
 
-class Fits(Records):
+class Fits(RecordKind):
     def put(self, tenant: str, name: str, job_id: str, result: Mapping[str, Any]) -> bool:
         """Whether the name is new."""
         return self._connection.step(
@@ -40,12 +40,14 @@ class Fits(Records):
             quota=self._connection.quota,
         )
 
-    def get(self, tenant: str, name: str) -> tuple[Fit, dict[str, Any]]:
-        fields, content = self._connection.read(key("fit", tenant, name), _FIELDS, "content")
+    def get(self, tenant: str, name: str) -> tuple[NamedFit, dict[str, Any]]:
+        fields, content = self._connection.read(redis_key("fit", tenant, name), _FIELDS, "content")
         return _fit(fields), unpack(content)
 
-    def all(self, tenant: str) -> list[Fit]:
-        records = [key("fit", tenant, name) for name in self._connection.members(key("tenant", tenant, "fits"))]
+    def all(self, tenant: str) -> list[NamedFit]:
+        records = [
+            redis_key("fit", tenant, name) for name in self._connection.members(redis_key("tenant", tenant, "fits"))
+        ]
         return [_fit(fields) for fields in self._connection.read_all(records, _FIELDS)]
 
     def delete(self, tenant: str, name: str) -> None:

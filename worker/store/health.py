@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from worker.messages import QUEUES
-from worker.store.connection import Records, key
+from worker.store.connection import RecordKind, redis_key
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class QueueState:
     longest_wait: float
 
 
-class Health(Records):
+class Health(RecordKind):
     def queues(self) -> dict[str, QueueState]:
         return {queue: QueueState(**self._connection.step("describe_queue", queue=queue)) for queue in QUEUES}
 
@@ -25,7 +25,7 @@ class Health(Records):
     def counters(self) -> dict[tuple[str, ...], float]:
         """Each counter by its name and labels. They live in the store, so every API process gives the same figures."""
         with self._connection.redis() as client:
-            stored = client.hgetall(key("metrics"))
+            stored = client.hgetall(redis_key("metrics"))
         return {tuple(name.decode().split()): float(value) for name, value in stored.items()}
 
     def server(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from worker.messages import QUEUES
-from worker.store.connection import Records, Refused, key, moment
+from worker.store.connection import RecordKind, Refused, redis_key, store_time
 
 UNFINISHED = ("accepted", "running")
 STATUSES = (*UNFINISHED, "successful", "failed", "dismissed")
@@ -54,7 +54,7 @@ class Idempotency:
 
 def _job(fields: dict[str, str]) -> Job:
     started, finished, expires = (
-        moment(fields[name]) if name in fields else None for name in ("started", "finished", "expires")
+        store_time(fields[name]) if name in fields else None for name in ("started", "finished", "expires")
     )
     return Job(
         id=fields["id"],
@@ -64,14 +64,14 @@ def _job(fields: dict[str, str]) -> Job:
         message=fields.get("message"),
         error=json.loads(fields.get("error", "null")),
         sequence=int(fields["sequence"]),
-        created=moment(fields["created"]),
+        created=store_time(fields["created"]),
         started=started,
         finished=finished,
         expires=expires,
     )
 
 
-class Jobs(Records):
+class Jobs(RecordKind):
     def accept(
         self, tenant: str, method: str, queue: str, content: bytes, idempotency: Idempotency | None = None
     ) -> Job:
@@ -107,8 +107,8 @@ class Jobs(Records):
         """Newest first, with the `before` of the next page. Jobs that come or go meanwhile shift nothing."""
         top = f"({before}" if before else "+inf"
         with self._connection.redis() as client:
-            found = client.zrevrangebyscore(key("tenant", tenant, "jobs"), top, 0, 0, limit + 1, withscores=True)
-        records = [key("job", job_id.decode()) for job_id, _ in found[:limit]]
+            found = client.zrevrangebyscore(redis_key("tenant", tenant, "jobs"), top, 0, 0, limit + 1, withscores=True)
+        records = [redis_key("job", job_id.decode()) for job_id, _ in found[:limit]]
         following = int(found[limit - 1][1]) if len(found) > limit else None
         return [_job(fields) for fields in self._connection.read_all(records, _FIELDS)], following
 
@@ -120,7 +120,7 @@ class Jobs(Records):
         self._connection.step("delete_job", tenant=tenant, id=job_id)
 
     def _read(self, tenant: str, job_id: str, blob: str | None = None) -> tuple[Job, bytes]:
-        fields, content = self._connection.read(key("job", job_id), _FIELDS, blob)
+        fields, content = self._connection.read(redis_key("job", job_id), _FIELDS, blob)
         if fields["tenant"] != tenant or "analysis" in fields:  # a standing analysis's runs are not jobs to its tenant
             raise Refused("not_found")
         return _job(fields), content

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from worker.store.connection import Records, Refused, key, moment, pack, text_fields, unpack
+from worker.store.connection import RecordKind, Refused, pack, redis_key, store_time, text_fields, unpack
 
 _FIELDS = (
     *("format", "method", "digest", "job", "tried", "error", "runs", "finished"),
@@ -16,7 +16,7 @@ _FIELDS = (
 
 
 @dataclass(frozen=True)
-class Standing:
+class StandingState:
     """`status`, `progress` and `error` are of the newest revision's run; `revision` is of the stored result."""
 
     dataset: str
@@ -44,7 +44,7 @@ class Standing:
         return f"Revision {self.dataset_revision} is being estimated."
 
 
-class StandingAnalyses(Records):
+class StandingAnalyses(RecordKind):
     def put(self, tenant: str, dataset: str, name: str, analysis: Mapping[str, Any]) -> bool:
         """Whether it is new."""
         return self._connection.step(
@@ -58,24 +58,24 @@ class StandingAnalyses(Records):
             quota=self._connection.quota,
         )
 
-    def get(self, tenant: str, dataset: str, name: str) -> Standing:
+    def get(self, tenant: str, dataset: str, name: str) -> StandingState:
         return self._read(tenant, dataset, name, ())[0]
 
-    def result(self, tenant: str, dataset: str, name: str) -> tuple[Standing, bytes]:
+    def result(self, tenant: str, dataset: str, name: str) -> tuple[StandingState, bytes]:
         """The state and the packed result of one instant. The result is empty until a run has succeeded."""
         standing, (result,) = self._read(tenant, dataset, name, ("result",))
         return standing, result or b""
 
     def analysis(self, tenant: str, dataset: str, name: str) -> dict[str, Any]:
-        return unpack(self._connection.read(key("standing", tenant, dataset, name), ("format",), "content")[1])
+        return unpack(self._connection.read(redis_key("standing", tenant, dataset, name), ("format",), "content")[1])
 
     def delete(self, tenant: str, dataset: str, name: str) -> None:
         self._connection.step("delete_standing", tenant=tenant, dataset=dataset, name=name)
 
-    def _read(self, tenant: str, dataset: str, name: str, blobs: tuple[str, ...]) -> tuple[Standing, list[bytes]]:
+    def _read(self, tenant: str, dataset: str, name: str, blobs: tuple[str, ...]) -> tuple[StandingState, list[bytes]]:
         with self._connection.redis() as client, client.pipeline() as transaction:
-            transaction.hmget(key("standing", tenant, dataset, name), _FIELDS + blobs)
-            transaction.hget(key("dataset", tenant, dataset), "revision")
+            transaction.hmget(redis_key("standing", tenant, dataset, name), _FIELDS + blobs)
+            transaction.hget(redis_key("dataset", tenant, dataset), "revision")
             values, newest = transaction.execute()
         if not (fields := text_fields(_FIELDS, values[: len(_FIELDS)])):
             raise Refused("not_found")
@@ -83,7 +83,7 @@ class StandingAnalyses(Records):
         error = json.loads(fields.get("error", "null")) if settled else None
         revision = int(fields["revision"]) if "revision" in fields else None
         run = self._run(fields.get("job"))
-        standing = Standing(
+        standing = StandingState(
             dataset=dataset,
             name=name,
             method=fields["method"],
@@ -92,7 +92,7 @@ class StandingAnalyses(Records):
             message=run.get("message"),
             error=error,
             runs=int(fields["runs"]),
-            finished=moment(fields["finished"]) if "finished" in fields else None,
+            finished=store_time(fields["finished"]) if "finished" in fields else None,
             dataset_revision=int(newest),
             revision=revision,
             result_id=fields.get("result_id"),
@@ -101,5 +101,7 @@ class StandingAnalyses(Records):
         return standing, values[len(_FIELDS) :]
 
     def _run(self, job_id: str | None) -> dict[str, str]:
-        found = self._connection.read_all([key("job", job_id)], ("status", "progress", "message")) if job_id else []
+        found = (
+            self._connection.read_all([redis_key("job", job_id)], ("status", "progress", "message")) if job_id else []
+        )
         return found[0] if found else {}

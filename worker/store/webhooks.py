@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from worker.store.connection import Records, Refused, key, moment
+from worker.store.connection import RecordKind, Refused, redis_key, store_time
 
 EVENTS = ("job.successful", "job.failed", "job.dismissed", "analysis.successful", "analysis.failed")
 
@@ -36,7 +36,7 @@ class Delivery:
     secret: str = field(repr=False)
 
 
-class Webhooks(Records):
+class Webhooks(RecordKind):
     def add(self, tenant: str, url: str, events: Sequence[str]) -> tuple[Webhook, str]:
         """The webhook and its signing secret."""
         webhook_id = uuid.uuid4().hex
@@ -53,13 +53,15 @@ class Webhooks(Records):
         return self.get(tenant, webhook_id), secret
 
     def get(self, tenant: str, webhook_id: str) -> Webhook:
-        fields, _ = self._connection.read(key("webhook", webhook_id), _FIELDS)
+        fields, _ = self._connection.read(redis_key("webhook", webhook_id), _FIELDS)
         if fields["tenant"] != tenant:
             raise Refused("not_found")
         return self._webhook(fields)
 
     def all(self, tenant: str) -> list[Webhook]:
-        records = [key("webhook", member) for member in self._connection.members(key("tenant", tenant, "webhooks"))]
+        records = [
+            redis_key("webhook", member) for member in self._connection.members(redis_key("tenant", tenant, "webhooks"))
+        ]
         webhooks = [self._webhook(fields) for fields in self._connection.read_all(records, _FIELDS)]
         return sorted(webhooks, key=lambda webhook: webhook.created)
 
@@ -76,12 +78,12 @@ class Webhooks(Records):
 
     def _webhook(self, fields: dict[str, str]) -> Webhook:
         with self._connection.redis() as client:
-            pending = client.zcard(key("events", fields["id"]))
+            pending = client.zcard(redis_key("events", fields["id"]))
         return Webhook(
             id=fields["id"],
             url=fields["url"],
             events=json.loads(fields["events"]),
-            created=moment(fields["created"]),
+            created=store_time(fields["created"]),
             pending=pending,
             dropped=int(fields["dropped"]),
             last_error=fields.get("last_error"),

@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from estimation.methods import METHODS
 from service.api.access import store
 from service.api.metrics import StoreCollector
-from service.api.operations import problems
+from service.api.openapi_shorthand import problems
 from service.api.problems import Problem
 from service.api.responses import HealthSchema, MethodListSchema
 

@@ -9,7 +9,7 @@ from estimation.problems import suggestion
 from estimation.tables import WORKBOOK, read_rows, workbook_tables
 from service.api import bodies, dataset_edits
 from service.api.access import store, tenant
-from service.api.operations import (
+from service.api.openapi_shorthand import (
     EXAMPLE_TABLES,
     component,
     header,

@@ -6,13 +6,13 @@ from flask_smorest import Blueprint
 
 from service.api import bodies
 from service.api.access import store, tenant
-from service.api.operations import json_request, problems
+from service.api.openapi_shorthand import json_request, problems
 from service.api.problems import looking_for
 from service.api.requests import FitRequestSchema
 from service.api.responses import FitListSchema, FitSchema, StoredFitSchema
 from service.api.submissions import packed_result
 from worker.store.connection import unpack
-from worker.store.fits import Fit
+from worker.store.fits import NamedFit
 
 blueprint = Blueprint(
     "Fits", __name__, url_prefix="/v1/fits", description="A job's fit, kept with no expiry for `count_expansion`."
@@ -30,7 +30,7 @@ def list_fits() -> dict[str, Any]:
 @blueprint.doc(requestBody=json_request(FitRequestSchema, {"job": "0" * 32}), responses=problems(409))
 @blueprint.response(200, FitSchema)
 @blueprint.alt_response(201, schema=FitSchema, success=True)
-def put_fit(name: str) -> tuple[Fit, int]:
+def put_fit(name: str) -> tuple[NamedFit, int]:
     """Keep a job's fit under a name
 
     Jobs and standing analyses that already use the name keep the fit that it had when they were made.

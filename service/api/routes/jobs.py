@@ -12,7 +12,7 @@ from estimation.problems import InvalidInput
 from service.api import bodies
 from service.api.access import store, tenant
 from service.api.downloads import add_downloads
-from service.api.operations import (
+from service.api.openapi_shorthand import (
     EXAMPLE_ANALYSIS,
     EXAMPLE_TABLES,
     component,

@@ -12,13 +12,13 @@ from estimation.problems import Notice
 from service.api import bodies
 from service.api.access import store, tenant
 from service.api.downloads import add_downloads
-from service.api.operations import EXAMPLE_ANALYSIS, header, json_request, problems, request_header
+from service.api.openapi_shorthand import EXAMPLE_ANALYSIS, header, json_request, problems, request_header
 from service.api.problems import Problem, looking_for
 from service.api.requests import StandingRequestSchema
 from service.api.responses import FreshnessSchema, StandingAnalysisSchema
 from service.api.submissions import with_fit
 from worker.store.connection import unpack
-from worker.store.standing import Standing
+from worker.store.standing import StandingState
 
 STALE_RESULT = codes.warning("stale_result", "A standing analysis's result is behind its dataset or its analysis.")
 
@@ -36,11 +36,11 @@ _HEADERS = {
 }
 
 
-def _tag(standing: Standing) -> str:
+def _tag(standing: StandingState) -> str:
     return hashlib.sha256(f"{standing.result_id} {standing.stale_reason}".encode()).hexdigest()[:32]
 
 
-def _headers(standing: Standing) -> dict[str, str]:
+def _headers(standing: StandingState) -> dict[str, str]:
     values = f'"{_tag(standing)}"', str(standing.revision), str(standing.stale).lower()
     return dict(zip(_HEADERS, values, strict=True))
 
@@ -64,7 +64,7 @@ def _newest(dataset: str, name: str) -> tuple[dict[str, Any], dict[str, str]]:
 @blueprint.doc(requestBody=json_request(StandingRequestSchema, {"analysis": EXAMPLE_ANALYSIS}), responses=problems(409))
 @blueprint.response(200, StandingAnalysisSchema)
 @blueprint.alt_response(201, schema=StandingAnalysisSchema, success=True)
-def put_standing_analysis(dataset: str, name: str) -> tuple[Standing, int]:
+def put_standing_analysis(dataset: str, name: str) -> tuple[StandingState, int]:
     """Make or replace a standing analysis
 
     The document is checked now, and the data on each run. The same analysis again runs nothing, unless its last run
@@ -79,7 +79,7 @@ def put_standing_analysis(dataset: str, name: str) -> tuple[Standing, int]:
 
 @blueprint.get("/<name>")
 @blueprint.response(200, StandingAnalysisSchema)
-def get_standing_analysis(dataset: str, name: str) -> Standing:
+def get_standing_analysis(dataset: str, name: str) -> StandingState:
     """Poll a standing analysis"""
     return store().standing.get(tenant(), dataset, name)
 

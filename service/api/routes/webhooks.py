@@ -6,11 +6,11 @@ from flask_smorest import Blueprint
 
 from service.api import bodies
 from service.api.access import store, tenant
-from service.api.operations import header, json_request, problems
+from service.api.openapi_shorthand import header, json_request, problems
 from service.api.requests import WebhookRequestSchema
 from service.api.responses import NewWebhookSchema, WebhookListSchema, WebhookSchema
-from worker.delivery import objection
 from worker.store.webhooks import Webhook
+from worker.webhook_sender import why_not_allowed
 
 blueprint = Blueprint(
     "Webhooks",
@@ -28,7 +28,7 @@ _EXAMPLE = {"url": "https://hooks.example.org/fishcount", "events": ["job.succes
 def add_webhook() -> tuple[dict[str, Any], dict[str, str]]:
     """Add a webhook"""
     fields = bodies.json_body(WebhookRequestSchema(), bodies.SMALL_BODY)
-    if reason := objection(fields["url"], store().settings.webhook_hosts):
+    if reason := why_not_allowed(fields["url"], store().settings.webhook_hosts):
         raise bodies.request_fault("url", reason)
     webhook, secret = store().webhooks.add(tenant(), fields["url"], fields["events"])
     return {**vars(webhook), "secret": secret}, {"Location": f"/v1/webhooks/{webhook.id}"}

@@ -73,20 +73,20 @@ function api.leave(given)
   return attempt.job
 end
 
-function api.holdings(given)
-  local holdings, flat = {}, redis.call('HGETALL', key('holdings', given.worker))
+function api.assignments(given)
+  local assignments, flat = {}, redis.call('HGETALL', key('holdings', given.worker))
   for index = 1, #flat, 2 do
     local attempt = cjson.decode(flat[index + 1])
     local elapsed = is_current(attempt) and now - redis.call('HGET', key('job', attempt.job), 'claimed')
-    table.insert(holdings, { pid = tonumber(flat[index]), attempt = attempt, elapsed = elapsed or nil })
+    table.insert(assignments, { pid = tonumber(flat[index]), attempt = attempt, elapsed = elapsed or nil })
   end
-  return holdings
+  return assignments
 end
 
 function api.renew(given)
-  for _, holding in ipairs(api.holdings(given)) do
-    if holding.elapsed and not holding.attempt.assisting then
-      redis.call('ZADD', key('leases'), now + given.lease, holding.attempt.job)
+  for _, assignment in ipairs(api.assignments(given)) do
+    if assignment.elapsed and not assignment.attempt.assisting then
+      redis.call('ZADD', key('leases'), now + given.lease, assignment.attempt.job)
     end
   end
   redis.call('PEXPIRE', key('holdings', given.worker), HOLDINGS_LIFE)

@@ -14,11 +14,11 @@ from contextlib import suppress
 import psutil
 
 from worker import logs
-from worker.delivery import Courier
-from worker.processes import ONE_BLAS_THREAD, Child, StopSignal, python_module
+from worker.processes import ONE_BLAS_THREAD, ChildProcess, StopSignal, python_module
 from worker.settings import MEGABYTE, Settings
 from worker.store import Refused, Store, StoreUnavailable
-from worker.store.attempts import Attempt, Attempts, Holding
+from worker.store.attempts import Assignment, Attempt, Attempts
+from worker.webhook_sender import WebhookSender
 
 TICK_SECONDS = 0.1
 
@@ -29,25 +29,25 @@ def run_worker(settings: Settings, processes: Mapping[str, int]) -> None:
     """Work until told to stop, with so many processes on each queue."""
     logs.configure()
     stop = StopSignal()
-    keeper = Keeper(settings, processes)
+    monitor = Monitor(settings, processes)
     try:
         while not stop.received:
-            keeper.tick()
+            monitor.tick()
             time.sleep(TICK_SECONDS)
     finally:
-        keeper.stop()
+        monitor.stop()
 
 
-class Keeper:
+class Monitor:
     def __init__(self, settings: Settings, processes: Mapping[str, int]) -> None:
         name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
         self._settings = settings
         self._store = Store(settings)
         self._attempts = Attempts(self._store.connection, name)
-        self._courier = Courier(self._store)
+        self._webhook_sender = WebhookSender(self._store)
         environment = {**os.environ, **ONE_BLAS_THREAD, "C_FORCE_ROOT": "1"}
         self._pools = {
-            queue: Child(f"{queue} pool", python_module("worker.pool", name, queue, count), environment)
+            queue: ChildProcess(f"{queue} pool", python_module("worker.pool", name, queue, count), environment)
             for queue, count in processes.items()
             if count
         }
@@ -61,7 +61,7 @@ class Keeper:
         try:
             self._watch()
             self._attempts.start_due_runs()
-            self._courier.send_due()
+            self._webhook_sender.send_due()
             self._do_rounds()
             if not self._in_touch:
                 self._greet_store()
@@ -103,21 +103,21 @@ class Keeper:
         pause = min(1.0, self._settings.renewal_seconds) if all(offered.values()) else 2 * TICK_SECONDS
         self._next_round = time.monotonic() + pause
 
-    def _watch(self, stopping: bool = False) -> list[Holding]:
-        holdings = self._attempts.holdings()
+    def _watch(self, stopping: bool = False) -> list[Assignment]:
+        assignments = self._attempts.assignments()
         now = time.monotonic()
-        over = [(holding.pid, holding.attempt) for holding in holdings if holding.seconds is None]
+        over = [(assignment.pid, assignment.attempt) for assignment in assignments if assignment.seconds is None]
         self._over_since = {held: self._over_since.get(held, now) for held in over}
-        for holding in holdings:
+        for assignment in assignments:
             try:
-                self._enforce_limits(holding, self._process(holding.pid))
+                self._enforce_limits(assignment, self._process(assignment.pid))
             except psutil.NoSuchProcess:
-                if job := self._attempts.leave(holding.pid, blameless=stopping):
+                if job := self._attempts.leave(assignment.pid, blameless=stopping):
                     log.warning("a job's process ended before it did", extra={"job_id": job})
-        if holdings and now >= self._next_renewal:
+        if assignments and now >= self._next_renewal:
             self._attempts.renew()
             self._next_renewal = now + self._settings.renewal_seconds
-        return holdings
+        return assignments
 
     def _process(self, pid: int) -> psutil.Process:
         """One of the pools' own processes, and never another that has been given its number."""
@@ -127,14 +127,14 @@ class Keeper:
             raise psutil.NoSuchProcess(pid)
         return process
 
-    def _enforce_limits(self, holding: Holding, process: psutil.Process) -> None:
+    def _enforce_limits(self, assignment: Assignment, process: psutil.Process) -> None:
         settings = self._settings
-        attempt = holding.attempt
-        if holding.seconds is None:  # cancelled or taken back; a process that is deep in native code does not notice
-            if time.monotonic() - self._over_since[holding.pid, attempt] > settings.renewal_seconds:
+        attempt = assignment.attempt
+        if assignment.seconds is None:  # cancelled or taken back; a process that is deep in native code does not notice
+            if time.monotonic() - self._over_since[assignment.pid, attempt] > settings.renewal_seconds:
                 process.kill()
             return
-        if holding.seconds > settings.job_seconds:
+        if assignment.seconds > settings.job_seconds:
             code = "time_limit"
             message = f"The job ran past the limit of {settings.job_seconds:g} seconds."
         elif process.memory_info().rss > settings.job_megabytes * MEGABYTE:
@@ -149,7 +149,7 @@ class Keeper:
             process.kill()
 
 
-def _count_processes(pool: Child) -> int:
+def _count_processes(pool: ChildProcess) -> int:
     """None until the pool has imported the statistics and forked."""
     with suppress(psutil.NoSuchProcess):
         return len(psutil.Process(pool.pid).children()) if pool.alive else 0

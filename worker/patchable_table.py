@@ -17,20 +17,20 @@ INVALID_KEY = codes.fault("invalid_key", "A dataset's keys, or the rows of a pat
 
 _NAMED_TWICE = "One column is named twice, or spelt in two ways."
 
-Cells = list[str | None]
+TextRow = list[str | None]
 Key = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class KeyedTable:
+class PatchableTable:
     """Text cells, sorted by key, so that the same rows are stored alike whatever edits led to them."""
 
     keys: list[str]
     columns: list[str]
-    rows: list[Cells]
+    rows: list[TextRow]
 
     @classmethod
-    def of(cls, name: str, keys: Sequence[str], columns: Sequence[str], rows: Iterable[Cells]) -> "KeyedTable":
+    def of(cls, name: str, keys: Sequence[str], columns: Sequence[str], rows: Iterable[TextRow]) -> "PatchableTable":
         columns = list(columns or keys)
         return cls(_match(name, keys, columns), columns, [])._with_rows(rows)
 
@@ -46,12 +46,12 @@ class KeyedTable:
 
     def patched(
         self, name: str, upsert: Sequence[Mapping[str, Any]], delete: Sequence[Mapping[str, Any]]
-    ) -> "KeyedTable":
+    ) -> "PatchableTable":
         """Deletions come first, so a key that is in both lists ends with its new rows."""
         # Rows given as objects say nothing of an empty table's columns, so its first rows may bring more.
         known = {fold(column) for column in self.columns}
         more = {} if self.rows else {fold(title): title for row in upsert for title in row if fold(title) not in known}
-        table = KeyedTable(self.keys, [*self.columns, *more.values()], self.rows)
+        table = PatchableTable(self.keys, [*self.columns, *more.values()], self.rows)
         added = table._cells(name, "upsert", upsert, table.columns)
         key_of = partial(_key, table._key_places())
         touched = set(map(key_of, added + table._cells(name, "delete", delete, table.keys)))
@@ -59,30 +59,32 @@ class KeyedTable:
         limits.check_shape(name, len(rows), len(table.columns))
         return table._with_rows(rows)
 
-    def changes_to(self, newer: "KeyedTable") -> dict[str, list[dict[str, str | None]]]:
+    def changes_to(self, newer: "PatchableTable") -> dict[str, list[dict[str, str | None]]]:
         """The patch that makes this table into a newer one with the same columns and keys."""
         before = self._groups()
         after = newer._groups()
         changed = [row for key, rows in after.items() if before.get(key) != rows for row in rows]
         return {
-            "upsert": KeyedTable(self.keys, self.columns, changed).objects(),
+            "upsert": PatchableTable(self.keys, self.columns, changed).objects(),
             "delete": [dict(zip(self.keys, key, strict=True)) for key in before if key not in after],
         }
 
     def _key_places(self) -> list[int]:
         return [self.columns.index(key) for key in self.keys]
 
-    def _with_rows(self, rows: Iterable[Cells]) -> "KeyedTable":
-        return KeyedTable(self.keys, self.columns, sorted(rows, key=partial(_key, self._key_places())))
+    def _with_rows(self, rows: Iterable[TextRow]) -> "PatchableTable":
+        return PatchableTable(self.keys, self.columns, sorted(rows, key=partial(_key, self._key_places())))
 
-    def _groups(self) -> dict[Key, list[Cells]]:
-        groups: dict[Key, list[Cells]] = {}
+    def _groups(self) -> dict[Key, list[TextRow]]:
+        groups: dict[Key, list[TextRow]] = {}
         places = self._key_places()
         for row in self.rows:
             groups.setdefault(_key(places, row), []).append(row)
         return groups
 
-    def _cells(self, name: str, action: str, rows: Sequence[Mapping[str, Any]], allowed: Sequence[str]) -> list[Cells]:
+    def _cells(
+        self, name: str, action: str, rows: Sequence[Mapping[str, Any]], allowed: Sequence[str]
+    ) -> list[TextRow]:
         """A patch's rows, as wide as the table."""
         if faults := list(self._misfits(name, action, rows, allowed)):
             raise InvalidInput(faults)
@@ -117,12 +119,12 @@ class KeyedTable:
                 sound.add(tuple(row))
 
 
-def cells_of(values: Iterable[Any]) -> Cells:
+def cells_of(values: Iterable[Any]) -> TextRow:
     """Typed values as `estimation` would read them, so that 1, 1.0 and "1 " are one key."""
     return [trim(cell_text(value)) or None for value in values]
 
 
-def _key(places: Sequence[int], row: Cells) -> Key:
+def _key(places: Sequence[int], row: TextRow) -> Key:
     return tuple(row[place] or "" for place in places)
 
 

@@ -1,4 +1,4 @@
-"""`python tether.py PARENT COMMAND...` becomes the command, which on Linux then dies with its parent."""
+"""`python die_with_parent.py PARENT COMMAND...` becomes the command, which on Linux then dies with its parent."""
 
 import ctypes
 import os

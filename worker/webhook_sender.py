@@ -12,7 +12,7 @@ import httpx
 from standardwebhooks import Webhook
 
 from worker.store import Store, StoreUnavailable
-from worker.store.connection import moment
+from worker.store.connection import store_time
 from worker.store.webhooks import Delivery
 
 SENDERS = 8
@@ -20,7 +20,7 @@ SENDERS = 8
 log = logging.getLogger(__name__)
 
 
-def objection(url: str, allowed_hosts: Sequence[str]) -> str | None:
+def why_not_allowed(url: str, allowed_hosts: Sequence[str]) -> str | None:
     """Why nothing may be sent to this address. It is read by the same parser that would connect to it."""
     try:
         address = httpx.URL(url)
@@ -44,13 +44,13 @@ def payload(event: dict[str, Any]) -> dict[str, Any]:
     path = f"/v1/jobs/{data['id']}" if "id" in data else f"/v1/datasets/{data['dataset']}/analyses/{data['analysis']}"
     return {
         "type": event["type"],
-        "timestamp": moment(event["time"]).isoformat(timespec="milliseconds"),
+        "timestamp": store_time(event["time"]).isoformat(timespec="milliseconds"),
         "data": {**dict(sorted(data.items())), "links": {"self": path}},
     }
 
 
-class Courier:
-    """Sends from threads, so that a slow receiver never delays its keeper. An event cut short is sent again."""
+class WebhookSender:
+    """Sends from threads, so that a slow receiver never delays its monitor. An event cut short is sent again."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -66,7 +66,7 @@ class Courier:
     def _send_from(self, delivery: Delivery | None) -> None:
         with suppress(StoreUnavailable), httpx.Client(timeout=self._lease / 3, follow_redirects=False) as client:
             while delivery:
-                error = objection(delivery.url, self._store.settings.webhook_hosts) or _post(client, delivery)
+                error = why_not_allowed(delivery.url, self._store.settings.webhook_hosts) or _post(client, delivery)
                 if error:
                     log.warning("webhook not delivered", extra={"webhook": delivery.webhook, "cause": error})
                 self._store.webhooks.settle(delivery, error)

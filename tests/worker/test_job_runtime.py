@@ -5,14 +5,16 @@ from functools import partial
 import pytest
 
 from estimation.runtime import Interrupted, Part
-from worker import sharing
-from worker.sharing import JobRuntime
+from worker import job_runtime
+from worker.job_runtime import JobRuntime
+
+pytestmark = pytest.mark.fakeredis
 
 
 @pytest.fixture
 def owned(store, attempts, monkeypatch):
     """An attempt on a queue of two processes, whose runtimes are in touch with the store at every step."""
-    monkeypatch.setattr(sharing, "REPORT_SECONDS", 0)
+    monkeypatch.setattr(job_runtime, "REPORT_SECONDS", 0)
     attempts.offer({"fast": 2})
     store.jobs.accept("team", "removal", "fast", b"tables")
     return attempts.claim("fast", 1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from worker.settings import SetupError
-from worker.store.connection import FORMAT, NAME, NAME_RULE, Records, key
+from worker.store.connection import FORMAT, NAME, NAME_RULE, RecordKind, redis_key
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def _parse(record: str | bytes) -> ApiKey:
     return ApiKey(fields["id"], fields["tenant"], fields["read_only"], fields["created"])
 
 
-class Keys(Records):
+class ApiKeys(RecordKind):
     def create(self, tenant: str, read_only: bool = False) -> str:
         """A new key, which cannot be shown again."""
         if not NAME.fullmatch(tenant):
@@ -39,7 +39,7 @@ class Keys(Records):
         created = datetime.now(UTC).isoformat(timespec="seconds")
         record = {"format": FORMAT, "id": key_id, "tenant": tenant, "read_only": read_only, "created": created}
         with self._connection.redis() as client:
-            client.hset(key("keys"), _digest(secret), json.dumps(record))
+            client.hset(redis_key("keys"), _digest(secret), json.dumps(record))
         return secret
 
     def admit(self, secret: str) -> ApiKey:
@@ -55,9 +55,9 @@ class Keys(Records):
         for digest, found in self._by_digest().items():
             if id_or_key == found.id or _digest(id_or_key) == digest:
                 with self._connection.redis() as client:
-                    return bool(client.hdel(key("keys"), digest))
+                    return bool(client.hdel(redis_key("keys"), digest))
         return False
 
     def _by_digest(self) -> dict[str, ApiKey]:
         with self._connection.redis() as client:
-            return {digest.decode(): _parse(record) for digest, record in client.hgetall(key("keys")).items()}
+            return {digest.decode(): _parse(record) for digest, record in client.hgetall(redis_key("keys")).items()}
