@@ -9,7 +9,7 @@ from werkzeug.test import EnvironBuilder
 
 import estimation
 from estimation.methods import METHODS
-from estimation.survey.plan import Plan
+from estimation.pipeline import PreparedAnalysis
 from estimation.tables import Upload, limits
 from tests.harness import ENDLESS, QUICK, survey
 
@@ -176,7 +176,7 @@ def test_a_long_job_goes_to_the_slow_queue(api, store):
 
 def test_a_crash_fails_the_job_once_and_shows_no_internals(api, drain, monkeypatch, caplog):
     path = api.post("/v1/jobs", json=BODY).headers["Location"]
-    monkeypatch.setattr(Plan, "run", lambda *_: {}["an inner detail"])
+    monkeypatch.setattr(PreparedAnalysis, "run", lambda *_: {}["an inner detail"])
     drain()
     job = api.get(path)
     assert (job.json["status"], job.json["error"]["code"]) == ("failed", "internal_error")

@@ -4,7 +4,7 @@ import pytest
 
 import estimation
 from estimation.methods import METHODS
-from estimation.survey.plan import Plan
+from estimation.pipeline import PreparedAnalysis
 from tests.harness import BY_SPECIES, QUICK, survey
 
 pytestmark = pytest.mark.fakeredis
@@ -48,8 +48,8 @@ def test_a_burst_of_edits_is_one_run_of_the_last(api, drain):
 
 
 def test_an_edit_during_a_run_gets_a_run_of_its_own(api, drain, monkeypatch):
-    run, edits = Plan.run, [200]
-    monkeypatch.setattr(Plan, "run", lambda *given: (edits and edit(api, edits.pop())) or run(*given))
+    run, edits = PreparedAnalysis.run, [200]
+    monkeypatch.setattr(PreparedAnalysis, "run", lambda *given: (edits and edit(api, edits.pop())) or run(*given))
     edit(api, 100)
     drain()
     assert api.get(PATH).json["runs"] == 3
@@ -107,7 +107,7 @@ def test_a_run_of_a_replaced_analysis_cannot_write_its_result(api, attempts, dra
 
 
 def test_a_run_that_proves_long_moves_to_the_slow_queue(api, store, drain, monkeypatch):
-    monkeypatch.setattr(Plan, "slow", True)
+    monkeypatch.setattr(PreparedAnalysis, "slow", True)
     edit(api, 100)
     drain()
     assert store.health.counters()["finished", "slow", "successful"] == 1
