@@ -81,3 +81,7 @@ def _faults(messages: Any, path: tuple[str, ...]) -> Iterator[Fault]:
             yield from _faults(inner, path)
     else:
         yield analysis_fault(".".join(path), str(messages))
+
+
+def refusal(path: str, message: str) -> InvalidInput:
+    return InvalidInput([analysis_fault(path, message)])

@@ -1,17 +1,13 @@
 """The tables that methods declare and fill."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from estimation.arrays import Columns
-from estimation.problems import Notice
-
-FORMAT_VERSION = 1
-"""Of the result document and its `fit` block."""
 
 Kind = Literal["text", "integer", "number", "flag"]
 
@@ -31,6 +27,11 @@ class TableSpec:
     description: str
     columns: tuple[Column, ...]
     keyed: Literal["unit", "stratum"] | None = None
+    asked_by: tuple[str, ...] = ()
+    """Dotted paths in the analysis document. If any are given, the table exists only when one of them is there."""
+
+    def is_wanted(self, document: Mapping[str, Any]) -> bool:
+        return not self.asked_by or any(_has_field(document, path) for path in self.asked_by)
 
     def kinds(self, keys: Sequence[str] = ()) -> dict[str, Kind]:
         """Every column's kind, after these key columns."""
@@ -40,16 +41,12 @@ class TableSpec:
         """This table with more columns, before its status."""
         last = tuple(column for column in self.columns if column.name == "status")
         first = tuple(column for column in self.columns if column.name != "status")
-        return TableSpec(self.name, self.description, (*first, *columns, *last), self.keyed)
+        return replace(self, columns=(*first, *columns, *last))
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a method makes of one group. A column that a table leaves out is null."""
-
-    tables: Mapping[str, Columns]
-    notices: Sequence[Notice] = ()
-    fit: Mapping[str, Any] = field(default_factory=dict)
+def _has_field(document: Mapping[str, Any], path: str) -> bool:
+    name, _, rest = path.partition(".")
+    return name in document and (not rest or _has_field(document[name], rest))
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from estimation import codes, documents
-from estimation.inference.abundance import unestimated
+from estimation.key_names import final_names, reserved_names, table_kinds, with_aliases, without_alias
 from estimation.methods import METHODS
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
-from estimation.outputs import Findings, Kind, ResultTable
+from estimation.outputs import Kind, ResultTable, TableSpec
 from estimation.problems import MAX_FAULTS, CannotEstimate, Fault, InvalidInput, Notice, suggestion
 from estimation.results import Result
 from estimation.runtime import Part, Runtime
+from estimation.summaries.abundance import Abundance
+from estimation.summaries.findings import Findings, summarised
 from estimation.survey import Group, Reading, read_survey
 
 VERSION = version("fishcount")
@@ -105,36 +107,45 @@ class PreparedAnalysis:
         return Result(self.method.name, tables, notices, {"groups": fits}, provenance)
 
     @cached_property
+    def _specs(self) -> dict[str, TableSpec]:
+        return {spec.name: spec for spec in self.method.wanted_tables}
+
+    @cached_property
     def _kinds(self) -> dict[str, dict[str, Kind]]:
-        by = self.document.get("by") or []
-        keys = {"unit": self.document["columns"]["unit"], "stratum": self.document.get("totals_by") or [], None: []}
-        return {spec.name: spec.kinds([*by, *keys[spec.keyed]]) for spec in self.method.tables}
+        return {name: table_kinds(spec, self.document) for name, spec in self._specs.items()}
 
     def _analyse(self, group: Group, runtime: Runtime) -> _Outcome:
+        """Whatever goes wrong in one of several groups spares the others."""
         runtime.progress(0.0, " ".join(["Analysing", *map(str, group.key.values())]))
-        findings = self._findings(group, runtime)
-        tables = {}
-        for name, kinds in self._kinds.items():
-            columns = findings.tables.get(name)
-            tables[name] = ResultTable.conform(kinds, {**columns, **group.key} if columns else {})
-        notices = [replace(notice, where={**group.key, **notice.where}) for notice in findings.notices]
-        return _Outcome(tables, notices, findings.fit)
-
-    def _findings(self, group: Group, runtime: Runtime) -> Findings:
-        survey = group.survey
+        column_names = frozenset(column.name for spec in self._specs.values() for column in spec.columns)
+        survey = with_aliases(group.survey, column_names)
         try:
             if not survey.size:
                 raise CannotEstimate(codes.NOT_ESTIMATED, "Every unit was excluded.")
             with np.errstate(all="ignore"):
-                return self.method.for_group(group.key).estimate(survey, runtime)
+                return self._outcome(group, self.method.for_group(group.key).estimate(survey, runtime))
         except CannotEstimate as failure:
             notice = Notice(failure.code, str(failure))
-        except (ArithmeticError, LookupError, ValueError) as error:
+        except Exception as error:
             if not group.key:
                 raise
-            _log.exception("A group could not be analysed")
+            _log.exception("The group %r could not be analysed", group.key)
             notice = Notice(codes.NOT_ESTIMATED, f"The computation failed ({type(error).__name__}). Please report it.")
-        return Findings(unestimated(survey, self.method.caught(survey), notice.code), [notice])
+        nothing = Abundance.unestimated(survey, self.method.caught(survey), notice.code)
+        with np.errstate(all="ignore"):
+            return self._outcome(group, Findings([nothing], notices=[notice]))
+
+    def _outcome(self, group: Group, findings: Findings) -> _Outcome:
+        findings = summarised(findings)
+        tables = {}
+        for name, spec in self._specs.items():
+            columns = final_names(findings.tables.get(name, {}), spec, self.document)
+            tables[name] = ResultTable.conform(self._kinds[name], {**columns, **group.key} if columns else {})
+        notices = []
+        for notice in findings.notices:
+            where = {without_alias(name): value for name, value in notice.where.items()}
+            notices.append(replace(notice, where={**group.key, **where}))
+        return _Outcome(tables, notices, findings.fit)
 
     def _load(self, content: bytes) -> _Outcome:
         stored = json.loads(content)
@@ -185,7 +196,7 @@ def _schema(method: str) -> AnalysisSchema:
 
 def _read(analysis: Any, tables: Mapping[str, Any]) -> PreparedAnalysis:
     document, method = check_analysis(analysis)
-    reserved = frozenset(column.name for spec in method.tables for column in spec.columns)
+    reserved = reserved_names(method.name, method.wanted_tables)
     reading = read_survey(document, tables, replace(method.needs(), result_columns=reserved))
     faults = _method_faults(method, [group for group in reading.groups if group.survey.size])
     if any(group.survey.new_units for group in reading.groups) and "predictions" not in (t.name for t in method.tables):
@@ -197,7 +208,7 @@ def _read(analysis: Any, tables: Mapping[str, Any]) -> PreparedAnalysis:
 
 def _method_faults(method: Method, groups: list[Group]) -> list[Fault]:
     with np.errstate(all="ignore"):
-        found = [method.for_group(group.key).check(group.survey) for group in groups]
+        found = [_group_faults(method, group) for group in groups]
     spared = {code for code in method.spared_faults if not all(code in (f.code for f in own) for own in found)}
     first: dict[Fault, Group] = {}
     for group, own in zip(groups, found, strict=True):
@@ -207,6 +218,17 @@ def _method_faults(method: Method, groups: list[Group]) -> list[Fault]:
         replace(fault, message=f"For {', '.join(group.key.values())}: {fault.message}") if group.key else fault
         for fault, group in first.items()
     ]
+
+
+def _group_faults(method: Method, group: Group) -> list[Fault]:
+    """A check that itself fails refuses nothing: the group's own estimation then meets the cause."""
+    try:
+        return method.for_group(group.key).check(group.survey)
+    except Exception:
+        if not group.key:
+            raise
+        _log.exception("The group %r could not be checked", group.key)
+        return []
 
 
 def _dump(outcome: _Outcome) -> bytes:

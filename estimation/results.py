@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from estimation.formats import FORMAT_VERSION, current_document
 from estimation.inference.bayes.diagnostics import inference_data
 from estimation.inference.stored import stored_models
+from estimation.key_names import table_kinds
 from estimation.methods import METHODS
-from estimation.outputs import FORMAT_VERSION, ResultTable
+from estimation.outputs import ResultTable
 from estimation.problems import Notice
 
 
@@ -62,13 +64,15 @@ class Result:
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Result":
-        """Open a result document."""
-        if document.get("format_version") != FORMAT_VERSION:
-            raise ValueError(f"This version reads results of format {FORMAT_VERSION}, and this document is not one.")
-        declared = {spec.name: spec.kinds() for spec in METHODS[document["method"]].tables}
+        """Open a result document of this release or of any earlier one."""
+        document = current_document(document)
+        declared = {spec.name: spec for spec in METHODS[document["method"]].tables}
         tables = {}
         for name, rows in document["tables"].items():
-            kinds = {column: declared.get(name, {}).get(column, "text") for column in document["columns"][name]}
+            known = {}
+            if name in declared:
+                known = table_kinds(declared[name], document["provenance"]["analysis"])
+            kinds = {column: known.get(column, "text") for column in document["columns"][name]}
             tables[name] = ResultTable.conform(kinds, {column: [row[column] for row in rows] for column in kinds})
         warnings = [Notice(**warning) for warning in document["warnings"]]
         return cls(document["method"], tables, warnings, document["fit"], document["provenance"])

@@ -7,22 +7,31 @@ from dataclasses import dataclass, replace
 from estimation import codes, limits
 from estimation.documents import analysis_fault
 from estimation.formula.syntax import Formula, Term
+from estimation.inference.parameters import Parameter, in_stages
 from estimation.problems import InvalidInput
 
 POISSON = "poisson"
 NEGATIVE_BINOMIAL = "negative_binomial"
 ZERO_INFLATED = "zero_inflated_poisson"
 
-STAGES = ("detection", "presence", "reach_share", "abundance")
-"""The formulas that strategies reduce, in the order in which `staged` takes them."""
-
 
 @dataclass(frozen=True)
 class Candidate:
     name: str
     formulas: Mapping[str, Formula]
-    """By parameter. One with no formula of the user's, such as `dispersion`, has an intercept alone."""
+    """By parameter. One that takes no formula, such as `dispersion`, has an intercept alone."""
+    declared: Sequence[Parameter]
+    """The family's parameters, of which this model may have only some."""
     mixture: str | None = None
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        by_name = {each.name: each for each in self.declared}
+        return {name: by_name[name] for name in self.formulas}
+
+    @property
+    def stages(self) -> list[str]:
+        return in_stages(self.parameters.values())
 
     @property
     def structure(self) -> tuple[object, ...]:
@@ -34,16 +43,16 @@ class Candidate:
         return (self.mixture, *parts)
 
     def as_poisson(self) -> "Candidate":
-        formulas = {name: each for name, each in self.formulas.items() if name not in ("dispersion", "presence")}
-        return Candidate(self.name, formulas, POISSON)
+        formulas = {name: self.formulas[name] for name, each in self.parameters.items() if not each.mixture}
+        return replace(self, formulas=formulas, mixture=POISSON)
 
     def with_formulas(self, formulas: Mapping[str, Formula]) -> "Candidate":
         changed = replace(self, formulas={**self.formulas, **formulas})
         return self if changed.structure == self.structure else changed.self_named()
 
     def self_named(self) -> "Candidate":
-        shown = [name for name in (*STAGES[::-1], "length") if name in self.formulas]
-        parts = [f"{name} {self.formulas[name]}" for name in shown if name != "length" or self.formulas[name].terms]
+        unstaged = [name for name, formula in self.formulas.items() if name not in self.stages and formula.terms]
+        parts = [f"{name} {self.formulas[name]}" for name in (*reversed(self.stages), *unstaged)]
         return replace(self, name="; ".join([*parts, self.mixture] if self.mixture else parts))
 
 
@@ -98,7 +107,7 @@ def all_subsets(full: Sequence[Candidate], constraints: Constraints) -> list[Can
 
 
 def _subsets(candidate: Candidate, constraints: Constraints) -> Iterator[Candidate]:
-    names = [name for name in STAGES if name in candidate.formulas]
+    names = candidate.stages
     for formulas in itertools.product(*(reductions(candidate.formulas[name], constraints) for name in names)):
         yield candidate.with_formulas(dict(zip(names, formulas, strict=True)))
 

@@ -14,6 +14,8 @@ import numpy as np
 from estimation.arrays import Bools, Columns, Floats, Ints
 from estimation.formula.design import Predictor
 from estimation.formula.rows import Rows
+from estimation.inference.parameters import Parameter
+from estimation.sums import sum_runs
 
 Linear = Mapping[str, Floats]
 """Each parameter's linear predictor, (batch, rows)."""
@@ -69,6 +71,9 @@ class Missed(Protocol):
 
 
 class Family(ABC):
+    parameters: ClassVar[tuple[Parameter, ...]]
+    """All that a model of this family can have. Fitting, selection, prediction and the tables follow from them."""
+
     observed: np.ndarray
     """The data in the family's own arrangement, with a batch of one. `simulate` gives more of the same."""
     rows: Mapping[str, Rows]
@@ -78,8 +83,6 @@ class Family(ABC):
     piece_counts: Floats | float = 1.0
     """How many alike observations each piece of the log-likelihood stands for. A piece is their sum."""
     exact_information: ClassVar[bool] = False
-    flat_priors: ClassVar[frozenset[str]] = frozenset()
-    """Parameters whose coefficients have flat priors, on the scale on which they are reported."""
 
     @abstractmethod
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
@@ -142,8 +145,3 @@ class CountFamily(Family):
 
     def missed_mean(self, linear: Linear) -> Floats:
         return sum_runs(self.missed(linear).mean, self.stock_unit)
-
-
-def sum_runs(values: Floats, owner: Ints) -> Floats:
-    """Add up the columns that have the same owner. Owners are in order."""
-    return np.add.reduceat(values, np.flatnonzero(np.diff(owner, prepend=-1)), axis=-1)

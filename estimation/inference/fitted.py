@@ -54,7 +54,8 @@ class FittedModel:
     def _around(self, deviates: Floats) -> Floats:
         assert self.root is not None
         model = self.model
-        coefficients = normal_draws(self.stored.estimates, model.to_coefficients @ self.root, deviates, model.places)
+        errors = deviates @ (model.to_coefficients @ self.root).T
+        coefficients = normal_draws(self.stored.estimates, errors, self.candidate.parameters, model.places)
         return np.linalg.solve(model.to_coefficients, coefficients.T).T
 
 
@@ -67,3 +68,8 @@ class Inference:
     tables: dict[str, Columns]
     notices: list[Notice]
     c_hat: float = 1.0
+
+
+def allot(weights: Sequence[float], count: int) -> list[int]:
+    """Share draws among models in proportion to their weights."""
+    return np.diff(np.rint(np.cumsum([0, *weights]) * count / sum(weights))).astype(int).tolist()

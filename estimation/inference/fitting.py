@@ -8,9 +8,10 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Bools, Floats
 from estimation.formula.design import Design
-from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, Candidate
+from estimation.inference.candidates import POISSON, Candidate
 from estimation.inference.model import Model, ModelBuilder
 from estimation.inference.optimiser import Optimum, maximise
+from estimation.inference.parameters import ABUNDANCE_PARAMETER, DETECTION_PARAMETER
 from estimation.problems import Notice
 
 BOUNDARY = codes.status(
@@ -67,7 +68,7 @@ def fit_candidate(build: ModelBuilder, candidate: Candidate) -> Fit:
     poisson = _fit(build(candidate.as_poisson()))
     if not poisson.usable or poisson.log_likelihood < fit.log_likelihood - 0.01:
         return fit
-    lacking = "overdispersion" if candidate.mixture == NEGATIVE_BINOMIAL else "excess of zeros"
+    (lacking,) = (each.beyond_poisson for each in candidate.parameters.values() if each.mixture)
     notice = Notice(
         REDUCED_TO_POISSON,
         f"The data show no {lacking}, so this model's fit is that of the Poisson model.",
@@ -161,7 +162,9 @@ def _flat_notice(model: Model, coordinates: Floats, flat: Floats, undetermined: 
     where = {"model": model.candidate.name, "parameter": terms[-1][0], "term": terms[-1][1]}
     linear = model.linear(coordinates[None])
     moved = moved_rows(model, flat)
-    if {"abundance", "detection"} <= {parameter for parameter, _ in terms} and _trades_off(model, flat):
+    if {ABUNDANCE_PARAMETER.name, DETECTION_PARAMETER.name} <= {parameter for parameter, _ in terms} and _trades_off(
+        model, flat
+    ):
         message = f"Abundance and detection cannot be told apart: the likelihood is flat along {names}."
         return Notice(NOT_IDENTIFIABLE, message, where)
     if any((np.abs(linear[name][0, moved[name]]) > _EXTREME_PREDICTOR).any() for name in linear):
@@ -172,13 +175,16 @@ def _flat_notice(model: Model, coordinates: Floats, flat: Floats, undetermined: 
 
 
 def _nothing_seen(model: Model, coordinates: Floats) -> bool:
-    return bool(model.linear(coordinates[None])["detection"].max() < -_EXTREME_PREDICTOR)
+    return bool(model.linear(coordinates[None])[DETECTION_PARAMETER.name].max() < -_EXTREME_PREDICTOR)
 
 
 def _trades_off(model: Model, flat: Floats) -> bool:
     """Whether some flat direction raises abundance as it lowers detection."""
     shifts = model.shifts(flat[:20])
-    together = shifts["abundance"][:, model.predictors["detection"].rows.unit] * shifts["detection"]
+    together = (
+        shifts[ABUNDANCE_PARAMETER.name][:, model.predictors[DETECTION_PARAMETER.name].rows.unit]
+        * shifts[DETECTION_PARAMETER.name]
+    )
     return bool((together.min(axis=1) < -0.1).any())
 
 

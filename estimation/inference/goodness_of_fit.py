@@ -15,12 +15,13 @@ from scipy.special import chdtrc
 
 from estimation import codes
 from estimation.arrays import Columns, Floats
-from estimation.inference.family import ExpectedCounts, Family, Linear, sum_runs
+from estimation.inference.family import ExpectedCounts, Family, Linear
 from estimation.inference.fitting import Fit
 from estimation.inference.model import Model
 from estimation.inference.optimiser import maximise_batch
 from estimation.problems import Notice
 from estimation.runtime import Part, Runtime
+from estimation.sums import sum_runs
 
 STATISTICS = ("chi_square", "freeman_tukey", "deviance")
 REPLICATES_PER_PART = 500

@@ -11,9 +11,9 @@ from estimation.inference.candidates import Candidate
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import Fit, unit_statuses
 from estimation.inference.goodness_of_fit import POOR_FIT, Bootstrap, bootstrap, gross_misfit
+from estimation.inference.intervals import critical_value
 from estimation.inference.model import Model, ModelBuilder
 from estimation.inference.model_tables import candidate_columns, coefficient_labels, importance
-from estimation.inference.prediction import critical_value
 from estimation.inference.profile import profile_limits
 from estimation.inference.selection import BETTER_UNRANKED, TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
 from estimation.inference.stored import StoredModel
@@ -174,6 +174,7 @@ def _member(build: ModelBuilder, fit: Fit, weight: float, c_hat: float) -> Fitte
         codes.OK if fit.sound else fit.status,
         float(weight),
         fit.fitted.mixture,
+        fit.fitted.parameters,
         model.designs,
         model.to_coefficients @ fit.coordinates,
         root=model.to_coefficients @ root,

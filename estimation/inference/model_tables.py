@@ -6,13 +6,14 @@ import numpy as np
 
 from estimation.arrays import Columns, Floats
 from estimation.formula.syntax import Term
-from estimation.inference.candidates import STAGES, Candidate
+from estimation.inference.candidates import Candidate
 from estimation.inference.model import Model
+from estimation.inference.parameters import in_stages
 
 
 def candidate_columns(candidates: Sequence[Candidate]) -> Columns:
     columns: Columns = {"model": [each.name for each in candidates], "mixture": [each.mixture for each in candidates]}
-    for name in STAGES:
+    for name in in_stages(candidates[0].declared):
         columns[name] = [str(each.formulas[name]) if name in each.formulas else None for each in candidates]
     return columns
 

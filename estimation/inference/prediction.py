@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, ndtri
 
 from estimation import codes
 from estimation.arrays import Bools, Columns, Floats
 from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import Formula
-from estimation.inference.abundance import Interval
+from estimation.inference.fitted import allot
+from estimation.inference.intervals import Interval, critical_value, summarise
+from estimation.inference.parameters import ABUNDANCE_PARAMETER
 from estimation.inference.stored import StoredModel
-from estimation.inference.uncertainty import allot
 from estimation.outputs import stack
 from estimation.problems import Notice
 
@@ -23,22 +23,15 @@ NOT_PREDICTABLE = codes.status("not_predictable", "The fit has no sound model fo
 _CURVE_POINTS = 41
 _DRAWS = 2_000
 _ROWS_AT_ONCE = 1_000
-_LINKS = {"abundance": np.exp, "detection": expit, "presence": expit, "reach_share": expit}
-
-
-def critical_value(level: float) -> float:
-    return float(ndtri((1 + level) / 2))
-
-
-def summarise(draws: Floats, level: float) -> Interval:
-    """The mean, standard deviation and equal-tailed interval of each column."""
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    return Interval(draws.mean(axis=0), draws.std(axis=0), lower, upper)
 
 
 def response(model: StoredModel, parameter: str, rows: Rows, level: float) -> Interval:
-    """A parameter on its natural scale in an average group: Wald limits on the link scale, or the posterior's."""
-    inverse = _LINKS[parameter]
+    """A parameter on its natural scale, in an average group.
+
+    Under maximum likelihood the limits are Wald's on the link scale, g^-1(x'b +- z sqrt(x'Vx)), and the standard error
+    is the delta method's. A posterior gives its mean and equal-tailed limits.
+    """
+    inverse = model.parameters[parameter].inverse_link
     if model.root is None:
         return summarise(inverse(model.fixed(parameter, rows, model.sample(_DRAWS, np.random.default_rng(0)))), level)
     design = model.designs[parameter]
@@ -49,12 +42,12 @@ def response(model: StoredModel, parameter: str, rows: Rows, level: float) -> In
     error[model.unsettled(parameter, rows)] = np.nan
     estimate = inverse(linear)
     margin = critical_value(level) * error
-    slope = estimate if inverse is np.exp else estimate * (1 - estimate)
+    slope = model.parameters[parameter].link_slope(estimate)
     return Interval(estimate, slope * error, inverse(linear - margin), inverse(linear + margin))
 
 
 def effects(model: StoredModel, level: float) -> Columns:
-    formulas = {name: design.formula for name, design in model.designs.items() if name in _LINKS}
+    formulas = {name: design.formula for name, design in model.designs.items() if model.parameters[name].title}
     return stack(
         [curves(model, name, [each], partial(response, model, name, level=level)) for name, each in formulas.items()]
     )
@@ -121,7 +114,7 @@ def outside_range(models: Sequence[StoredModel], parameters: Sequence[str], rows
     names: list[str] = []
     for parameter, design in ((name, m.designs[name]) for m in models for name in parameters if name in m.designs):
         # Abundance is meant to scale with its offset, whatever the area.
-        formula = replace(design.formula, offsets=()) if parameter == "abundance" else design.formula
+        formula = replace(design.formula, offsets=()) if parameter == ABUNDANCE_PARAMETER.name else design.formula
         names += formula.fixed_variables
     outside = np.zeros(rows.size, dtype=bool)
     notices = []

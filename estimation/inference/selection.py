@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation import codes
 from estimation.arrays import Floats
-from estimation.inference.candidates import STAGES, Candidate, Constraints, all_subsets, reductions, within_cap
+from estimation.inference.candidates import Candidate, Constraints, all_subsets, reductions, within_cap
 from estimation.inference.fitting import Fit, fit_candidate
 from estimation.inference.model import ModelBuilder
 from estimation.runtime import Runtime
@@ -45,7 +45,7 @@ class Selection:
         """How many models will be fitted. Raises `InvalidInput` past the cap."""
         if self.strategy != "staged":
             return len(self.expand(listed))
-        formulas = [each.formulas[name] for each in listed for name in STAGES if name in each.formulas]
+        formulas = [each.formulas[name] for each in listed for name in each.stages]
         return within_cap(sum(len(reductions(formula, self.constraints)) for formula in formulas))
 
 
@@ -139,15 +139,15 @@ class Search:
 
     def _staged(self, criterion: Criterion, runtime: Runtime) -> list[Fit]:
         tried: list[Fit] = []
-        steps = len(self._listed) * len(STAGES)
-        for number, current in enumerate(self._listed):
-            for step, name in enumerate(STAGES, number * len(STAGES)):
-                if name not in current.formulas:
-                    continue
+        steps = sum(len(each.stages) for each in self._listed)
+        step = 0
+        for current in self._listed:
+            for name in current.stages:
                 formulas = reductions(current.formulas[name], self._selection.constraints)
                 candidates = [current.with_formulas({name: formula}) for formula in formulas]
                 fits = self._fit_all(candidates, runtime.within(step / steps, (step + 1) / steps))
                 tried += fits
+                step += 1
                 current = rank(fits, criterion, Constraints()).fits[0].candidate
         return list(dict.fromkeys(tried))
 

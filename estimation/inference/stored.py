@@ -9,12 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, end_to_end
+from estimation.formats import FIT_VERSION, current_fit
 from estimation.formula.design import Design, group_labels
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Grouping, sd_name
 from estimation.inference.fitting import INVOLVED
 from estimation.inference.goodness_of_fit import POOR_FIT
+from estimation.inference.parameters import Parameter
 from estimation.inference.selection import BETTER_UNRANKED
 from estimation.problems import Notice
 
@@ -40,6 +42,7 @@ class StoredModel:
     status: str
     weight: float
     mixture: str | None
+    parameters: Mapping[str, Parameter]
     designs: Mapping[str, Design]
     estimates: Floats
     """The coefficients, or their posterior means."""
@@ -68,7 +71,8 @@ class StoredModel:
             pooled = self.draws.reshape(-1, self.draws.shape[2])
             return pooled[np.arange(count) * len(pooled) // max(count, 1)].astype(float)
         assert self.root is not None
-        return normal_draws(self.estimates, self.root, random.standard_normal((count, self.root.shape[1])), self.places)
+        deviates = random.standard_normal((count, self.root.shape[1]))
+        return normal_draws(self.estimates, deviates @ self.root.T, self.parameters, self.places)
 
     def named_draws(self) -> dict[str, dict[str, Floats]]:
         """A posterior's (chains, draws) by parameter and term, and its random effects by group."""
@@ -124,6 +128,7 @@ class StoredModel:
             "status": self.status,
             "weight": self.weight,
             "mixture": self.mixture,
+            "parameters": [each.to_dict() for each in self.parameters.values()],
             "designs": [{"parameter": name, **design.to_dict()} for name, design in self.designs.items()],
             "estimates": self.estimates.tolist(),
             "covariance_root": None if self.root is None else self.root.tolist(),
@@ -147,6 +152,7 @@ class StoredModel:
             str(stored["status"]),
             float(stored["weight"]),
             stored["mixture"],
+            {str(each["name"]): Parameter(**each) for each in stored["parameters"]},
             {str(each["parameter"]): Design.from_dict(each, encoding) for each in stored["designs"]},
             estimates,
             None if root is None else np.array(root, dtype=float).reshape(len(estimates), -1),
@@ -170,6 +176,7 @@ class StoredModel:
 def fit_block(models: list[StoredModel], notices: Sequence[Notice]) -> dict[str, Any]:
     """One group's entry in a result's `fit`, with the warnings that should follow it wherever it is applied."""
     return {
+        "version": FIT_VERSION,
         "encoding": models[0].encoding.to_dict(),
         "models": [model.to_dict() for model in models],
         "warnings": [notice.to_dict() for notice in notices if notice.code in (POOR_FIT, BETTER_UNRANKED)],
@@ -177,6 +184,7 @@ def fit_block(models: list[StoredModel], notices: Sequence[Notice]) -> dict[str,
 
 
 def stored_models(block: Mapping[str, Any]) -> list[StoredModel]:
+    block = current_fit(block)
     encoding = Encoding.from_dict(block["encoding"])
     return [StoredModel.from_dict(each, encoding) for each in block["models"]]
 
@@ -193,17 +201,20 @@ def evenly(available: int, wanted: int) -> Ints:
     return np.arange(wanted) * available // max(wanted, 1)
 
 
-def normal_draws(estimates: Floats, root: Floats, deviates: Floats, places: Mapping[str, slice]) -> Floats:
-    """Coefficients from their normal sampling distribution.
+def normal_draws(
+    estimates: Floats, errors: Floats, parameters: Mapping[str, Parameter], places: Mapping[str, slice]
+) -> Floats:
+    """Coefficients from their sampling distribution, given (draws, coefficients) of normal `errors`.
 
     Near the Poisson limit the error of log theta is huge, though the data rule out strong overdispersion; there
-    1 / theta is what is near normal. So beyond a fall of 1, log theta falls as a normal 1 / theta would make it.
+    1 / theta is what is near normal. So an error e below -1 becomes -1 - log(-e), as a normal 1 / theta would make it.
     """
-    shifts = deviates @ root.T
-    if "dispersion" in places:
-        shift = shifts[:, places["dispersion"]]
-        shift[:] = np.where(shift < -1, -1 - np.log(np.maximum(-shift, 1)), shift)
-    return estimates + shifts
+    errors = errors.copy()
+    for name, parameter in parameters.items():
+        if parameter.normal_reciprocal:
+            error = errors[:, places[name]]
+            error[:] = np.where(error < -1, -1 - np.log(np.maximum(-error, 1)), error)
+    return estimates + errors
 
 
 def _groups(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:

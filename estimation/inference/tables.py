@@ -1,76 +1,7 @@
-"""The result tables that methods share."""
+"""The result tables that describe fitted models."""
 
-from estimation.outputs import Column, TableSpec
-
-
-def text(name: str, description: str) -> Column:
-    return Column(name, "text", description)
-
-
-def whole(name: str, description: str) -> Column:
-    return Column(name, "integer", description)
-
-
-def number(name: str, description: str) -> Column:
-    return Column(name, "number", description)
-
-
-def estimated(description: str) -> tuple[Column, ...]:
-    """An estimate with its standard error and interval."""
-    return (
-        number("estimate", description),
-        number("se", "Its standard error, or posterior standard deviation."),
-        number("lower", "The interval's lower limit."),
-        number("upper", "The interval's upper limit; null if there is none."),
-    )
-
-
-def limited(name: str, description: str) -> tuple[Column, ...]:
-    """A further quantity with its interval."""
-    return (
-        number(name, description),
-        number(f"{name}_lower", f"The lower limit of `{name}`."),
-        number(f"{name}_upper", f"The upper limit of `{name}`."),
-    )
-
-
-STATUS = text("status", "`ok`, or a code for why the estimate is doubtful or null.")
-MODEL = text("model", "The model's name.")
-PARAMETER = text("parameter", "What the formula predicts, such as `abundance` or `detection`.")
-TERM = text("term", "The term's name.")
-ESTIMATOR = text("estimator", "The estimator, for methods that have several.")
-CAUGHT = whole("caught", "The least number of fish known to be present.")
-MEDIAN = number("median", "The posterior median.")
-OCCASION = text("occasion", "The occasion.")
-DENSITY = limited("density", "Fish per unit of `area`, where that is given.")
-
-ABUNDANCE = TableSpec(
-    "abundance",
-    "The number of fish in each unit.",
-    (
-        CAUGHT,
-        *estimated("The estimated number of fish."),
-        number("detection", "The chance that a fish is caught or seen on at least one occasion."),
-        *DENSITY,
-        STATUS,
-    ),
-    keyed="unit",
-)
-
-TOTALS = TableSpec(
-    "totals",
-    "Abundance summed over all units (where the `totals_by` columns are null) and by `totals_by`.",
-    (
-        ESTIMATOR,
-        whole("units", "The number of units, with or without an estimate."),
-        whole("units_missing", "The units that have no estimate, or were excluded, and so are not in the sum."),
-        CAUGHT,
-        *estimated("The summed abundance."),
-        *DENSITY,
-        STATUS,
-    ),
-    keyed="stratum",
-)
+from estimation.columns import MODEL, OCCASION, PARAMETER, STATUS, TERM, estimated, number, text, whole
+from estimation.outputs import TableSpec
 
 MODELS = TableSpec(
     "models",

@@ -1,17 +1,24 @@
 """The shape that every method has."""
 
+import copy
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any, ClassVar, Self
 
 from marshmallow import fields, validate
 
 from estimation.arrays import Ints
 from estimation.documents import Real, Whole, about
 from estimation.formula.encoding import UNSEEN_LEVEL
-from estimation.outputs import Column, Findings, TableSpec
+from estimation.outputs import Column, TableSpec
+from estimation.presentation.layout import Drawer, ListingSpec, Section
+from estimation.presentation.view import View
 from estimation.problems import Fault
 from estimation.runtime import Runtime
+from estimation.summaries.findings import Findings
 from estimation.survey import SurveySchema
 from estimation.survey.model import Needs, Survey
 
@@ -51,28 +58,62 @@ class AnalysisSchema(SurveySchema):
     )
 
 
+@dataclass(frozen=True)
+class WarmUp:
+    """The fields of an analysis other than `method`, and its catch."""
+
+    analysis: Mapping[str, Any]
+    catch: Sequence[Mapping[str, Any]]
+
+
 class Method(ABC):
     """One analysis, bound to its loaded document. The constructor raises `InvalidInput` if fields conflict."""
 
     name: ClassVar[str]
+    title: ClassVar[str]
+    """The report's heading."""
     summary: ClassVar[str]
+    """What the method is for, in a list of methods."""
+    description: ClassVar[str]
+    """What was done, as the first sentence of the report's methods."""
     citation: ClassVar[str]
     schema: ClassVar[type[AnalysisSchema]]
     tables: ClassVar[tuple[TableSpec, ...]]
+    """Every table that the method can give."""
+    listings: ClassVar[tuple[ListingSpec, ...]] = ()
+    """How the report shows the method's own tables."""
+    warm_up: ClassVar[WarmUp | None] = None
+    """A tiny analysis that runs through the method's compiled loops."""
     spared_faults: ClassVar[frozenset[str]] = frozenset({UNSEEN_LEVEL})
     """Codes of `check` that refuse an analysis only if every group has them. Otherwise `estimate` copes."""
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self.level: float = document["level"]
         self.seed: int = document["seed"]
+        self.wanted_tables = [spec for spec in self.tables if spec.is_wanted(document)]
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        """The method's own figures. Import them here, since Matplotlib is slow to load."""
+        return {}
+
+    @classmethod
+    def describe_choices(cls, view: View) -> list[str]:
+        """The report's sentences on what was chosen in one analysis."""
+        return []
 
     @abstractmethod
     def needs(self) -> Needs:
         """What the tables must hold."""
 
-    def for_group(self, key: Mapping[str, str]) -> "Method":
-        """The method as it applies to the group with these `by` values."""
-        return self
+    def for_group(self, key: Mapping[str, str]) -> Self:
+        """The method as it applies to the group with these `by` values. Each group has a random stream of its own."""
+        if not key:
+            return self
+        digest = sha256(json.dumps([self.seed, sorted(key.items())]).encode()).digest()
+        bound = copy.copy(self)
+        bound.seed = int.from_bytes(digest[:6])
+        return bound
 
     def check(self, survey: Survey) -> list[Fault]:
         """Faults that only the method can see. This runs at submission, so it fits nothing."""

@@ -5,7 +5,6 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -13,10 +12,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from estimation.presentation.layout import Picture
 from estimation.presentation.view import Row
 
 INK, RAW, DOUBT, RULE = "#1b5e85", "#8a8f94", "#b4530a", "#c9ced3"
 SERIES = (INK, "#c4720e", "#3d8b5a", "#8e4f9f", "#b0413e", "#5c6670")
+
+MOST_NAMED_ROWS = 40
+MOST_PANELS = 6
 
 _WIDTH = 4.4
 """Inches: narrow enough that the lettering can be read on a phone."""
@@ -34,13 +37,6 @@ _STYLE: dict[Any, Any] = {
 }
 _STYLING = threading.Lock()
 """Matplotlib's style is global, and the API serves requests on threads."""
-
-
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    source: str
-    """A data URL. In an image, no label can act as markup."""
 
 
 def picture(caption: str, draw: Callable[[Axes], object], height: float = 3.0) -> Picture:

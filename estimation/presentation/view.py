@@ -8,6 +8,8 @@ from typing import Any
 
 Row = Mapping[str, Any]
 
+_CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "qaic": "QAIC", "qaicc": "QAICc", "waic": "WAIC"}
+
 
 @dataclass(frozen=True)
 class View:
@@ -45,11 +47,13 @@ class View:
         return [row for row in rows if self._key(row) == self.group] if self.group else rows
 
     def of_top_model(self, table: str) -> list[Row]:
-        """Each group's first model is its best. A calibration's coefficients have one, averaged, model."""
+        """Each group's first model is its best. Rows of a model that is not ranked are an average over those that
+        are.
+        """
         rows = self.rows(table)
         ranked = {key: each[0]["model"] for key, each in split(self.rows("models"), self.by).items()}
-        averaged = self.document["method"] == "count_calibration"
-        return rows if averaged else [row for row in rows if row["model"] == ranked.get(self._key(row))]
+        listed = {row["model"] for row in self.rows("models")}
+        return [row for row in rows if row["model"] == ranked.get(self._key(row)) or row["model"] not in listed]
 
     def overall(self) -> list[Row]:
         """The totals over all units: one for each group and estimator."""
@@ -93,3 +97,11 @@ def figure_text(value: Any, decimals: int | None = None) -> str:
     else:
         text = f"{value:,.{decimals or 0}f}"
     return text.replace("-", "\N{MINUS SIGN}")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def criterion_name(criterion: str) -> str:
+    return _CRITERIA.get(criterion, criterion.replace("_", " "))

@@ -6,8 +6,9 @@ from typing import Any
 from apispec import APISpec
 
 from estimation.codes import catalogue
+from estimation.formats import FORMAT_VERSION
 from estimation.methods import METHODS
-from estimation.outputs import FORMAT_VERSION, Column, TableSpec
+from estimation.outputs import Column, TableSpec
 from estimation.survey import DescriptionSchema
 from service.api.openapi_shorthand import component
 from service.api.responses import FaultSchema, FreshnessSchema, WarningSchema

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from estimation.presentation.view import Row, View, estimator_name, figure_text
+from estimation.presentation.view import Row, View, criterion_name, estimator_name, figure_text
 
 _HEADINGS = {
     "se": "SE",
@@ -23,7 +23,6 @@ _HEADINGS = {
     "estimate_ignoring_size": "Ignoring size",
     "units_missing": "Without an estimate",
 }
-_CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "qaic": "QAIC", "qaicc": "QAICc", "waic": "WAIC"}
 _DECIMALS = {
     **dict.fromkeys(("detection", "inclusion", "delta", "c_hat", "share_below_lower", "suitability"), 2),
     **dict.fromkeys(("log_likelihood", "criterion_value", "waic", "observed", "expected", "relative_bias"), 1),
@@ -43,10 +42,6 @@ class Listing:
     """The cells, and whether the row is doubtful."""
     left_out: int
     table: str
-
-
-def criterion_name(criterion: str) -> str:
-    return _CRITERIA.get(criterion, criterion.replace("_", " "))
 
 
 def listing(

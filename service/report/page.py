@@ -1,7 +1,7 @@
 """What goes on the report, and in what order."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from estimation.methods import METHODS
-from estimation.presentation.drawing import Picture
+from estimation.presentation.layout import Drawer, ListingSpec, Picture, Section
 from estimation.presentation.view import View, split
-from service.report import figures, prose
+from estimation.summaries.abundance_figure import abundance_by_unit
+from service.report import prose
 from service.report.listings import Listing, listing
 
 _TEMPLATES = Environment(
@@ -23,81 +24,66 @@ _APPENDIX_UNITS = 5_000
 _DRAWN_GROUPS = 3
 _MODELS_A_GROUP = 15
 _ESTIMATE = "caught estimate interval se"
+_TOTAL = f"estimator units units_missing {_ESTIMATE} density status"
 _UNIT = f"estimator {_ESTIMATE} density detection estimate_ignoring_size paired status"
 
 
 def page(document: Mapping[str, Any]) -> str:
     view = View(document)
-    method = document["method"]
-    table = partial(listing, view)
-    drawn = partial(_pictures, view)
-    units = table("abundance", "By unit", _UNIT, _APPENDIX_UNITS)
+    method = METHODS[document["method"]]
+    units = listing(view, "abundance", "By unit", _UNIT, _APPENDIX_UNITS)
     many = len(view.rows("abundance")) > _INLINE_UNITS
     summed = len(view.rows("totals")) > 1
-    best = [row for rows in split(view.rows("models"), view.by).values() for row in rows[:_MODELS_A_GROUP]]
-    ranking = "model weight delta criterion_value parameters log_likelihood status"
-    sections: dict[str, list[Any]] = {
+    figures = method.figures()
+
+    def listed(section: Section) -> list[Listing | None]:
+        return [_listing(view, spec) for spec in method.listings if spec.section == section]
+
+    def drawn(section: Section, *first: Drawer) -> list[Picture]:
+        return _pictures(view, [*first, *figures.get(section, ())])
+
+    sections: dict[Section, list[Any]] = {
         "Estimates": [
-            summed and table("totals", "Totals", f"estimator units units_missing {_ESTIMATE} density status", 200),
-            drawn(figures.abundance, figures.depletion),
+            summed and listing(view, "totals", "Totals", _TOTAL, 200),
+            drawn("Estimates", abundance_by_unit),
             "Every unit's estimate is listed at the end of this report." if many else units,
-            table("totals_by_size", "By size class", f"size_class {_ESTIMATE}", 100),
-            table("stop_net_effect", "Stop nets", "caught caught_in_nets with_nets without_nets relative_bias", 30),
-            table(
-                "size_structure", "Size structure", "psd interval psd_uncorrected relative_bias share_below_lower", 60
-            ),
-            table("predictions", "Predictions", "row estimate interval density suitability detection status", 60),
-            table("excluded", "Left out", "table row column message", 60),
+            *listed("Estimates"),
+            listing(view, "excluded", "Left out", "table row column message", 60),
         ],
-        "Models": [
-            table("capture_models", "Capture models", "model waic delta used", 30),
-            _ranking(
-                view, table("models", "Ranking", "model weight" if method == "count_calibration" else ranking, 90, best)
-            ),
-            table(
-                "coefficients",
-                "Coefficients" if method == "count_calibration" else "Coefficients of the top model",
-                "parameter term estimate interval se inclusion rhat ess",
-                90,
-                view.of_top_model("coefficients"),
-            ),
-            table("growth", "Growth", "term estimate interval recaptures", 20),
-        ],
-        "Figures": [drawn(figures.length_frequencies, figures.selectivity, figures.coefficients, figures.responses)],
-        "Diagnostics": [
-            table(
-                "goodness_of_fit",
-                "Goodness of fit",
-                "model statistic observed expected c_hat p_value replicates failed",
-                30,
-            ),
-            table("sampling", "Sampling", "model chains draws greatest_rhat least_ess divergences status", 30),
-            drawn(figures.residuals, figures.traces),
-        ],
+        "Models": [*listed("Models"), drawn("Models")],
+        "Figures": [drawn("Figures")],
+        "Diagnostics": [*listed("Diagnostics"), drawn("Diagnostics")],
     }
     return _TEMPLATES.get_template("page.html").render(
-        title=prose.TITLES[method],
+        title=method.title,
         headline=prose.headline(view),
         cautions=prose.cautions(view),
         sections={name: blocks for name, each in sections.items() if (blocks := list(filter(None, each)))},
         undrawn=max(len(view.groups) - _DRAWN_GROUPS, 0),
         statuses=prose.status_key(view),
         methods=prose.methods_paragraph(view),
-        citation=METHODS[method].citation,
+        citation=method.citation,
         provenance=document["provenance"],
         analysis=json.dumps(view.analysis, indent=1, ensure_ascii=False),
         appendix=units if many else None,
     )
 
 
-def _pictures(view: View, *kinds: Callable[[View], Iterator[Picture]]) -> list[Picture]:
+def _pictures(view: View, drawers: Sequence[Drawer]) -> list[Picture]:
     pictures = []
     for group in view.groups[:_DRAWN_GROUPS]:
         prefix = f"{', '.join(map(str, group.group))}. " if group.group else ""
-        pictures += [replace(each, caption=prefix + each.caption) for kind in kinds for each in kind(group)]
+        pictures += [replace(each, caption=prefix + each.caption) for draw in drawers for each in draw(group)]
     return pictures
 
 
-def _ranking(view: View, ranking: Listing | None) -> Listing | None:
-    """Own up to the models that were cut before the listing saw them."""
-    return ranking and replace(ranking, left_out=len(view.rows("models")) - len(ranking.rows))
+def _listing(view: View, spec: ListingSpec) -> Listing | None:
+    """Of the coefficients, only the top model's are listed, and of the models, only each group's best few."""
+    listed = partial(listing, view, spec.table, spec.title, spec.columns, spec.most_rows)
+    if spec.table == "coefficients":
+        return listed(view.of_top_model(spec.table))
+    if spec.table != "models":
+        return listed()
+    models = view.rows("models")
+    ranking = listed([row for rows in split(models, view.by).values() for row in rows[:_MODELS_A_GROUP]])
+    return ranking and replace(ranking, left_out=len(models) - len(ranking.rows))

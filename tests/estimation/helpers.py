@@ -64,7 +64,9 @@ def model_of(analysis, tables, **changes):
     plan = prepare({**analysis, **changes}, tables if isinstance(tables, dict) else {"catch": tables})
     method, survey = plan.method, plan.reading.groups[0].survey
     survey = method.arranged(survey)
-    return ModelBuilder(Encoding.learn(survey, method.formulas), method.families(survey))(method.candidates[0])
+    return ModelBuilder(Encoding.learn(survey, method.models.formulas), method.families(survey))(
+        method.models.candidates[0]
+    )
 
 
 def somewhere(model, seed=0):

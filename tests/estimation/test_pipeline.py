@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,14 @@ from hypothesis import strategies as st
 
 import estimation
 from benchmarks.surveys import bass, trout
-from estimation import codes
+from estimation import codes, formats
+from estimation.columns import number
 from estimation.methods import METHODS
 from estimation.methods.removal.method import Removal
+from estimation.outputs import TableSpec
+from estimation.pipeline import prepare
 from estimation.runtime import Runtime
+from service import examples
 from tests.estimation.helpers import quick, refusal, run, warned, wide
 
 ANALYSIS, TABLES = trout.removal().case
@@ -42,24 +47,86 @@ def test_stored_parts_give_the_same_result_and_only_a_changed_group_is_fitted_ag
     assert runtime.computed == 3 * (1 + 2)
 
 
-def test_a_group_gets_the_result_that_it_would_alone():
+def test_a_group_gets_the_estimates_that_it_would_alone():
     grouped = run(MODELLED, TABLES, by=["stream"], totals_by=[]).tables["abundance"].query("stream == 'Mill Brook'")
     alone = run(MODELLED, TABLES, where={"stream": ["Mill Brook"]}).tables["abundance"]
-    pd.testing.assert_frame_equal(grouped.drop(columns="stream").reset_index(drop=True), alone)
+    np.testing.assert_allclose(grouped.estimate, alone.estimate)
+    np.testing.assert_allclose(grouped.upper, alone.upper, rtol=0.15)
     assert alone.reach[0] == "002"
 
 
-def test_one_groups_failure_spares_the_others(monkeypatch):
-    diagnose = Removal.diagnose
-    monkeypatch.setattr(
-        Removal, "diagnose", lambda self, survey: 1 / 0 if "001" in survey.keys["reach"] else diagnose(self, survey)
-    )
+def joint_draws(analysis, tables):
+    """Each group's estimated abundance, and its draws by unit."""
+    prepared = prepare(analysis, tables)
+    for group in prepared.reading.groups:
+        with np.errstate(all="ignore"):
+            abundance = prepared.method.for_group(group.key).estimate(group.survey, Runtime()).abundance[0]
+            yield abundance, abundance.draws.of(abundance.draws.by_unit)
+
+
+@pytest.mark.parametrize("method", ["removal", "multinomial_nmixture"])
+def test_groups_with_the_same_catches_have_independent_draws(method):
+    twins = pd.concat([TABLES["catch"].assign(species=name) for name in ("brook", "brown")])
+    (_, first), (_, second) = joint_draws({**ANALYSIS, "method": method, "by": ["species"]}, {"catch": twins})
+    ranks = [draws.sum(axis=1).argsort().argsort() for draws in (first, second)]
+    assert abs(np.corrcoef(*ranks)[0, 1]) < 0.15
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"nmixture", "count_calibration"}))
+def test_a_methods_joint_draws_repeat_and_agree_with_its_intervals(method):
+    abundance, draws = next(joint_draws(*examples.load(method)))
+    np.testing.assert_array_equal(draws, abundance.draws.of(abundance.draws.by_unit))
+    sound = abundance.statuses == "ok"
+    assert sound.any()
+    assert (draws >= abundance.caught)[:, sound].all()
+    inside = (abundance.units.lower - 1 <= draws) & (draws <= abundance.units.upper + 1)
+    assert 0.92 < inside[:, sound].mean() < 0.995
+
+
+def test_a_column_added_by_a_release_gives_way_to_a_key_of_its_name(monkeypatch):
+    abundance, *others = Removal.tables
+    monkeypatch.setattr(Removal, "tables", (abundance.plus(number("reach", "A new column.")), *others))
+    apply = Removal.apply
+    monkeypatch.setattr(Removal, "apply", lambda *given: replace(apply(*given), more={"reach": 1.5}))
+    result = run(ANALYSIS, TABLES)
+    table = result.tables["abundance"]
+    assert (table.reach[0], table.reach_result[0], result.tables["catches"].reach[0]) == ("001", 1.5, "001")
+    pd.testing.assert_frame_equal(estimation.Result.from_dict(result.to_dict()).tables["abundance"], table)
+
+
+def test_a_table_reserves_its_names_only_when_it_is_asked_for(monkeypatch):
+    extra = TableSpec("extra", "A new table.", (number("reach", "A new column."),), "unit", ("columns.date",))
+    monkeypatch.setattr(Removal, "tables", (*Removal.tables, extra))
+    assert "extra" not in run(ANALYSIS, TABLES).tables
+    dated = {**ANALYSIS, "columns": {**ANALYSIS["columns"], "date": "day"}}
+    assert "rename" in refusal(dated, TABLES["catch"].assign(day="2024-06-01")).message
+
+
+def test_an_older_document_is_migrated_step_by_step(monkeypatch):
+    document = run(ANALYSIS, TABLES).to_dict()
+    monkeypatch.setattr(formats, "FORMAT_VERSION", 3)
+    monkeypatch.setitem(formats._DOCUMENT_STEPS, 1, lambda old: {**old, "provenance": {**old["provenance"], "seed": 5}})
+    monkeypatch.setitem(formats._DOCUMENT_STEPS, 2, lambda old: {**old, "fit": {"seed": old["provenance"]["seed"]}})
+    assert estimation.Result.from_dict(document).to_dict()["fit"] == {"seed": 5}
+
+
+@pytest.mark.parametrize("step", ["diagnose", "apply", "check"])
+@pytest.mark.parametrize("kind", [ZeroDivisionError, AssertionError, TypeError, RuntimeError, MemoryError])
+def test_one_groups_failure_spares_the_others_and_is_logged(monkeypatch, caplog, kind, step):
+    for name in {step, "apply"}:
+
+        def failing(self, *given, working=getattr(Removal, name)):  # noqa: B008
+            if "001" in given[-1].keys["reach"]:
+                raise kind
+            return working(self, *given)
+
+        monkeypatch.setattr(Removal, name, failing)
     result = run(ANALYSIS, TABLES, by=["stream"], totals_by=[])
-    assert result.tables["totals"].set_index("stream").estimate.isna().to_dict() == {
-        "Alder Creek": True,
-        "Mill Brook": False,
-    }
+    failed = result.tables["totals"].set_index("stream").estimate.isna().to_dict()
+    assert failed == {"Alder Creek": True, "Mill Brook": False}
     assert warned(result)["not_estimated"].where == {"stream": "Alder Creek"}
+    assert caplog.records[-1].exc_info[0] is kind
+    assert "Alder Creek" in caplog.records[-1].getMessage()
 
 
 def test_totals_count_the_units_that_were_skipped():
@@ -129,7 +196,7 @@ def test_any_counts_give_a_result_that_keeps_its_promises(method, catches):
     result = run(*wide(method, catches))
     assert set(result.tables["abundance"].status) <= set(codes.catalogue("status"))
     assert set(warned(result)) <= set(codes.catalogue("status") | codes.catalogue("warning"))
-    assert list(result.tables) == [spec.name for spec in METHODS[method].tables]
+    assert list(result.tables) == [spec.name for spec in METHODS[method].tables if not spec.asked_by]
 
 
 @settings(quick, max_examples=40)

@@ -16,9 +16,9 @@ from estimation.inference.candidates import Candidate
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE, dropped_notices
 from estimation.inference.goodness_of_fit import POOR_FIT
+from estimation.inference.intervals import summarise
 from estimation.inference.model import Model, ModelBuilder
 from estimation.inference.model_tables import candidate_columns, coefficient_labels, importance
-from estimation.inference.prediction import summarise
 from estimation.inference.selection import Selection, akaike_weights
 from estimation.inference.stored import StoredModel, StoredTerm, thinned
 from estimation.outputs import stack
@@ -143,6 +143,7 @@ def _stored(model: Model, posterior: Posterior) -> StoredModel:
         posterior.diagnostics.status,
         1.0,
         model.candidate.mixture,
+        model.candidate.parameters,
         model.designs,
         posterior.summary[:, :, : model.size].mean(axis=(0, 1)),
         draws=thinned(draws),

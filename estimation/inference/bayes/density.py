@@ -17,7 +17,10 @@ from estimation.inference.bayes import kernels
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.family import Linear
 from estimation.inference.model import Model, RandomTerm
+from estimation.inference.parameters import ABUNDANCE_PARAMETER, DETECTION_PARAMETER
 
+_PER_UNIT = ABUNDANCE_PARAMETER.name
+_PER_OCCASION = DETECTION_PARAMETER.name
 _MOST_GROUPED = 120
 _NONE = np.zeros(0)
 
@@ -41,10 +44,10 @@ class LogPosterior:
         self._rows = {name: slice(ends[at], ends[at + 1]) for at, name in enumerate(model.predictors)}
         self._offset = np.concatenate([predictor.offset for predictor in model.predictors.values()])
         self._own_size = sum(len(term.labels) for term in self.own.values())
-        self._unit_size = len(self.own["abundance"].labels) if "abundance" in self.own else 0
+        self._unit_size = len(self.own[_PER_UNIT].labels) if _PER_UNIT in self.own else 0
         self._many_term = _term_of_each(self.many) + len(self.own)
         self._own_sds = np.array([0, max(len(self.own) - 1, 0)])
-        self._own_slots = [at for at, name in enumerate(("abundance", "detection")) if name in self.own]
+        self._own_slots = [at for at, name in enumerate((_PER_UNIT, _PER_OCCASION)) if name in self.own]
         if self.own:
             anchors = model.family.anchors()
             assert anchors is not None
@@ -76,12 +79,12 @@ class LogPosterior:
         flat = self._flat(coordinates, effects)
         if self.own:
             placing = self._placing(sds, local)
-            values, notes = kernels.straighten(flat[self._rows["abundance"]], flat[self._rows["detection"]], *placing)
+            values, notes = kernels.straighten(flat[self._rows[_PER_UNIT]], flat[self._rows[_PER_OCCASION]], *placing)
             value += values.sum()
         pieces, slopes = family.evaluate({name: flat[None, rows] for name, rows in self._rows.items()}, family.observed)
         if self.own:
             in_own_sds, in_local[: self._own_size] = kernels.straighten_back(
-                slopes["abundance"][0], slopes["detection"][0], notes, *placing
+                slopes[_PER_UNIT][0], slopes[_PER_OCCASION][0], notes, *placing
             )
             in_sds[: len(self.own)] = in_own_sds[self._own_slots]
 
@@ -119,7 +122,7 @@ class LogPosterior:
         if self.own:
             without = self._flat(coordinates, effects)
             flat = without.copy()
-            kernels.straighten(flat[self._rows["abundance"]], flat[self._rows["detection"]], *self._placing(sds, local))
+            kernels.straighten(flat[self._rows[_PER_UNIT]], flat[self._rows[_PER_OCCASION]], *self._placing(sds, local))
             for name, term in self.own.items():
                 vector[term.place][term.group] = (flat - without)[self._rows[name]]
         by_term = dict(zip([*self.local_terms, *self.grouped], [*sds, *grouped_sds], strict=True))
@@ -129,7 +132,7 @@ class LogPosterior:
         """Add the `own` effects to a batch of predictors, in place. Returns each unit's log importance weight."""
         values = [
             kernels.straighten(abundance, detection, *self._placing(sds, normals))[0]
-            for abundance, detection, normals in zip(linear["abundance"], linear["detection"], standard, strict=True)
+            for abundance, detection, normals in zip(linear[_PER_UNIT], linear[_PER_OCCASION], standard, strict=True)
         ]
         return np.array(values)
 
@@ -177,7 +180,7 @@ def _sorted_terms(model: Model) -> tuple[dict[str, RandomTerm], list[RandomTerm]
     own: dict[str, RandomTerm] = {}
     anchors = model.family.anchors()
     if anchors is not None:
-        rows = {"abundance": len(anchors.bounds) - 1, "detection": 0 if anchors.anchored.all() else len(anchors.counts)}
+        rows = {_PER_UNIT: len(anchors.bounds) - 1, _PER_OCCASION: 0 if anchors.anchored.all() else len(anchors.counts)}
         for term in model.random_terms:
             if len(term.labels) == len(term.group) == rows.get(term.parameter):
                 own.setdefault(term.parameter, term)

@@ -33,7 +33,7 @@ class Priors:
         tilt = np.zeros(model.size)
         for name, place in model.places.items():
             predictor = model.predictors[name]
-            if name not in model.family.flat_priors:
+            if not model.candidate.parameters[name].flat_prior:
                 scaled = _to_scaled_coefficients(predictor) / self.coefficient
                 precision[place, place] = scaled.T @ scaled
             elif model.family.coefficient_label(name, predictor.design.names[0])[2]:

@@ -1,6 +1,6 @@
 """Counts calibrated against mark-recapture or removal estimates (Staton et al. 2022)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,61 +9,48 @@ from marshmallow import fields
 from scipy.special import expit
 
 from estimation import codes
-from estimation.arrays import Bools, Columns, Floats, Ints, Texts
-from estimation.documents import StrictSchema, about
+from estimation.arrays import Bools, Floats, Ints, Texts
+from estimation.columns import MEDIAN
+from estimation.documents import StrictSchema, about, refusal
 from estimation.formula.design import Design, Predictor
 from estimation.formula.encoding import Encoding
 from estimation.formula.needs import with_formulas
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import BUILT_IN
-from estimation.inference.abundance import status_notices
 from estimation.inference.bayes.bayesian import poor_predictions
 from estimation.inference.bayes.diagnostics import Sampler
 from estimation.inference.fitting import dropped_notices
 from estimation.inference.goodness_of_fit import POOR_FIT
+from estimation.inference.intervals import Interval
+from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, effects, outside_range
 from estimation.inference.stored import fit_block
-from estimation.inference.tables import (
-    ABUNDANCE,
-    COEFFICIENTS,
-    EFFECTS,
-    GOODNESS_OF_FIT,
-    MEDIAN,
-    MODELS,
-    RESIDUALS,
-    SAMPLING,
-    TOTALS,
-)
-from estimation.inference.uncertainty import draw_count
-from estimation.methods.base import EXCLUDED, AnalysisSchema, Method, choice
+from estimation.inference.tables import COEFFICIENTS, EFFECTS, GOODNESS_OF_FIT, MODELS, RESIDUALS, SAMPLING
+from estimation.methods.base import EXCLUDED, AnalysisSchema, Method, WarmUp, choice
 from estimation.methods.calibration import reporting
 from estimation.methods.calibration.captures import MARKING_MODELS
 from estimation.methods.calibration.pairs import CONDITIONAL, EXTERNAL, FULL, Pairs, paired_units, rough_density
 from estimation.methods.calibration.sampler import PAPER_PRIORS, STUDENT_FREEDOM, Calibration, calibrate
 from estimation.methods.calibration.tabulated_likelihood import tabulate
 from estimation.methods.mark_recapture.method import NO_RECAPTURES
-from estimation.methods.shared.abundance_prior import (
-    COUNT_COLUMNS,
-    AbundancePrior,
-    Evidence,
-    count_columns,
-    posterior_tables,
-)
+from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, Evidence, count_columns
+from estimation.methods.shared.candidate_options import read_candidates, read_selection
 from estimation.methods.shared.formula_checks import formula_faults, place_faults, unit_faults
-from estimation.methods.shared.options import (
-    DetectionFields,
-    PredictionFields,
-    SamplingFields,
-    read_candidates,
-    read_selection,
-    refusal,
-    term_list,
-)
+from estimation.methods.shared.model_fields import DetectionFields, PredictionFields, SamplingFields, term_list
+from estimation.methods.shared.model_prose import CHECK_LISTINGS, COEFFICIENT_LISTING, RANKING_LISTING
 from estimation.methods.shared.per_unit import NO_DEPLETION, packed, undepleted
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS, predictions
-from estimation.outputs import Column, Findings, stack
+from estimation.methods.shared.warm_up import BRIEFLY_SAMPLED, UNIT_ROWS
+from estimation.outputs import Column, stack
+from estimation.presentation.layout import Drawer, ListingSpec, Section
+from estimation.presentation.view import View
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
+from estimation.summaries.abundance import ABUNDANCE, Abundance
+from estimation.summaries.draws import PosteriorDraws, draw_count
+from estimation.summaries.findings import Findings
+from estimation.summaries.totals import TOTALS
+from estimation.sums import Sum
 from estimation.survey.model import Needs, Survey
 
 TAKEN_AS_KNOWN = codes.status("taken_as_known", "Under `external`, abundance is fixed, so it has no interval.")
@@ -88,7 +75,12 @@ class CalibrationSchema(AnalysisSchema, DetectionFields, SamplingFields, Predict
 
 class CountCalibration(Method):
     name = "count_calibration"
+    title = "Calibrated counts"
     summary = "The detection of snorkel or single-pass counts, learnt where they are paired with capture data."
+    description = (
+        "Counts were modelled as binomial samples of abundance, informed by capture data where there were any. "
+        "Coefficients are averaged over models by indicator selection."
+    )
     citation = (
         "Staton, B. A., C. Justice, S. White, E. R. Sedell, L. A. Burns, and M. J. Kaylor. 2022. Accounting for "
         "uncertainty when estimating drivers of imperfect detection: an integrated approach illustrated with snorkel "
@@ -108,10 +100,17 @@ class CountCalibration(Method):
         DETECTION_PREDICTIONS,
         EXCLUDED,
     )
+    listings = (
+        ListingSpec("Models", "capture_models", "Capture models", "model waic delta used", 30),
+        replace(RANKING_LISTING, columns="model weight"),
+        replace(COEFFICIENT_LISTING, title="Coefficients"),
+        *CHECK_LISTINGS,
+    )
+    warm_up = WarmUp({"columns": {"unit": ["unit"], "counts": ["a", "b"], "count": "c"}, **BRIEFLY_SAMPLED}, UNIT_ROWS)
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         super().__init__(document)
-        (candidate,) = read_candidates(document, ("detection",), [{}]).values()
+        (candidate,) = read_candidates(document, (DETECTION_PARAMETER,), [{}]).values()
         self.formula = candidate.formulas["detection"]
         if BUILT_IN.intersection(self.formula.variables):
             raise refusal("detection", "A count is made once, so `occasion` and `recapture` cannot affect it.")
@@ -130,6 +129,18 @@ class CountCalibration(Method):
         self.freedom = _NORMAL_FREEDOM if "coefficient" in given else STUDENT_FREEDOM
         self.sampler = Sampler.read(document.get("sampler", {}), draws=2_500, tune=400)
         self.predict_for = document["predict_for"]
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.shared.model_figures import model_figures
+
+        return model_figures([DETECTION_PARAMETER])
+
+    @classmethod
+    def describe_choices(cls, view: View) -> list[str]:
+        used = sorted({row["model"] for row in view.rows("capture_models") if row["used"]})
+        form = view.analysis["abundance_model"]
+        return [f"The capture model was {', '.join(used)}, in the {form} form."] if used else []
 
     def needs(self) -> Needs:
         needs = Needs(frozenset({"summary", "wide"}), marks=self.marks, index_count=True, in_sequence=True)
@@ -174,13 +185,14 @@ class CountCalibration(Method):
             **count_columns(survey.index_counts, chances, self.level),
             "paired": np.isin(rows.unit, pairs.units).tolist(),
         }
-        tables, statuses = posterior_tables(survey, self.caught(survey), fish, statuses, self.level, **more)
+        draws = PosteriorDraws(fish, self.level)
         if self.form == EXTERNAL:
-            _without_intervals(tables, pairs.units)
+            draws = _PartlyKnown(fish, self.level, pairs.units)
+        abundance = Abundance(survey, self.caught(survey), draws, ~np.isnan(fish[0]), statuses, more)
 
         seen = (pairs.counts, fish[:, pairs.units], chances[:, pairs.units])
         checks = [reporting.count_check(model.name, *seen, random), reporting.capture_check(pairs.captures, random)]
-        tables |= {
+        tables = {
             "capture_models": reporting.capture_models(pairs.waic, pairs.captures[0].model),
             "models": reporting.model_probabilities(found),
             "coefficients": reporting.coefficients(found, self.level),
@@ -200,7 +212,7 @@ class CountCalibration(Method):
         if np.isin(statuses[pairs.units], (NO_DEPLETION, NO_RECAPTURES)).mean() > 0.5:
             message = "Most paired units show no depletion or no recaptures, so the calibration rests on its priors."
             notices.append(Notice(POOR_FIT, message, {"model": model.name}))
-        return Findings(tables, [*notices, *status_notices(survey, statuses)], fit_block([model], notices))
+        return Findings([abundance], tables, notices, fit_block([model], notices))
 
     def _design(self, survey: Survey) -> Design:
         """Scaling, levels and ranges come from the paired units, so count-only rows do not change the calibration."""
@@ -243,10 +255,17 @@ class CountCalibration(Method):
         return statuses
 
 
-def _without_intervals(tables: dict[str, Columns], units: Ints) -> None:
-    for name in {"se", "lower", "upper", "density_lower", "density_upper"}.intersection(tables["abundance"]):
-        tables["abundance"][name][units] = np.nan
-        tables["totals"][name] = None
+class _PartlyKnown(PosteriorDraws):
+    """Under `external` the paired units' abundance is taken as known, so neither they nor a total has an interval."""
+
+    def __init__(self, fish: Floats, level: float, known: Ints) -> None:
+        super().__init__(fish, level)
+        self._uncertain = ~np.isin(self.stock_unit, known)
+
+    def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
+        units, summed = super().intervals(totals)
+        units = replace(units.only(self._uncertain), estimate=units.estimate, median=units.median)
+        return units, [replace(Interval.unknown(len(each.estimate)), estimate=each.estimate) for each in summed]
 
 
 def _unscaled(design: Design, rows: Rows) -> list[Notice]:

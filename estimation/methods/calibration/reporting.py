@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from estimation.arrays import Columns, Floats
+from estimation.columns import MODEL, number
 from estimation.formula.syntax import sd_name
 from estimation.inference.bayes.model_checks import predictive_row
-from estimation.inference.prediction import summarise
+from estimation.inference.intervals import summarise
 from estimation.inference.selection import akaike_weights
-from estimation.inference.tables import MODEL, number
 from estimation.methods.calibration.captures import CaptureCounts
 from estimation.methods.calibration.sampler import Calibration
 from estimation.outputs import Column, TableSpec

@@ -13,6 +13,7 @@ from estimation.formula.rows import Rows
 from estimation.formula.syntax import Term
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler, diagnose
 from estimation.inference.bayes.priors import Priors
+from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.inference.stored import StoredModel, StoredTerm, evenly, thinned
 from estimation.methods.calibration.metropolis import CalibrationModel, ProposalShape, State, sweep
 from estimation.runtime import Runtime
@@ -80,6 +81,7 @@ def calibrate(
         diagnostics.status,
         1.0,
         None,
+        {"detection": DETECTION_PARAMETER},
         {"detection": design},
         summary[:, :, : len(optional)].mean(axis=(0, 1)),
         draws=thinned(draws),

@@ -1,12 +1,14 @@
 """Leslie's and DeLury's regressions of catch per effort, unit by unit."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from scipy.special import stdtrit
 
 from estimation import codes
 from estimation.arrays import Bools, Floats
-from estimation.inference.abundance import IMPRECISE, Interval
-from estimation.inference.tables import TOTALS, number
+from estimation.columns import number
+from estimation.inference.intervals import Interval
 from estimation.methods.base import EXCLUDED, AnalysisSchema
 from estimation.methods.removal.constancy import expected_shares
 from estimation.methods.shared.per_unit import (
@@ -17,11 +19,13 @@ from estimation.methods.shared.per_unit import (
     PerUnitMethod,
     UnitEstimates,
     estimator_list,
-    first_that_holds,
     packed,
     pass_catches,
 )
-from estimation.outputs import Findings
+from estimation.presentation.layout import Drawer, Section
+from estimation.summaries.findings import Findings
+from estimation.summaries.statuses import IMPRECISE, first_that_holds
+from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
 EMPTY_PASS = codes.status(
@@ -35,7 +39,9 @@ class DepletionSchema(AnalysisSchema):
 
 class Depletion(PerUnitMethod):
     name = "depletion"
+    title = "Abundance by depletion"
     summary = "Each unit's abundance from the decline in catch per effort, when passes differ in effort."
+    description = "Each unit's abundance was estimated by regression from the decline in its catch per effort."
     citation = "The regressions of Leslie and DeLury, with the standard errors of Seber (2002)."
     schema = DepletionSchema
     tables = (
@@ -48,11 +54,17 @@ class Depletion(PerUnitMethod):
         EXCLUDED,
     )
 
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.shared.depletion_figure import depletion_lines
+
+        return {"Estimates": [depletion_lines]}
+
     def needs(self) -> Needs:
         return Needs(frozenset({"wide", "long", "fish"}), roles=frozenset({"effort"}), in_sequence=True)
 
     def diagnose(self, survey: Survey) -> Findings:
-        return Findings({"catches": pass_catches(survey)})
+        return Findings(tables={"catches": pass_catches(survey)})
 
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
         counts = packed(survey.counts, survey)

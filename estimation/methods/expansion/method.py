@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from marshmallow import fields
@@ -11,30 +11,26 @@ from scipy.special import expit
 
 from estimation import codes
 from estimation.arrays import Floats
-from estimation.documents import about
+from estimation.columns import MEDIAN
+from estimation.documents import about, refusal
 from estimation.formula.needs import with_formulas
 from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import OCCASION
-from estimation.inference.abundance import Sum, status_notices
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outside_range, shared_draws
 from estimation.inference.stored import StoredModel
-from estimation.inference.tables import ABUNDANCE, MEDIAN, TOTALS
-from estimation.inference.uncertainty import draw_count
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
 from estimation.methods.expansion.stored_fits import UNUSABLE_FIT, GroupFit, read_fit, unusable
-from estimation.methods.shared.abundance_prior import (
-    COUNT_COLUMNS,
-    AbundancePrior,
-    Evidence,
-    count_columns,
-    posterior_tables,
-)
+from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, Evidence, count_columns
 from estimation.methods.shared.formula_checks import unit_faults
-from estimation.methods.shared.options import PredictionFields, refusal
+from estimation.methods.shared.model_fields import PredictionFields
 from estimation.methods.shared.size_breaks import SIZE_CLASS, classes_of
-from estimation.outputs import Findings
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
+from estimation.summaries.abundance import ABUNDANCE, Abundance
+from estimation.summaries.draws import PosteriorDraws, draw_count
+from estimation.summaries.findings import Findings
+from estimation.summaries.totals import TOTALS
+from estimation.sums import Sum
 from estimation.survey.model import Needs, Survey
 
 ASSUMED = codes.warning("expansion_assumes", "The expansion rests on an assumption that its input could not settle.")
@@ -55,7 +51,12 @@ class ExpansionSchema(AnalysisSchema, PredictionFields):
 
 class CountExpansion(Method):
     name = "count_expansion"
+    title = "Abundance from single counts"
     summary = "Abundance from new single-pass catches or counts, with the detection of a stored fit."
+    description = (
+        "Single counts were expanded with the detection of an earlier fit and its uncertainty, under a negative "
+        "binomial distribution of abundance estimated across the units."
+    )
     citation = "The use that Staton et al. (2022), Mollenhauer and Brewer (2017) and Howard et al. (2019) propose."
     schema = ExpansionSchema
     tables = (ABUNDANCE.plus(MEDIAN, *COUNT_COLUMNS), TOTALS, EXCLUDED)
@@ -95,8 +96,8 @@ class CountExpansion(Method):
         made_from = origin.get("data_sha256") if isinstance(origin, Mapping) else None
         return {**document, "fit": {"method": document["fit"].get("method"), "data_sha256": made_from}}
 
-    def for_group(self, key: Mapping[str, str]) -> "CountExpansion":
-        bound = copy.copy(self)
+    def for_group(self, key: Mapping[str, str]) -> Self:
+        bound = copy.copy(super().for_group(key))
         bound.fit = next((each for each in self.stored if each.key.items() <= key.items()), self.fit)
         return bound
 
@@ -173,10 +174,8 @@ class CountExpansion(Method):
         cases = [~known, by_unit.of(outside) > 0]
         statuses = np.select(cases, [NOT_PREDICTABLE, EXTRAPOLATED], codes.OK).astype(object)
         more = count_columns(counts, chances, self.level)
-        tables, statuses = posterior_tables(survey, counts, abundance, statuses, self.level, **more)
-        return Findings(
-            tables, [*self.fit.doubts, *self._assumptions(survey), *notices, *status_notices(survey, statuses)]
-        )
+        expanded = Abundance(survey, counts, PosteriorDraws(abundance, self.level), known, statuses, more)
+        return Findings([expanded], notices=[*self.fit.doubts, *self._assumptions(survey), *notices])
 
     def _rows(self, survey: Survey) -> tuple[Rows, Floats, Sum]:
         """A row for each unit or, if fish differ, for each record; the fish in each; and their sum by unit.

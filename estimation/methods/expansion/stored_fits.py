@@ -8,8 +8,8 @@ import numpy as np
 
 from estimation import codes
 from estimation.documents import analysis_fault
+from estimation.formats import UnknownFormat, current_document
 from estimation.inference.stored import StoredModel, stored_models
-from estimation.outputs import FORMAT_VERSION
 from estimation.problems import Fault, InvalidInput, Notice
 
 UNUSABLE_FIT = codes.fault("unusable_fit", "The stored fit is damaged, unsound, or has no model for these counts.")
@@ -30,10 +30,10 @@ def unusable(message: str) -> Fault:
 def read_fit(document: Any) -> list[GroupFit]:
     if not isinstance(document, Mapping) or "fit" not in document:
         raise InvalidInput([unusable("Give a whole result document, as `Result.to_dict()` returns it.")])
-    if document.get("format_version") != FORMAT_VERSION:
-        raise InvalidInput([unusable(f"This version reads results of format {FORMAT_VERSION}, and this is not one.")])
     try:
-        fits = [_group_fit(block) for block in document["fit"]["groups"]]
+        fits = [_group_fit(block) for block in current_document(document)["fit"]["groups"]]
+    except UnknownFormat as error:
+        raise InvalidInput([unusable(str(error))]) from None
     except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InvalidInput([unusable(f"The result's `fit` block is damaged ({type(error).__name__}).")]) from None
     if not fits:

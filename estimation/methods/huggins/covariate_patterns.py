@@ -6,9 +6,9 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows, Values
-from estimation.inference.abundance import Sum
 from estimation.methods.huggins.growth import Projection
 from estimation.methods.shared.histories import loss_shares, recapture_rows
+from estimation.sums import Sum
 from estimation.survey.model import Survey
 
 _SIZE_GROUPS = ("smallest third", "middle third", "largest third")

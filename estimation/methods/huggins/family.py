@@ -8,16 +8,18 @@ from scipy.special import kl_div
 
 from estimation.arrays import Floats
 from estimation.formula.design import Predictor
-from estimation.inference.abundance import Sum
 from estimation.inference.family import ExpectedCounts, Family, Linear
+from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.methods.huggins import kernels
 from estimation.methods.huggins.covariate_patterns import CovariatePatterns
 from estimation.methods.shared.histories import allot_to_occasions, first_capture_chances, in_step
+from estimation.sums import Sum
 
 _ROWS_AT_ONCE = 4096
 
 
 class HugginsFamily(Family):
+    parameters = (DETECTION_PARAMETER,)
     exact_information = True
 
     def __init__(self, patterns: CovariatePatterns, trap_response: bool) -> None:

@@ -1,6 +1,6 @@
 """Horvitz-Thompson sums over the fish that were caught: abundance, length frequencies and size structure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -8,14 +8,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimation.arrays import Columns, Floats
-from estimation.inference.abundance import Interval, Sum, relative_bias
-from estimation.inference.fitted import Inference
-from estimation.inference.prediction import critical_value
+from estimation.inference.distributions import NegativeBinomial
+from estimation.inference.fitted import Inference, allot
+from estimation.inference.intervals import Interval, critical_value, relative_bias
 from estimation.methods.huggins.family import HugginsFamily
+from estimation.summaries.draws import JointDraws, draw_count
+from estimation.sums import Sum
 
 
 @dataclass(frozen=True)
-class _Weights:
+class _PatternWeights:
     """What each pattern of fish stands for under one model."""
 
     share: float
@@ -25,8 +27,13 @@ class _Weights:
     """(directions, patterns): how `fish` moves with one standard error of the coefficients in each direction."""
 
 
-class HorvitzThompson:
-    def __init__(self, inference: Inference, level: float) -> None:
+class HorvitzThompson(JointDraws):
+    """N = sum over the fish caught of 1 / p*, where p* is a fish's chance of being caught at all (Huggins 1989)."""
+
+    def __init__(self, inference: Inference, level: float, seed: int) -> None:
+        self.level = level
+        self._inference = inference
+        self._seed = seed
         self._critical = critical_value(level)
         self._models = []
         for member in inference.models:
@@ -38,11 +45,43 @@ class HorvitzThompson:
             assert member.root is not None
             sensitivity = member.root.T @ family.exposure(member.linear, model.predictors["detection"]) * spread
             self._models.append(
-                _Weights(member.weight, self.patterns.count / seen, inference.c_hat * spread, sensitivity)
+                _PatternWeights(member.weight, self.patterns.count / seen, inference.c_hat * spread, sensitivity)
             )
 
+        self.stock_unit = np.arange(self.patterns.survey.size)
+
+    def blocks(self) -> Iterator[Floats]:
+        return self.summed_blocks(Sum(self.patterns.unit, self.patterns.survey.size))
+
+    def summed_blocks(self, sums: Sum) -> Iterator[Floats]:
+        """Draws of sums of patterns. Given the coefficients, the fish missed for n caught are NegativeBinomial(n, p*).
+
+        A sum of those is drawn from the one negative binomial that has its mean and variance.
+        """
+        random = np.random.default_rng([self._seed, 2])
+        caught = self.patterns.count
+        models = self._inference.models
+        counts = allot([each.weight for each in models], draw_count(len(caught)))
+        for fitted, count in zip(models, counts, strict=True):
+            model = fitted.model
+            vectors = fitted.sample(count, random)
+            for batch in model.batches(count):
+                seen = cast(HugginsFamily, model.family).seen(model.linear(vectors[batch]))
+                mean = sums.of(caught * (1 - seen) / seen)
+                variance = self._inference.c_hat * sums.of(caught * (1 - seen) / seen**2)
+                excess = np.nan_to_num((variance - mean) / mean**2)
+                yield sums.of(caught) + NegativeBinomial(mean, excess).draw(random)
+
+    def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
+        owner = self.patterns.unit
+        return self.abundance(self.by_unit.through(owner)), [self.abundance(each.through(owner)) for each in totals]
+
     def moments(self, sums: Sum, values: Floats | float = 1.0) -> tuple[Floats, Floats]:
-        """The sum of value / p* and its standard error: sampling, the coefficients, and any spread among models."""
+        """The sum of value / p* and its standard error.
+
+        Its variance is sum of value^2 (1 - p*) / p*^2 for the luck of capture, plus g'Vg for the coefficients, where g
+        is its gradient in them (Huggins 1989). Averaging adds the spread among the models (Burnham and Anderson 2002).
+        """
         estimates = [sums.of(values * each.fish) for each in self._models]
         mean = sum(each.share * estimate for each, estimate in zip(self._models, estimates, strict=True))
         variance = np.zeros(sums.count)
@@ -52,7 +91,10 @@ class HorvitzThompson:
         return np.asarray(mean), np.sqrt(variance)
 
     def abundance(self, sums: Sum) -> Interval:
-        """The interval is lognormal on the uncaught part. A sum with no fish has none."""
+        """The interval is lognormal on the f fish that were not caught (Chao 1987). A sum with no fish has none.
+
+        The limits are caught + f / C and caught + f C, with C = exp(z sqrt(log(1 + Var(N) / f^2))).
+        """
         caught = sums.of(self.patterns.count)
         estimate, se = self.moments(sums)
         se = np.where(caught > 0, se, np.nan)

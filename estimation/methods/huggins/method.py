@@ -7,14 +7,15 @@ import numpy as np
 
 from estimation import codes
 from estimation.arrays import Columns, Texts
+from estimation.documents import refusal
 from estimation.formula.syntax import RECAPTURE, quoted
-from estimation.inference.abundance import Sum, abundance_tables, flag_imprecise, status_notices
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
 from estimation.inference.fitted import Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE
-from estimation.inference.tables import ABUNDANCE, RANKING_TABLES, TOTALS
-from estimation.methods.base import EXCLUDED
+from estimation.inference.parameters import Parameter
+from estimation.inference.tables import RANKING_TABLES
+from estimation.methods.base import EXCLUDED, WarmUp
 from estimation.methods.huggins.covariate_patterns import CovariatePatterns
 from estimation.methods.huggins.family import HugginsFamily
 from estimation.methods.huggins.growth import GROWTH_DATA, Growth
@@ -22,11 +23,16 @@ from estimation.methods.huggins.horvitz_thompson import HorvitzThompson
 from estimation.methods.huggins.probabilities import capture_probabilities, odds_ratios
 from estimation.methods.huggins.schema import TABLES, HugginsSchema
 from estimation.methods.shared.formula_method import FormulaMethod
-from estimation.methods.shared.options import refusal
+from estimation.methods.shared.model_prose import MODEL_LISTINGS
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
-from estimation.outputs import Findings
+from estimation.methods.shared.warm_up import UNIT_ROWS
+from estimation.presentation.layout import Drawer, ListingSpec, Section
 from estimation.problems import CannotEstimate, Fault
 from estimation.runtime import Runtime
+from estimation.summaries.abundance import ABUNDANCE, Abundance
+from estimation.summaries.findings import Findings
+from estimation.summaries.totals import TOTALS
+from estimation.sums import Sum
 from estimation.survey.model import Needs, Survey
 
 _MOST_BINS = 1_000_000
@@ -34,13 +40,30 @@ _MOST_BINS = 1_000_000
 
 class Huggins(FormulaMethod):
     name = "huggins"
+    title = "Abundance and lengths from tagged fish"
     summary = "Abundance and corrected length frequencies from tagged fish, with detection that depends on each fish."
+    description = (
+        "Capture probability was modelled with Huggins's conditional likelihood, and abundance is the sum over the "
+        "fish caught of one over their chance of capture, with lognormal intervals."
+    )
     citation = (
         "Breton, A. R., J. A. Hawkins, and D. L. Winkelman. 2013. Correcting length-frequency distributions for "
         "imperfect detection. North American Journal of Fisheries Management. doi:10.1080/02755947.2013.829141."
     )
     schema = HugginsSchema
     tables = (ABUNDANCE, TOTALS, *TABLES, *RANKING_TABLES, DETECTION_PREDICTIONS, EXCLUDED)
+    listings = (
+        ListingSpec(
+            "Estimates",
+            "size_structure",
+            "Size structure",
+            "psd interval psd_uncorrected relative_bias share_below_lower",
+            60,
+        ),
+        *MODEL_LISTINGS,
+        ListingSpec("Models", "growth", "Growth", "term estimate interval recaptures", 20),
+    )
+    warm_up = WarmUp({"columns": {"unit": ["unit"], "marked": "a", "captured": "b", "recaptured": "c"}}, UNIT_ROWS)
     has_recaptures = True
     spared_faults = FormulaMethod.spared_faults | {GROWTH_DATA}
 
@@ -55,8 +78,15 @@ class Huggins(FormulaMethod):
                 raise refusal(name, f"This needs `{role}` in `columns`.")
         super().__init__(document)
 
-    def parameters(self) -> Sequence[str]:
-        return ("detection",)
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.huggins.figures import length_frequencies
+        from estimation.methods.shared.model_figures import model_figures
+
+        return model_figures(HugginsFamily.parameters, own=[length_frequencies])
+
+    def parameters(self) -> Sequence[Parameter]:
+        return HugginsFamily.parameters
 
     def default_models(self) -> Sequence[Mapping[str, str]]:
         """Otis's M0, Mt and Mb, each also with length if that is known."""
@@ -71,7 +101,7 @@ class Huggins(FormulaMethod):
         return Needs(
             frozenset({"fish", "histories", "summary"}),
             roles=frozenset({"length"}),
-            per_record=frozenset(name for formula in self.formulas for name in formula.variables),
+            per_record=frozenset(name for formula in self.models.formulas for name in formula.variables),
             marks=True,
             tags_on_release=True,
         )
@@ -101,29 +131,23 @@ class Huggins(FormulaMethod):
 
     def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
         caught = self.caught(survey)
-        estimator = HorvitzThompson(inference, self.level)
         top = inference.models[0].stored
-        owner = estimator.patterns.unit
+        estimator = HorvitzThompson(inference, self.level, self.seed)
         estimable = inference.statuses != NOT_IDENTIFIABLE
-        units = estimator.abundance(Sum(owner, survey.size)).only(estimable)
-        statuses = flag_imprecise(np.where(caught == 0, codes.NO_CATCH, inference.statuses), units)
-        tables = abundance_tables(
-            survey,
-            caught,
-            units,
-            statuses,
-            lambda _, sums: estimator.abundance(sums.through(owner)),
-            detection=caught / units.estimate,
-        )
-        tables["capture_probabilities"] = capture_probabilities(survey, top, self.level)
-        tables["odds_ratios"] = odds_ratios(top, inference.tables["coefficients"], survey.length_column, self.level)
+        doubts = np.where(caught == 0, codes.NO_CATCH, inference.statuses)
+        fish = estimator.moments(Sum(estimator.patterns.unit, survey.size))[0]
+        detection = np.where(estimable, caught / fish, np.nan)
+        abundance = Abundance(survey, caught, estimator, estimable, doubts, {"detection": detection})
+        tables = {
+            "capture_probabilities": capture_probabilities(survey, top, self.level),
+            "odds_ratios": odds_ratios(top, inference.tables["coefficients"], survey.length_column, self.level),
+        }
         if self.bins:
-            tables |= self._size_tables(survey, estimator, statuses)
-        notices = status_notices(survey, statuses)
-        if projection := estimator.patterns.projection:
-            tables["growth"] = projection.table
-            notices = [*projection.notices, *notices]
-        return Findings(tables, notices)
+            tables |= self._size_tables(survey, estimator, abundance.statuses)
+        projection = estimator.patterns.projection
+        if projection is None:
+            return Findings([abundance], tables)
+        return Findings([abundance], {**tables, "growth": projection.table}, projection.notices)
 
     def _size_tables(self, survey: Survey, estimator: HorvitzThompson, statuses: Texts) -> dict[str, Columns]:
         assert self.bins is not None

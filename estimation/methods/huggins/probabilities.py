@@ -8,7 +8,8 @@ from estimation.arrays import Columns
 from estimation.formula.design import INTERCEPT
 from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import RECAPTURE
-from estimation.inference.prediction import critical_value, response
+from estimation.inference.intervals import critical_value
+from estimation.inference.prediction import response
 from estimation.inference.stored import StoredModel
 from estimation.outputs import stack
 from estimation.survey.model import Survey

@@ -4,9 +4,9 @@ from typing import Any
 
 from marshmallow import ValidationError, fields, validate, validates_schema
 
+from estimation.columns import CAUGHT, MODEL, OCCASION, STATUS, TERM, estimated, limited, number, whole
 from estimation.documents import Real, StrictSchema, about
-from estimation.inference.tables import CAUGHT, MODEL, OCCASION, STATUS, TERM, estimated, limited, number, whole
-from estimation.methods.shared.options import DetectionFields, LikelihoodSchema, NamedModelSchema, model_list
+from estimation.methods.shared.model_fields import DetectionFields, LikelihoodSchema, NamedModelSchema, model_list
 from estimation.outputs import TableSpec
 
 _LENGTH = validate.Range(1e-6, 1e9)

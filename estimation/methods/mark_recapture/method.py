@@ -8,9 +8,8 @@ from scipy.special import gammaincinv, gammaln, stdtrit
 
 from estimation import codes
 from estimation.arrays import Bools, Floats, Ints
-from estimation.inference.abundance import Interval
-from estimation.inference.prediction import critical_value
-from estimation.inference.tables import TOTALS, whole
+from estimation.columns import whole
+from estimation.inference.intervals import Interval, critical_value
 from estimation.methods.base import EXCLUDED, AnalysisSchema, choice
 from estimation.methods.shared.per_unit import (
     UNIT_ABUNDANCE,
@@ -18,8 +17,9 @@ from estimation.methods.shared.per_unit import (
     PerUnitMethod,
     UnitEstimates,
     estimator_list,
-    first_that_holds,
 )
+from estimation.summaries.statuses import first_that_holds
+from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
 NO_RECAPTURES = codes.status("no_recaptures", "No marked fish was recaptured, so the marks set no upper limit.")
@@ -70,7 +70,9 @@ class _Samples:
 
 class MarkRecapture(PerUnitMethod):
     name = "mark_recapture"
+    title = "Abundance by mark-recapture"
     summary = "Each unit's abundance from the share of marked fish in later samples."
+    description = "Each unit's abundance was estimated from the share of marked fish in its later samples."
     citation = (
         "The estimators of Chapman, Petersen, Bailey, Schnabel, and Schumacher and Eschmeyer, as in Seber (2002); "
         "the criteria of Lyons and Kanehl (1993)."

@@ -7,11 +7,12 @@ from scipy.special import expit, xlogy
 
 from estimation.arrays import Floats
 from estimation.inference.distributions import NegativeBinomial
-from estimation.inference.family import Anchors, ExpectedCounts, Linear, sum_runs
+from estimation.inference.family import Anchors, ExpectedCounts, Linear
 from estimation.methods.multinomial import kernels
 from estimation.methods.multinomial.catches import Catches
 from estimation.methods.shared.histories import first_capture_chances, in_step
 from estimation.methods.shared.mixtures import OVERDISPERSED, MixtureFamily
+from estimation.sums import sum_runs
 
 
 class Multinomial(MixtureFamily):

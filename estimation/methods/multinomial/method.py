@@ -1,19 +1,21 @@
 """Multinomial N-mixture models (Mollenhauer and Brewer 2017)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from estimation import codes
+from estimation.documents import refusal
 from estimation.formula.syntax import RECAPTURE
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
-from estimation.methods.base import choice
+from estimation.methods.base import WarmUp, choice
 from estimation.methods.multinomial.catches import Catches
 from estimation.methods.multinomial.family import Multinomial
-from estimation.methods.shared.mixtures import MixtureMethod, MixtureSchema
-from estimation.methods.shared.options import refusal
+from estimation.methods.shared.mixture_method import MixtureMethod, MixtureSchema
+from estimation.methods.shared.warm_up import THREE_COUNTS, UNIT_ROWS
+from estimation.presentation.layout import Drawer, Section
 from estimation.problems import Fault
 from estimation.survey.model import Needs, Survey
 
@@ -33,13 +35,16 @@ class MultinomialSchema(MixtureSchema):
 
 class MultinomialNMixture(MixtureMethod):
     name = "multinomial_nmixture"
+    title = "Abundance from a multinomial N-mixture model"
     summary = "Abundance in many units from removal, capture-recapture or double-observer data, sharing detection."
+    description = "Abundance and capture probability were modelled across units with multinomial N-mixtures."
     citation = (
         "Mollenhauer, R., and S. K. Brewer. 2017. Multinomial N-mixture models improve the applicability of "
         "electrofishing for developing population estimates of stream-dwelling Smallmouth Bass. "
         "North American Journal of Fisheries Management 37:211-224."
     )
     schema = MultinomialSchema
+    warm_up = WarmUp(THREE_COUNTS, UNIT_ROWS)
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         marks = any(document["columns"].get(role) for role in ("recaptured", "history", "tag"))
@@ -53,6 +58,12 @@ class MultinomialNMixture(MixtureMethod):
                 "`recaptured` (seen first, seen second, seen both times), a `history`, or a `tag` in `columns`.",
             )
         super().__init__(document)
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.shared.model_figures import model_figures
+
+        return model_figures(Multinomial.parameters)
 
     def table_needs(self) -> Needs:
         if self.marks:

@@ -8,9 +8,10 @@ from scipy.special import expit, gammaln, xlogy
 
 from estimation.arrays import Floats
 from estimation.inference.distributions import NegativeBinomial, matched_quantile
-from estimation.inference.family import Anchors, ExpectedCounts, Linear, sum_runs
+from estimation.inference.family import Anchors, ExpectedCounts, Linear
 from estimation.methods.nmixture import kernels
 from estimation.methods.shared.mixtures import OVERDISPERSED, MixtureFamily, Visits
+from estimation.sums import sum_runs
 
 
 class RepeatedCounts(MixtureFamily):

@@ -1,25 +1,31 @@
 """Binomial N-mixture models for repeated counts, and habitat suitability (Som et al. 2018)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from estimation import codes
 from estimation.arrays import Columns, Ints
+from estimation.columns import STATUS
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
 from estimation.inference.fitted import FittedModel, Inference
-from estimation.inference.prediction import critical_value, summarise
+from estimation.inference.intervals import critical_value, summarise
 from estimation.inference.stored import StoredModel
-from estimation.inference.tables import STATUS
-from estimation.inference.uncertainty import draw_count
+from estimation.methods.base import WarmUp
 from estimation.methods.nmixture.family import RepeatedCounts
-from estimation.methods.shared.mixtures import MixtureMethod, MixtureSchema, Visits
+from estimation.methods.shared.mixture_method import MixtureMethod, MixtureSchema
+from estimation.methods.shared.mixtures import Visits
 from estimation.methods.shared.predictions import SUITABILITY, log_empty, suitability_curves
-from estimation.outputs import Findings, TableSpec, stack
+from estimation.methods.shared.warm_up import BRIEFLY_SAMPLED, THREE_COUNTS, UNIT_ROWS
+from estimation.outputs import TableSpec, stack
+from estimation.presentation.layout import Drawer, Section
 from estimation.problems import Notice
 from estimation.runtime import Runtime
+from estimation.summaries.draws import draw_count
+from estimation.summaries.findings import Findings
 from estimation.survey.model import Needs, Survey
 
 CONFOUNDED = codes.status(
@@ -37,7 +43,9 @@ class NMixtureSchema(MixtureSchema):
 
 class NMixture(MixtureMethod):
     name = "nmixture"
+    title = "Abundance from repeated counts"
     summary = "Abundance and habitat suitability from repeated counts of unmarked fish."
+    description = "Abundance and detection were modelled from repeated counts with binomial N-mixtures."
     citation = (
         "Som, N. A., R. W. Perry, E. C. Jones, K. De Julio, P. Petros, W. D. Pinnix, and D. L. Rupert. 2018. "
         "N-mix for fish: estimating riverine salmonid habitat selection via N-mixture models. "
@@ -48,7 +56,15 @@ class NMixture(MixtureMethod):
         *MixtureMethod.tables,
         TableSpec("suitability", "The top model's suitability of each sampled unit.", (*SUITABILITY, STATUS), "unit"),
     )
+    warm_up = WarmUp({**THREE_COUNTS, "abundance": "~ (1 | site) + (1 | unit)", **BRIEFLY_SAMPLED}, UNIT_ROWS)
     staged_criterion = "qaic"
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.shared.model_figures import curve_titles, model_figures, response_curves
+
+        titles = {"suitability": "Habitat suitability", **curve_titles(RepeatedCounts.parameters)}
+        return model_figures(RepeatedCounts.parameters, partial(response_curves, titles=titles))
 
     def table_needs(self) -> Needs:
         return Needs(frozenset({"wide", "long", "fish"}))

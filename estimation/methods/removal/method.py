@@ -1,14 +1,15 @@
 """Removal estimators for passes of equal effort, unit by unit."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from scipy.special import stdtrit
 
 from estimation import codes
 from estimation.arrays import Floats, distinct_rows
-from estimation.inference.abundance import Interval, status_notices
-from estimation.inference.prediction import critical_value
-from estimation.inference.tables import TOTALS, number, whole
-from estimation.methods.base import EXCLUDED, AnalysisSchema, choice
+from estimation.columns import number, whole
+from estimation.inference.intervals import Interval, critical_value
+from estimation.methods.base import EXCLUDED, AnalysisSchema, WarmUp, choice
 from estimation.methods.removal import kernels
 from estimation.methods.removal.constancy import constancy_test
 from estimation.methods.shared.per_unit import (
@@ -19,13 +20,17 @@ from estimation.methods.shared.per_unit import (
     PerUnitMethod,
     UnitEstimates,
     estimator_list,
-    first_that_holds,
     packed,
     pass_catches,
     undepleted,
 )
-from estimation.outputs import Findings, TableSpec
+from estimation.methods.shared.warm_up import THREE_COUNTS, UNIT_ROWS
+from estimation.outputs import TableSpec
+from estimation.presentation.layout import Drawer, Section
 from estimation.problems import Notice
+from estimation.summaries.findings import Findings
+from estimation.summaries.statuses import first_that_holds, status_notices
+from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
 UNEQUAL_DETECTION = codes.warning(
@@ -63,7 +68,9 @@ class RemovalSchema(AnalysisSchema):
 
 class Removal(PerUnitMethod):
     name = "removal"
+    title = "Abundance by removal"
     summary = "Each unit's abundance from its declining catches on passes of equal effort."
+    description = "Each unit's abundance was estimated from its own removal passes, taken to be of equal effort."
     citation = (
         "Carle and Strub (1978), Zippin (1956), Van Deventer and Platts (1983), Seber (2002), Moran (1951) and "
         "Schnute (1983), by estimator."
@@ -78,6 +85,13 @@ class Removal(PerUnitMethod):
         PASS_CATCHES,
         EXCLUDED,
     )
+    warm_up = WarmUp(THREE_COUNTS, UNIT_ROWS)
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.shared.depletion_figure import depletion_lines
+
+        return {"Estimates": [depletion_lines]}
 
     def needs(self) -> Needs:
         return Needs(frozenset({"wide", "long", "fish"}), in_sequence=True)
@@ -113,7 +127,8 @@ class Removal(PerUnitMethod):
         test = constancy_test(packed(survey.counts, survey), packed(survey.made, survey))
         notices: list[Notice] = status_notices(survey, first_that_holds((test["p_value"] < 0.01, UNEQUAL_DETECTION)))
         return Findings(
-            {"constant_detection": {**survey.key_columns(), **test}, "catches": pass_catches(survey)}, notices
+            tables={"constant_detection": {**survey.key_columns(), **test}, "catches": pass_catches(survey)},
+            notices=notices,
         )
 
 

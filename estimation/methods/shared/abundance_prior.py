@@ -10,20 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from estimation import codes
-from estimation.arrays import Columns, Floats, Ints, Texts
-from estimation.inference.abundance import Interval, Sum, abundance_tables, flag_imprecise
+from estimation.arrays import Columns, Floats, Ints
+from estimation.columns import limited, whole
 from estimation.inference.distributions import NegativeBinomial
+from estimation.inference.intervals import summarise
 from estimation.inference.optimiser import maximise
-from estimation.inference.prediction import summarise
 from estimation.inference.stored import evenly
-from estimation.inference.tables import limited, whole
-from estimation.inference.uncertainty import holding
-from estimation.survey.model import Survey
-
-HEAVY_TAILED = codes.status(
-    "heavy_tailed", "The posterior has no stable mean, so the estimate is its median and there is no standard error."
-)
 
 COUNT_COLUMNS = (whole("counted", "The count."), *limited("detection", "")[1:])
 
@@ -119,29 +111,6 @@ class AbundancePrior:
         size = np.exp(logs[:, 1:])
         rate = mean * (1 - chances) * (size + counts) / (size + mean * chances)
         return NegativeBinomial(rate, 1 / (size + counts)).draw(random)
-
-
-def posterior_interval(fish: Floats, level: float) -> tuple[Interval, np.ndarray]:
-    """A summary of (draws, units), and which units' means are dominated by a few draws."""
-    tails = [(1 - level) / 2, 0.5, (1 + level) / 2]
-    lower, median, upper = np.quantile(fish, tails, axis=0, method="inverted_cdf")
-    mean = fish.mean(axis=0)
-    se = fish.std(axis=0)
-    heavy = se > upper - lower + 3
-    return holding(Interval(np.where(heavy, median, mean), np.where(heavy, np.nan, se), lower, upper, median)), heavy
-
-
-def posterior_tables(
-    survey: Survey, caught: Ints, fish: Floats, statuses: Texts, level: float, **more: object
-) -> tuple[dict[str, Columns], Texts]:
-    """The `abundance` and `totals` tables from joint draws of abundance, and each unit's final status."""
-
-    def total(_: int, sums: Sum) -> Interval:
-        return posterior_interval(sums.of(fish), level)[0]
-
-    units, heavy = posterior_interval(fish, level)
-    statuses = flag_imprecise(np.where(heavy & (statuses == codes.OK), HEAVY_TAILED, statuses), units)
-    return abundance_tables(survey, caught, units, statuses, total, **more), statuses
 
 
 def count_columns(counts: Ints | None, chances: Floats, level: float) -> Columns:

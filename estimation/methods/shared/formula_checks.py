@@ -39,7 +39,7 @@ def grouping_faults(survey: Survey, candidate: Candidate) -> list[Fault]:
         for parameter, formula in candidate.formulas.items()
         for grouping in formula.groupings
         for name in grouping
-        if parameter != "detection" and scope_of(survey, [name]) != "unit"
+        if candidate.parameters[parameter].scope != "occasion" and scope_of(survey, [name]) != "unit"
     ]
 
 

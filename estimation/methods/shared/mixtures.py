@@ -1,9 +1,9 @@
-"""What the two N-mixture methods share: a Poisson, negative binomial or zero-inflated abundance in each unit."""
+"""What the two N-mixture families share: a Poisson, negative binomial or zero-inflated abundance in each unit."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -12,23 +12,9 @@ from estimation.arrays import Floats, Ints
 from estimation.formula.rows import Rows
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, ZERO_INFLATED
 from estimation.inference.distributions import NegativeBinomial
-from estimation.inference.family import CountFamily, Linear, sum_runs
-from estimation.inference.fitted import Inference
-from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
-from estimation.inference.uncertainty import count_family
-from estimation.methods.base import EXCLUDED
-from estimation.methods.shared.formula_method import FormulaMethod
-from estimation.methods.shared.options import (
-    BayesianFields,
-    LikelihoodSchema,
-    MixtureFields,
-    MixtureModelSchema,
-    PredictionFields,
-    model_list,
-)
-from estimation.methods.shared.predictions import PREDICTIONS
-from estimation.outputs import Findings, TableSpec
-from estimation.runtime import Runtime
+from estimation.inference.family import CountFamily, Linear
+from estimation.inference.parameters import ABUNDANCE_PARAMETER, DETECTION_PARAMETER, Parameter
+from estimation.sums import sum_runs
 from estimation.survey.model import Survey
 
 PLAIN = 0
@@ -60,6 +46,32 @@ class Visits:
 
 
 class MixtureFamily(CountFamily):
+    """N_i ~ Poisson(lambda_i), NegativeBinomial(lambda_i, theta), or Bernoulli(psi_i) Poisson(lambda_i) (Royle
+    2004).
+    """
+
+    parameters = (
+        ABUNDANCE_PARAMETER,
+        DETECTION_PARAMETER,
+        Parameter(
+            "presence",
+            "logit",
+            "unit",
+            "Chance of holding fish",
+            stage=1,
+            mixture=ZERO_INFLATED,
+            beyond_poisson="excess of zeros",
+        ),
+        Parameter(
+            "dispersion",
+            "log",
+            "survey",
+            mixture=NEGATIVE_BINOMIAL,
+            beyond_poisson="overdispersion",
+            normal_reciprocal=True,
+        ),
+    )
+
     def __init__(self, visits: Visits, mixture: str | None, detection_rows: Rows) -> None:
         self.visits = visits
         self.kind = _KINDS[mixture or POISSON]
@@ -135,40 +147,3 @@ class MixtureFamily(CountFamily):
     def log_saturated(self, linear: Linear, totals: Floats) -> Floats:
         """The log chance of each unit's total if its mean were that total, at the same dispersion."""
         return NegativeBinomial(totals, self.population(linear).excess).log_probability(totals)
-
-
-class MixtureSchema(LikelihoodSchema, MixtureFields, BayesianFields, PredictionFields):
-    models = model_list(MixtureModelSchema)
-
-
-class MixtureMethod(FormulaMethod):
-    tables: ClassVar[tuple[TableSpec, ...]] = (
-        ABUNDANCE.plus(
-            MEDIAN,
-            number("plugin_lower", "The empirical Bayes lower limit with the parameters held fixed; too narrow."),
-            number("plugin_upper", "The matching upper limit."),
-        ),
-        TOTALS,
-        *RANKING_TABLES,
-        SAMPLING,
-        PREDICTIONS,
-        EXCLUDED,
-    )
-
-    has_random_effects = True
-
-    def parameters(self) -> Sequence[str]:
-        return ("abundance", "detection", "presence")
-
-    def default_models(self) -> Sequence[Mapping[str, str]]:
-        return [{"name": mixture, "mixture": mixture} for mixture in (POISSON, NEGATIVE_BINOMIAL)]
-
-    def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
-        top, *others = inference.models
-        limits = {}
-        if not others and top.draws is None:
-            plug_in = count_family(top).missed(top.linear)
-            caught = self.caught(survey)
-            limits["plugin_lower"] = caught + plug_in.quantile((1 - self.level) / 2)[0]
-            limits["plugin_upper"] = caught + plug_in.quantile((1 + self.level) / 2)[0]
-        return self.counted_abundance(survey, inference, runtime, **limits)

@@ -2,8 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,17 @@ from marshmallow import fields, validate
 
 from estimation import codes
 from estimation.arrays import Bools, Columns, Floats, Ints, Texts
+from estimation.columns import ESTIMATOR, OCCASION, number, whole
 from estimation.documents import about
-from estimation.inference.abundance import Interval, Sum, abundance_tables, flag_imprecise, status_notices
-from estimation.inference.tables import ABUNDANCE, ESTIMATOR, OCCASION, number, whole
+from estimation.inference.intervals import Interval
 from estimation.methods.base import Method
-from estimation.outputs import Findings, TableSpec, stack
+from estimation.methods.shared.independent_units import IndependentUnits
+from estimation.outputs import TableSpec
+from estimation.presentation.view import View, estimator_name
 from estimation.runtime import Runtime
+from estimation.summaries.abundance import ABUNDANCE, Abundance
+from estimation.summaries.findings import Findings
+from estimation.summaries.statuses import with_doubts
 from estimation.survey.model import Survey
 
 NO_DEPLETION = codes.status("no_depletion", "The catches do not decline, so they set no upper limit.")
@@ -55,11 +59,6 @@ def estimator_list(names: Sequence[str]) -> fields.List:
     )
 
 
-def first_that_holds(*cases: tuple[np.ndarray, str]) -> Texts:
-    """Each unit's status."""
-    return np.select([where for where, _ in cases], [status for _, status in cases], codes.OK).astype(object)
-
-
 def packed(values: np.ndarray, survey: Survey) -> Floats:
     """Each unit's values on the occasions made, moved to the left and followed by zeros."""
     order = np.argsort(~survey.made, axis=1, kind="stable")
@@ -92,30 +91,26 @@ class PerUnitMethod(Method):
 
     def diagnose(self, survey: Survey) -> Findings:
         """Tables and warnings that do not depend on the estimator."""
-        return Findings({})
+        return Findings()
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
         caught = self.caught(survey)
         own = self.diagnose(survey)
         by_estimator = []
-        notices = list(own.notices)
         for at, estimator in enumerate(self.estimators):
             runtime.progress(at / len(self.estimators), f"Applying {estimator}")
             found = self.apply(estimator, survey)
             units = _above(found.interval, caught)
-            below = (found.interval.estimate < caught - 1e-6) & (found.statuses == codes.OK)
-            statuses = flag_imprecise(np.where(below, BELOW_CATCH, found.statuses), units)
-            more = {"detection": caught / units.estimate, "occasions": survey.made.sum(axis=1), **found.more}
-            total = partial(_total, units, caught == 0)
-            by_estimator.append(abundance_tables(survey, caught, units, statuses, total, estimator=estimator, **more))
-            notices += status_notices(survey, statuses, {"estimator": estimator})
-        unit_by_unit = np.arange(survey.size * len(by_estimator)).reshape(-1, survey.size).T.ravel()
-        abundance = {
-            name: values[unit_by_unit] for name, values in stack([t["abundance"] for t in by_estimator]).items()
-        }
-        return Findings(
-            {"abundance": abundance, "totals": stack([t["totals"] for t in by_estimator]), **own.tables}, notices
-        )
+            below = found.interval.estimate < caught - 1e-6
+            doubts = with_doubts(found.statuses, np.where(below, BELOW_CATCH, codes.OK))
+            columns = {"detection": caught / units.estimate, "occasions": survey.made.sum(axis=1), **found.more}
+            draws = IndependentUnits(units, caught, self.level, self.seed)
+            by_estimator.append(Abundance(survey, caught, draws, ~np.isnan(units.estimate), doubts, columns, estimator))
+        return replace(own, abundance=by_estimator)
+
+    @classmethod
+    def describe_choices(cls, view: View) -> list[str]:
+        return [f"Estimators: {', '.join(map(estimator_name, view.analysis['estimators']))}."]
 
 
 def _above(interval: Interval, caught: np.ndarray) -> Interval:
@@ -124,19 +119,3 @@ def _above(interval: Interval, caught: np.ndarray) -> Interval:
     estimate = np.maximum(finite["estimate"], caught)
     lower = np.maximum(np.where(finite["lower"] > estimate, estimate, finite["lower"]), caught)
     return Interval(estimate, finite["se"], lower, np.where(finite["upper"] < estimate, estimate, finite["upper"]))
-
-
-def _total(units: Interval, empty: np.ndarray, _: int, sums: Sum) -> Interval:
-    """Units are independent, so their distances to each limit add in squares (Zou and Donner's MOVER).
-
-    A unit without a limit leaves the total without one, unless it caught nothing.
-    """
-
-    def combined(distances: Floats) -> Floats:
-        return np.sqrt(sums.of(np.where(empty, 0, distances) ** 2))
-
-    estimate = sums.of(units.estimate)
-    below = combined(units.estimate - units.lower)
-    above = combined(units.upper - units.estimate)
-    unknown = np.where(sums.of(~empty) > 0, 0, np.nan)
-    return Interval(estimate, combined(units.se) + unknown, estimate - below, estimate + above + unknown)

@@ -9,14 +9,14 @@ from scipy.special import expit, log_expit
 
 from estimation import codes
 from estimation.arrays import Columns, Floats
+from estimation.columns import DENSITY, STATUS, estimated, limited, whole
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import OCCASION
-from estimation.inference.abundance import Interval
 from estimation.inference.family import Linear
 from estimation.inference.fitting import NOT_IDENTIFIABLE
+from estimation.inference.intervals import Interval
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, curves, outside_range, predict
 from estimation.inference.stored import Groups, StoredModel
-from estimation.inference.tables import DENSITY, STATUS, estimated, limited, whole
 from estimation.methods.shared.formula_checks import complete_rows
 from estimation.outputs import TableSpec
 from estimation.problems import Notice

@@ -10,11 +10,12 @@ from scipy.special import expit, gammaln
 from estimation.arrays import Floats
 from estimation.formula.rows import Rows, Values
 from estimation.inference.distributions import NegativeBinomial
-from estimation.inference.family import ExpectedCounts, Linear, sum_runs
+from estimation.inference.family import ExpectedCounts, Linear
 from estimation.methods.shared.histories import allot_to_occasions
 from estimation.methods.size_selective import kernels
 from estimation.methods.size_selective.family import SelectiveRemoval
 from estimation.methods.size_selective.poisson_lognormal import PoissonLognormal
+from estimation.sums import sum_runs
 from estimation.survey.model import Survey
 
 

@@ -9,14 +9,15 @@ from scipy.special import expit, gammaln, sici
 from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.design import INTERCEPT
 from estimation.formula.rows import Rows, Values
-from estimation.inference.abundance import Sum
 from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.family import ExpectedCounts, Linear
+from estimation.inference.parameters import Parameter
 from estimation.methods.shared.histories import allot_to_occasions
 from estimation.methods.shared.mixtures import Visits
 from estimation.methods.size_selective import kernels
 from estimation.methods.size_selective.family import SelectiveRemoval
 from estimation.methods.size_selective.poisson_lognormal import PoissonLognormal
+from estimation.sums import Sum
 from estimation.survey.model import Survey
 
 _NODES_PER_SD = 2.2
@@ -33,7 +34,11 @@ class ByLength(SelectiveRemoval):
     The data are each measured kind's catch on its passes, each visit's unmeasured catch, and each unit's net catch.
     """
 
-    flat_priors = frozenset({"length", "length_spread"})
+    parameters = (
+        *SelectiveRemoval.parameters,
+        Parameter("length", "identity", "unit", flat_prior=True),
+        Parameter("length_spread", "log", "survey", flat_prior=True),
+    )
 
     def __init__(self, survey: Survey, sizes: dict[str, Any]) -> None:
         records = survey.records

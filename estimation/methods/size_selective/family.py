@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, kl_div, log_expit
@@ -11,10 +11,16 @@ from estimation.arrays import Floats
 from estimation.formula.design import Predictor
 from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.family import CountFamily, Linear
+from estimation.inference.parameters import DETECTION_PARAMETER, Parameter
 
 
 class SelectiveRemoval(CountFamily):
     """Each stock's mean is its own, so the tests of fit and the simulations take each stock's catch as given."""
+
+    parameters: ClassVar[tuple[Parameter, ...]] = (
+        DETECTION_PARAMETER,
+        Parameter("reach_share", "logit", "unit", "Share taken in the reach", stage=2),
+    )
 
     in_reach: Floats
     in_nets: Floats

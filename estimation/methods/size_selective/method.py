@@ -9,40 +9,43 @@ import numpy as np
 from marshmallow import ValidationError, fields, validate
 
 from estimation import codes
-from estimation.arrays import Columns, Texts
-from estimation.documents import Real, about
+from estimation.columns import MEDIAN, number
+from estimation.documents import Real, about, refusal
 from estimation.formula.encoding import Encoding
 from estimation.formula.parser import parse
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Formula, quoted, variables_in
-from estimation.inference.abundance import Interval, Sum, relative_bias
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
 from estimation.inference.fitted import Inference
-from estimation.inference.fitting import NOT_IDENTIFIABLE
-from estimation.inference.tables import ABUNDANCE, MEDIAN, RANKING_TABLES, SAMPLING, TOTALS, number
-from estimation.inference.uncertainty import View, missed_intervals
-from estimation.methods.base import EXCLUDED
+from estimation.inference.parameters import Parameter
+from estimation.inference.tables import RANKING_TABLES, SAMPLING
+from estimation.methods.base import EXCLUDED, WarmUp
 from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.formula_method import FormulaMethod
-from estimation.methods.shared.options import (
+from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance
+from estimation.methods.shared.model_fields import (
     BayesianFields,
     DetectionFields,
     LikelihoodSchema,
     NamedModelSchema,
     formula,
     model_list,
-    refusal,
 )
+from estimation.methods.shared.model_prose import MODEL_LISTINGS
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
-from estimation.methods.shared.size_breaks import SIZE_CLASS, classes_of, with_classes
+from estimation.methods.shared.size_breaks import SIZE_CLASS, with_classes
+from estimation.methods.shared.warm_up import FISH_ROWS
 from estimation.methods.size_selective import reporting
 from estimation.methods.size_selective.by_class import ByClass
 from estimation.methods.size_selective.by_length import ByLength
 from estimation.methods.size_selective.family import SelectiveRemoval
-from estimation.outputs import Findings
+from estimation.presentation.layout import Drawer, ListingSpec, Section
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
+from estimation.summaries.abundance import ABUNDANCE
+from estimation.summaries.findings import Findings
+from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
 TOO_FEW_LENGTHS = codes.status("too_few_lengths", "A length distribution needs at least five different lengths.")
@@ -83,7 +86,12 @@ class SizeSelectiveSchema(LikelihoodSchema, SizeFields, BayesianFields):
 
 class SizeSelectiveRemoval(FormulaMethod):
     name = "size_selective_removal"
+    title = "Abundance by size-selective removal"
     summary = "Abundance from removal passes when small fish are harder to catch, with or without stop nets."
+    description = (
+        "Capture probability on removal passes was modelled with fish size, and each unit was given its own mean "
+        "abundance."
+    )
     citation = (
         "Howard, S. W., S. K. Crow, and P. G. Jellyman. 2019. Site-specific selectivity of electric-fishing gear. "
         "New Zealand Fisheries Assessment Report 2019/06."
@@ -98,6 +106,18 @@ class SizeSelectiveRemoval(FormulaMethod):
         DETECTION_PREDICTIONS,
         EXCLUDED,
     )
+    listings = (
+        ListingSpec("Estimates", "totals_by_size", "By size class", "size_class caught estimate interval se", 100),
+        ListingSpec(
+            "Estimates",
+            "stop_net_effect",
+            "Stop nets",
+            "caught caught_in_nets with_nets without_nets relative_bias",
+            30,
+        ),
+        *MODEL_LISTINGS,
+    )
+    warm_up = WarmUp({"columns": {"unit": ["unit"], "occasion": "pass", "length": "length"}}, FISH_ROWS)
     coefficient_prior = 10.0
 
     def __init__(self, document: Mapping[str, Any]) -> None:
@@ -118,8 +138,16 @@ class SizeSelectiveRemoval(FormulaMethod):
                 raise refusal(f"{path}length", "This needs `length` in `columns`, and a model without size classes.")
         super().__init__(document)
 
-    def parameters(self) -> Sequence[str]:
-        return ("detection", *["reach_share"] * self.nets, *("length", "length_spread") * self.by_length)
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.methods.shared.model_figures import model_figures
+        from estimation.methods.size_selective.figures import other_responses, selectivity_curves
+
+        return model_figures(SelectiveRemoval.parameters, other_responses, own=[selectivity_curves])
+
+    def parameters(self) -> Sequence[Parameter]:
+        declared = (ByLength if self.by_length else ByClass).parameters
+        return [each for each in declared if self.nets or each.name != "reach_share"]
 
     def default_models(self) -> Sequence[Mapping[str, str]]:
         size = (
@@ -129,12 +157,12 @@ class SizeSelectiveRemoval(FormulaMethod):
         )
         return [{"name": "constant"}, *([{"name": "size", "detection": f"~ {size}"}] if size else [])]
 
-    def check_formula(self, path: str, parameter: str, formula: Formula) -> None:
+    def check_formula(self, path: str, parameter: Parameter, formula: Formula) -> None:
         super().check_formula(path, parameter, formula)
         if self.by_length and self.size_class in formula.variables:
             message = "Models of length and of size classes have different likelihoods. Rank them in separate analyses."
             raise refusal(path, message)
-        if self.length in formula.variables and parameter != "detection":
+        if self.length in formula.variables and parameter.scope != "occasion":
             raise refusal(path, "Only detection can depend on a fish's length.")
 
     def table_needs(self) -> Needs:
@@ -163,10 +191,10 @@ class SizeSelectiveRemoval(FormulaMethod):
         faults = super().check(survey) if survey.counts.any() else []
         if faults or not self.by_length or _measured_lengths(survey) < _FEWEST_LENGTHS:
             return faults
-        expressions = [each for formula in self.formulas for each in formula.expressions]
+        expressions = [each for formula in self.models.formulas for each in formula.expressions]
         expressions = [each for each in dict.fromkeys(expressions) if self.length in variables_in(each)]
         rows = ByLength(survey, {}).rows["detection"]
-        encoding = Encoding.learn(survey, self.formulas)
+        encoding = Encoding.learn(survey, self.models.formulas)
         remedy = " The model needs it at every length that a missed fish could have."
         return [
             replace(each, message=each.message + remedy) for each in unit_faults(survey, encoding, expressions, rows)
@@ -189,67 +217,20 @@ class SizeSelectiveRemoval(FormulaMethod):
         top = inference.models[0]
         caught = self.caught(survey)
         family = cast(SelectiveRemoval, top.model.family)
-        blind = caught + reporting.ignoring_size(top, (self.length, self.size_class))
-        findings = self.counted_abundance(survey, inference, runtime.within(0, 0.4), estimate_ignoring_size=blind)
-        tables = dict(findings.tables)
-        notices = list(findings.notices)
-        units = findings.tables["abundance"]
-        tables["selectivity"] = reporting.selectivity(
-            top.stored, self.length if self.by_length else self.size_class, self.level
-        )
+        stock_caught = family.in_reach[0] + family.in_nets[0]
+        draws = ModelDraws(inference, family.stock_unit, stock_caught, self.level, self.seed, runtime)
+        ignoring_size = caught + reporting.ignoring_size(top, (self.length, self.size_class))
+        abundance = modelled_abundance(survey, caught, draws, estimate_ignoring_size=ignoring_size)
 
-        def intervals(view: View, sums: Sequence[Sum], start: float) -> list[Interval]:
-            step = runtime.within(start, start + 0.3)
-            return missed_intervals(inference, sums, self.level, self.seed, step, view)
-
+        size = self.length if self.by_length else self.size_class
+        tables = {"selectivity": reporting.selectivity(top.stored, size, self.level)}
+        notices = []
         if self.breaks or (self.size_class and not self.by_length):
-            tables |= self._by_size(
-                survey, units["status"], lambda sums: intervals(type(family).missed_by_class, sums, 0.4)
-            )
+            breaks = self.breaks if self.by_length else None
+            tables |= reporting.by_size(abundance, replace(draws, missed=type(family).missed_by_class), breaks)
             if unclassed := int(caught.sum() - tables["abundance_by_size"]["caught"].sum()):
                 notices.append(Notice(UNCLASSED, f"{unclassed} unmeasured fish count in `abundance` but in no class."))
         if self.nets:
-            by_unit = Sum(family.stock_unit, survey.size)
-            without = intervals(type(family).missed_in_reach, [by_unit], 0.7)[0].plus(by_unit.of(family.in_reach[0]))
-            without = without.only(units["status"] != NOT_IDENTIFIABLE)
-            tables["stop_net_effect"] = {
-                **survey.key_columns(),
-                "caught": caught,
-                "caught_in_nets": by_unit.of(family.in_nets[0]),
-                **Interval(*(units[name] for name in ("estimate", "se", "lower", "upper"))).named("with_nets"),
-                **without.named("without_nets"),
-                "relative_bias": relative_bias(without.estimate, units["estimate"]),
-                "status": units["status"],
-            }
-        return Findings(tables, notices)
-
-    def _by_size(
-        self, survey: Survey, statuses: Texts, intervals: Callable[[Sequence[Sum]], list[Interval]]
-    ) -> dict[str, Columns]:
-        rows, fish = Rows.of_scope(survey, "record")
-        if self.by_length and self.breaks:
-            position, labels = classes_of(rows.values(str(survey.length_column)).numbers, self.breaks).labels()
-        else:
-            assert survey.records is not None
-            assert survey.records.size_class is not None
-            position = survey.records.size_class
-            labels = survey.size_classes
-        unit, size = np.divmod(np.arange(survey.size * len(labels)), len(labels))
-        caught = Sum(np.where(position < 0, -1, rows.unit * len(labels) + position), len(unit)).of(fish)
-        estimable = statuses[unit] != NOT_IDENTIFIABLE
-        by_class = Sum(np.where(estimable, size, -1), len(labels))
-        stocks, totals = intervals([Sum(np.arange(len(unit)), len(unit)), by_class])
-        return {
-            "abundance_by_size": {
-                **survey.key_columns(unit),
-                "size_class": np.array(labels, dtype=object)[size],
-                "caught": caught,
-                **stocks.plus(caught).only(estimable).columns(),
-                "status": statuses[unit],
-            },
-            "totals_by_size": {
-                "size_class": list(labels),
-                "caught": by_class.of(caught),
-                **totals.plus(by_class.of(caught)).only(by_class.of(estimable) > 0).columns(),
-            },
-        }
+            in_reach = replace(draws, known=family.in_reach[0], missed=type(family).missed_in_reach)
+            tables["stop_net_effect"] = reporting.stop_net_effect(abundance, in_reach)
+        return Findings([abundance], tables, notices)

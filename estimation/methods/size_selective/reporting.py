@@ -6,15 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimation import codes
 from estimation.arrays import Columns, Floats
-from estimation.formula.rows import Values
+from estimation.columns import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text, whole
+from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import variables_in
 from estimation.inference.fitted import FittedModel
 from estimation.inference.fitting import fit_candidate
+from estimation.inference.intervals import relative_bias
 from estimation.inference.prediction import curve_values, response
 from estimation.inference.stored import StoredModel
-from estimation.inference.tables import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text, whole
+from estimation.methods.shared.missed_fish import ModelDraws
+from estimation.methods.shared.size_breaks import classes_of
 from estimation.outputs import TableSpec, stack
+from estimation.summaries.abundance import Abundance
+from estimation.summaries.statuses import HEAVY_TAILED, is_heavy_tailed, with_doubts
+from estimation.sums import Sum
 
 _MOST_CURVES = 50
 _CLASS = text("size_class", "The size class.")
@@ -97,3 +104,50 @@ def ignoring_size(member: FittedModel, sizes: Sequence[str | None]) -> Floats:
     model = member.build(blind)
     missed = model.family.missed_mean(model.linear(fit.coordinates[None]))[0]
     return missed if fit.sound else missed * np.nan
+
+
+def by_size(abundance: Abundance, draws: ModelDraws, breaks: Sequence[float] | None) -> dict[str, Columns]:
+    """`draws` describes the missed fish of each unit's classes: those of `breaks`, or else the survey's own."""
+    survey = abundance.survey
+    rows, fish = Rows.of_scope(survey, "record")
+    if breaks:
+        position, labels = classes_of(rows.values(str(survey.length_column)).numbers, breaks).labels()
+    else:
+        assert survey.records is not None
+        assert survey.records.size_class is not None
+        position = survey.records.size_class
+        labels = survey.size_classes
+    unit, size = np.divmod(np.arange(survey.size * len(labels)), len(labels))
+    stock = np.where(position < 0, -1, rows.unit * len(labels) + position)
+    caught = Sum(stock, len(unit)).of(fish)
+    estimable = abundance.estimated[unit]
+    by_class = Sum(np.where(estimable, size, -1), len(labels))
+    stocks, totals = replace(draws, stock_unit=unit, known=caught).of_sums([Sum.identity(len(unit)), by_class])
+    return {
+        "abundance_by_size": {
+            **survey.key_columns(unit),
+            "size_class": np.array(labels, dtype=object)[size],
+            "caught": caught,
+            **stocks.only(estimable).columns(),
+            "status": with_doubts(abundance.statuses[unit], np.where(is_heavy_tailed(stocks), HEAVY_TAILED, codes.OK)),
+        },
+        "totals_by_size": {
+            "size_class": list(labels),
+            "caught": by_class.of(caught),
+            **totals.only(by_class.of(estimable) > 0).columns(),
+        },
+    }
+
+
+def stop_net_effect(abundance: Abundance, in_reach: ModelDraws) -> Columns:
+    """`in_reach` describes the fish that would be taken in the reach, and not in a net."""
+    without_nets = in_reach.intervals([])[0].only(abundance.estimated)
+    return {
+        **abundance.survey.key_columns(),
+        "caught": abundance.caught,
+        "caught_in_nets": abundance.caught - in_reach.by_unit.of(in_reach.known),
+        **abundance.units.named("with_nets"),
+        **without_nets.named("without_nets"),
+        "relative_bias": relative_bias(without_nets.estimate, abundance.units.estimate),
+        "status": abundance.statuses,
+    }

@@ -22,7 +22,7 @@ TINY = {"inference": "bayesian", "sampler": {"chains": 2, "draws": 20, "tune": 2
 def frame_of(model, priors):
     density, random = LogPosterior(model, priors), np.random.default_rng(1)
     shared = random.normal(0, 0.2, density.shared_size)
-    shared[density.weights] += next(model.starts())
+    shared[density.coordinates] += next(model.starts())
     point = shared, random.normal(0, 0.5, density.local_size), random.normal(0, 0.3, len(density.grouped))
     return Reparameterisation.learn(density, [point], 1), point
 

@@ -7,9 +7,9 @@ from scipy import optimize, stats
 from scipy.special import digamma, expit, gammaln
 
 from benchmarks.surveys import bass
-from estimation.inference import uncertainty
 from estimation.inference.distributions import matched_quantile
 from estimation.inference.special import log_rising
+from estimation.methods.shared import missed_fish
 from tests.estimation.helpers import coefficient, model_of, quick, refusal, run, warned, wide
 
 ANALYSIS, TABLES = bass.simulate().case
@@ -36,7 +36,7 @@ def test_matched_quantiles_are_exact_for_the_matching_distribution(count):
 
 def test_matched_moments_agree_with_draws(monkeypatch):
     matched = run(ANALYSIS, TABLES).tables
-    monkeypatch.setattr(uncertainty, "_TAME", 0)
+    monkeypatch.setattr(missed_fish, "_STEADY_LOG_SD", 0)
     drawn = run(ANALYSIS, TABLES).tables
     assert not matched["abundance"].equals(drawn["abundance"])
     for table in ("abundance", "totals"):

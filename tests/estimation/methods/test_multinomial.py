@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit, logit
-from tests.estimation.methods.shared.mixtures import FISH, MIXTURES, prior
 
 from benchmarks.surveys import bass
 from tests.estimation.helpers import (
@@ -22,6 +21,7 @@ from tests.estimation.helpers import (
     warned,
     wide,
 )
+from tests.estimation.methods.mixtures import FISH, MIXTURES, prior
 
 OZARK = Path(__file__).parents[3] / "examples" / "multinomial_nmixture"
 SUMMARY = {"unit": ["site"], "marked": "marked", "captured": "captured", "recaptured": "recaptured"}

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
-from tests.estimation.methods.shared.mixtures import FISH, MIXTURES, prior
 
 from benchmarks.surveys import snorkel
 from tests.estimation.helpers import (
@@ -17,6 +16,7 @@ from tests.estimation.helpers import (
     warned,
     wide,
 )
+from tests.estimation.methods.mixtures import FISH, MIXTURES, prior
 
 COUNTS = [(12, 5, 9), (0, 0, 0), (7, None, 8), (None, 30, None), (3, 0, 0), (0, 4, 6), (60, 71, 55), (1, 1, 1)]
 

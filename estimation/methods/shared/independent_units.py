@@ -1,0 +1,59 @@
+"""Joint draws and totals for estimators that take each unit alone."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.inference.intervals import Interval, critical_value
+from estimation.summaries.draws import JointDraws, draw_count
+from estimation.sums import Sum
+
+_VALUES_AT_ONCE = 250_000
+
+
+class IndependentUnits(JointDraws):
+    def __init__(self, units: Interval, caught: Ints, level: float, seed: int) -> None:
+        self.stock_unit = np.arange(len(caught))
+        self.level = level
+        self._units = units
+        self._caught = caught
+        self._seed = seed
+
+    def blocks(self) -> Iterator[Floats]:
+        """log(missed + 1) is two half-normals, with the estimate as its median and the limits as its quantiles."""
+        units = self._units
+        critical = critical_value(self.level)
+        centre = np.log1p(units.estimate - self._caught)
+        sd_below = np.nan_to_num(centre - np.log1p(units.lower - self._caught)) / critical
+        sd_above = np.nan_to_num(np.log1p(units.upper - self._caught) - centre) / critical
+        random = np.random.default_rng([self._seed, 2])
+        count = draw_count(len(centre))
+        at_once = max(1, _VALUES_AT_ONCE // len(centre))
+        for start in range(0, count, at_once):
+            deviates = random.standard_normal((min(at_once, count - start), len(centre)))
+            missed = np.expm1(centre + deviates * np.where(deviates < 0, sd_below, sd_above))
+            yield self._caught + np.maximum(missed, 0)
+
+    def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
+        return self._units, [self._total(each) for each in totals]
+
+    def _total(self, sums: Sum) -> Interval:
+        """The units' distances to each limit add in squares (MOVER; Zou and Donner 2008):
+
+            lower = sum N - sqrt(sum (N - lower)^2),    upper = sum N + sqrt(sum (upper - N)^2).
+
+        A unit that caught nothing adds no distance.
+        """
+        units = self._units
+        empty = self._caught == 0
+
+        def in_squares(distances: Floats) -> Floats:
+            return np.sqrt(sums.of(np.where(empty, 0, distances) ** 2))
+
+        estimate = sums.of(units.estimate)
+        any_fish = sums.of(~empty) > 0
+        se = np.where(any_fish, in_squares(units.se), np.nan)
+        lower = estimate - in_squares(units.estimate - units.lower)
+        upper = np.where(any_fish, estimate + in_squares(units.upper - units.estimate), np.nan)
+        return Interval(estimate, se, lower, upper)

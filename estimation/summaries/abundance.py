@@ -1,0 +1,110 @@
+"""One group's estimated abundance, and the table of its units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Columns, Ints, Texts
+from estimation.columns import CAUGHT, DENSITY, STATUS, estimated, number
+from estimation.inference.intervals import Interval
+from estimation.outputs import TableSpec, stack
+from estimation.problems import Notice
+from estimation.summaries.draws import JointDraws
+from estimation.summaries.statuses import interval_statuses, status_notices, with_doubts
+from estimation.summaries.stratifications import Stratification, stratifications
+from estimation.survey.model import Survey
+
+ABUNDANCE = TableSpec(
+    "abundance",
+    "The number of fish in each unit.",
+    (
+        CAUGHT,
+        *estimated("The estimated number of fish."),
+        number("detection", "The chance that a fish is caught or seen on at least one occasion."),
+        *DENSITY,
+        STATUS,
+    ),
+    keyed="unit",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Abundance:
+    """What a method finds for one group, by one estimator. Every summary is made from this."""
+
+    survey: Survey
+    caught: Ints
+    """The least number of fish known to be in each unit."""
+    draws: JointDraws | None
+    """None if the group has no estimate at all."""
+    estimated: Bools
+    """The units that have an estimate."""
+    doubts: Texts
+    """Each unit's status as far as the method decides it."""
+    columns: Columns = field(default_factory=dict)
+    """The method's own columns of the `abundance` table."""
+    estimator: str | None = None
+
+    @classmethod
+    def unestimated(cls, survey: Survey, caught: Ints, status: str) -> "Abundance":
+        statuses = np.full(survey.size, status, dtype=object)
+        return cls(survey, caught, None, np.zeros(survey.size, dtype=bool), statuses)
+
+    @cached_property
+    def stratifications(self) -> list[Stratification]:
+        return stratifications(self.survey, self.estimated)
+
+    @cached_property
+    def units(self) -> Interval:
+        return self._intervals[0].only(self.estimated)
+
+    @property
+    def totals(self) -> list[Interval]:
+        """One for each of `stratifications`."""
+        return self._intervals[1]
+
+    @cached_property
+    def statuses(self) -> Texts:
+        """The method's doubts, then those about the rows that were read, then those about the intervals."""
+        statuses = with_doubts(self.doubts, self.survey.doubts)
+        return with_doubts(statuses, interval_statuses(self.units))
+
+    @cached_property
+    def _intervals(self) -> tuple[Interval, list[Interval]]:
+        sums = [each.sum for each in self.stratifications]
+        if self.draws is None:
+            return Interval.unknown(self.survey.size), [Interval.unknown(each.count) for each in sums]
+        return self.draws.intervals(sums)
+
+    def rows(self) -> Columns:
+        return {
+            **self.survey.key_columns(),
+            **({"estimator": self.estimator} if self.estimator else {}),
+            "caught": self.caught,
+            **self.units.columns(self.survey.area),
+            **self.columns,
+            "status": self.statuses,
+        }
+
+    def notices(self, explained: set[str]) -> list[Notice]:
+        """A warning for each doubtful unit, unless one of the `explained` codes has already given the cause."""
+        if self.draws is None:
+            return []
+        unexplained = self.statuses.copy()
+        unexplained[np.isin(unexplained, list(explained))] = codes.OK
+        if self.survey.doubts is not None:
+            unexplained[unexplained == self.survey.doubts] = codes.OK
+        return status_notices(self.survey, unexplained, {"estimator": self.estimator} if self.estimator else None)
+
+
+def abundance_table(by_estimator: Sequence[Abundance]) -> Columns:
+    """A unit's rows stand together, one for each estimator."""
+    if len(by_estimator) == 1:
+        return by_estimator[0].rows()
+    table = stack([each.rows() for each in by_estimator])
+    units = by_estimator[0].survey.size
+    unit_by_unit = np.arange(units * len(by_estimator)).reshape(-1, units).T.ravel()
+    return {name: values[unit_by_unit] for name, values in table.items()}

@@ -1,0 +1,65 @@
+"""Each unit's status, and the warnings that go with it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Texts
+from estimation.inference.intervals import Interval
+from estimation.problems import Notice
+from estimation.survey.model import Survey
+
+IMPRECISE = codes.status(
+    "imprecise", "The data say little about detection: the upper limit is over ten times the estimate, or absent."
+)
+HEAVY_TAILED = codes.status(
+    "heavy_tailed", "The posterior has no stable mean, so the estimate is its median and there is no standard error."
+)
+_NAMED_UNITS = 20
+
+
+def first_that_holds(*cases: tuple[np.ndarray, str]) -> Texts:
+    """Each unit's status."""
+    return np.select([where for where, _ in cases], [status for _, status in cases], codes.OK).astype(object)
+
+
+def with_doubts(statuses: Texts, doubts: Texts | str | None) -> Texts:
+    """A unit keeps the first doubt that was raised about it."""
+    if doubts is None:
+        return statuses
+    return np.where(statuses == codes.OK, doubts, statuses).astype(object)
+
+
+def is_imprecise(units: Interval) -> Bools:
+    """An upper limit beyond 10 N + 30, or none. The 30 spares near-empty units, whose limits are a few fish."""
+    bounded = units.upper <= 10 * units.estimate + 30
+    return ~bounded & ~np.isnan(units.estimate)
+
+
+def is_heavy_tailed(interval: Interval) -> Bools:
+    """Whether `posterior_summary` gave the median in place of the mean."""
+    if interval.median is None:
+        return np.zeros(len(interval.estimate), dtype=bool)
+    return np.isnan(interval.se) & ~np.isnan(interval.upper)
+
+
+def interval_statuses(units: Interval) -> Texts:
+    """The doubts that the intervals themselves raise."""
+    return first_that_holds((is_heavy_tailed(units), HEAVY_TAILED), (is_imprecise(units), IMPRECISE))
+
+
+def status_notices(survey: Survey, statuses: Texts, where: Mapping[str, str] | None = None) -> list[Notice]:
+    """A warning for each doubtful unit, or one for them all when there are many with the same status."""
+    meanings = codes.catalogue("status") | codes.catalogue("warning")
+    notices = []
+    for status in sorted(set(statuses) - {codes.OK}):
+        units = np.flatnonzero(statuses == status)
+        if len(units) <= _NAMED_UNITS:
+            notices += [
+                Notice(status, meanings[status], {**survey.place(int(unit)), **(where or {})}) for unit in units
+            ]
+        else:
+            message = f"{meanings[status]} This holds for {len(units):,} units."
+            notices.append(Notice(status, message, where or {}))
+    return notices

@@ -1,0 +1,62 @@
+"""The `totals` table: abundance summed over the sampled units."""
+
+from dataclasses import replace
+
+from estimation import codes
+from estimation.arrays import Bools, Columns, Texts
+from estimation.columns import CAUGHT, DENSITY, ESTIMATOR, STATUS, estimated, whole
+from estimation.inference.intervals import Interval
+from estimation.outputs import TableSpec, stack
+from estimation.summaries.abundance import Abundance
+from estimation.summaries.statuses import HEAVY_TAILED, first_that_holds, is_heavy_tailed
+from estimation.summaries.stratifications import Stratification
+
+INCOMPLETE = codes.status("incomplete", "Some units have no estimate, so the total leaves them out.")
+DOUBTFUL_UNITS = codes.status("doubtful_units", "The total includes units whose own status is not `ok`.")
+
+TOTALS = TableSpec(
+    "totals",
+    "Abundance summed over all units (where the `totals_by` columns are null) and by `totals_by`.",
+    (
+        ESTIMATOR,
+        whole("units", "The number of units, with or without an estimate."),
+        whole("units_missing", "The units that have no estimate, or were excluded, and so are not in the sum."),
+        CAUGHT,
+        *estimated("The summed abundance."),
+        *DENSITY,
+        STATUS,
+    ),
+    keyed="stratum",
+)
+
+
+def totals_table(abundance: Abundance) -> Columns:
+    pairs = zip(abundance.stratifications, abundance.totals, strict=True)
+    return stack([_rows(abundance, stratification, total) for stratification, total in pairs])
+
+
+def total_statuses(stratification: Stratification, estimated: Bools, statuses: Texts, total: Interval) -> Texts:
+    """A total is `ok` only if every unit is in it, and every one of them is `ok`."""
+    sums = stratification.sum
+    return first_that_holds(
+        (sums.of(estimated) < stratification.units, INCOMPLETE),
+        (is_heavy_tailed(total), HEAVY_TAILED),
+        (sums.of(statuses != codes.OK) > 0, DOUBTFUL_UNITS),
+    )
+
+
+def _rows(abundance: Abundance, stratification: Stratification, total: Interval) -> Columns:
+    """Density is the summed fish over the summed area of the same units."""
+    sums = stratification.sum
+    summed_units = sums.of(abundance.estimated)
+    total = total.only(summed_units > 0)
+    area = None if abundance.survey.area is None else sums.of(abundance.survey.area)
+    return {
+        **stratification.keys,
+        **replace(total, median=None).columns(area),
+        "estimator": abundance.estimator,
+        "units": stratification.units,
+        "units_missing": stratification.units - summed_units,
+        "caught": sums.of(abundance.caught),
+        "status": total_statuses(stratification, abundance.estimated, abundance.statuses, total),
+    }
