@@ -30,6 +30,7 @@ _FLAT_ERROR = 30.0
 _EXTREME_PREDICTOR = 8.0
 INVOLVED = 0.02
 """The share of a flat direction's largest move from which a row or a coefficient is part of it."""
+_NOTHING_SEEN = "Detection runs to 0: it and abundance cannot be told apart."
 _CHEAP = 4_000
 _FEW_FOR_EXACT = 20
 
@@ -120,6 +121,8 @@ def _failure(model: Model, status: str, message: str) -> Fit:
 
 
 def _diagnose(model: Model, optimum: Optimum) -> Fit:
+    if not optimum.converged and _nothing_seen(model, optimum.point):
+        return _failure(model, NOT_IDENTIFIABLE, _NOTHING_SEEN)
     if not optimum.converged:
         return _failure(model, NOT_CONVERGED, "The optimiser found no maximum of this model's likelihood.")
     reach = np.ones(model.size)
@@ -141,7 +144,7 @@ def _diagnose(model: Model, optimum: Optimum) -> Fit:
         notices.append(_flat_notice(model, optimum.point, flat, undetermined))
         status = notices[-1].code
     elif _nothing_seen(model, optimum.point):
-        return _failure(model, NOT_IDENTIFIABLE, "Detection runs to 0: it and abundance cannot be told apart.")
+        return _failure(model, NOT_IDENTIFIABLE, _NOTHING_SEEN)
     candidate = model.candidate
     value = optimum.value + model.family.constant
     return Fit(candidate, candidate, model.size, status, value, optimum.point, root, flat, undetermined, tuple(notices))
