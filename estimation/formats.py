@@ -28,11 +28,16 @@ _PARAMETERS_OF_VERSION_1: dict[str, dict[str, Any]] = {
 
 
 def _fit_from_version_1(block: Stored) -> Stored:
-    """Version 2 describes each model's parameters, which version 1 knew by their names."""
+    """Version 2 describes each model's parameters, which version 1 knew by name, and allows for ML random effects."""
 
     def migrated(model: Stored) -> Stored:
         names = [design["parameter"] for design in model["designs"]]
-        return {**model, "parameters": [{"name": name, **_PARAMETERS_OF_VERSION_1[name]} for name in names]}
+        return {
+            **model,
+            "parameters": [{"name": name, **_PARAMETERS_OF_VERSION_1[name]} for name in names],
+            "random_terms": [{**term, "per_fish": False} for term in model["random_terms"]],
+            "random_estimates": None,
+        }
 
     return {**block, "models": [migrated(model) for model in block["models"]]}
 

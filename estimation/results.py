@@ -58,7 +58,7 @@ class Result:
         if len(blocks) != 1:
             raise ValueError(f"{len(blocks)} fitted groups match; name one by its `by` values.")
         top = stored_models(blocks[0])[0]
-        if top.draws is None:
+        if top.root is not None:
             raise ValueError("Only a Bayesian analysis has draws.")
         return inference_data(top.named_draws())
 

@@ -17,16 +17,26 @@ from estimation.formula.syntax import (
     Expression,
     Formula,
     Number,
+    Text,
     Variable,
     variables_in,
     walk,
 )
+from estimation.problems import suggestion
 from estimation.survey.model import Scope, Survey
 
 UNSEEN_LEVEL = codes.fault("unseen_level", "A factor has a level that the model was not fitted to.")
 UNDEFINED_TERM = codes.fault("undefined_term", "A term of a formula cannot be computed from these values.")
 
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
 _FUNCTIONS = {"log": np.log, "sqrt": np.sqrt, "I": np.positive}
 
 
@@ -122,9 +132,33 @@ class Encoding:
             case Call(function, argument):
                 with np.errstate(all="ignore"):
                     return _FUNCTIONS[function](self.numbers(argument, rows))
+            case Arithmetic(operator, Variable(name), Text(label)):
+                return self._has_label(name, label, rows, operator == "==")
+            case Arithmetic(operator, left, right) if operator in _COMPARISONS:
+                first = self._compared(left, rows)
+                second = self._compared(right, rows)
+                return np.where(np.isnan(first + second), np.nan, _COMPARISONS[operator](first, second))
             case Arithmetic(operator, left, right):
                 with np.errstate(all="ignore"):
                     return _OPERATIONS[operator](self.numbers(left, rows), self.numbers(right, rows))
+
+        raise ValueError(f"{expression} is not a number")
+
+    def _compared(self, expression: Expression, rows: Rows) -> Floats:
+        """In a comparison, `occasion` is the number that labels it."""
+        if expression != Variable(OCCASION):
+            return self.numbers(expression, rows)
+        positions, labels = rows.values(OCCASION).labels()
+        if not all(label.isdecimal() for label in labels):
+            raise EncodingError(UNDEFINED_TERM, "The occasions are not numbered, so compare them with text.", OCCASION)
+        return np.array([*map(float, labels), np.nan])[positions]
+
+    def _has_label(self, name: str, label: str, rows: Rows, wanted: bool) -> Floats:
+        if name in self.levels and label not in self.levels[name] and len(self.levels[name]) > 1:
+            message = f"{name} is never {label!r}. {suggestion(label, self.levels[name])}"
+            raise EncodingError(UNSEEN_LEVEL, message, name)
+        positions, labels = rows.values(name).labels()
+        return np.array([*(float((each == label) == wanted) for each in labels), np.nan])[positions]
 
     def finite_numbers(self, expression: Expression, rows: Rows) -> Floats:
         numbers = self.numbers(expression, rows)

@@ -3,7 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from estimation.formula.syntax import BUILT_IN, Call, Formula, Variable, variables_in, walk
+from estimation.formula.syntax import (
+    BUILT_IN,
+    SUPPLIED,
+    Call,
+    Formula,
+    Variable,
+    compared_with_text,
+    variables_in,
+    walk,
+)
 from estimation.survey.model import Needs
 
 
@@ -24,7 +33,9 @@ def with_formulas(needs: Needs, formulas: Sequence[Formula]) -> Needs:
                 case Call("sqrt", Variable(name)):
                     used["non_negative"].add(name)
             if isinstance(part, Call):
-                used["numbers"].update(variables_in(part))
+                used["numbers"].update(set(variables_in(part)) - compared_with_text(part))
+                used["factors"].update(compared_with_text(part))
     # A bare variable is what its cells are, even if another term uses it as a factor or a group.
     used["factors"] -= {part.name for each in formulas for part in each.expressions if isinstance(part, Variable)}
+    needs = replace(needs, optional=needs.optional | (used["variables"] & SUPPLIED))
     return replace(needs, **{key: getattr(needs, key) | (names - BUILT_IN) for key, names in used.items()})

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 from estimation import limits
 from estimation.formula.syntax import (
+    COMPARISONS,
     NAME,
     Arithmetic,
     Call,
@@ -17,6 +18,7 @@ from estimation.formula.syntax import (
     Grouping,
     Number,
     Term,
+    Text,
     Variable,
     variables_in,
 )
@@ -26,7 +28,8 @@ FUNCTIONS = ("scale", "log", "sqrt", "factor", "I", "offset")
 
 _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})|`(?P<quoted>[^`]+)`"
-    r"|(?P<sign>[-+*/^:|()~])|(?P<end>\Z)|(?P<stray>.))",
+    r"""|(?P<text>"[^"]*"|'[^']*')"""
+    r"|(?P<sign>[<>=!]=|[-+*/^:|()~<>])|(?P<end>\Z)|(?P<stray>.))",
     re.DOTALL,
 )
 
@@ -158,11 +161,25 @@ class _Parser:
     def argument(self) -> Expression:
         self.expect("(")
         with self.nested():
-            expression = self.arithmetic("+-")
+            expression = self.comparison()
         if not variables_in(expression):
             raise self.error("A function needs a column to work on")
         self.expect(")")
         return expression
+
+    def comparison(self) -> Expression:
+        """A comparison is 1 where it holds, and 0 elsewhere."""
+        left = self.arithmetic("+-")
+        operator = self.take(*COMPARISONS)
+        if not operator:
+            return left
+        token = self.peek()
+        if token.kind != "text":
+            return self.shallow(Arithmetic(operator, left, self.arithmetic("+-")))
+        if operator not in ("==", "!=") or not isinstance(left, Variable):
+            raise self.error("Text can only be compared with a column, by == or !=")
+        self.at += 1
+        return Arithmetic(operator, left, Text(token.text[1:-1]))
 
     def arithmetic(self, operators: str) -> Expression:
         def operand() -> Expression:
@@ -186,7 +203,7 @@ class _Parser:
 
     def atom(self) -> Expression:
         if self.take("("):
-            expression = self.arithmetic("+-")
+            expression = self.comparison()
             self.expect(")")
             return expression
         if self.peek().kind != "number":
@@ -237,6 +254,8 @@ class _Parser:
     def unexpected(self, wanted: str) -> FormulaError:
         token = self.peek()
         hints = {
+            **dict.fromkeys(COMPARISONS, "Write one comparison inside I(), as in I(pass > 1)."),
+            "=": "Write a test of equality as I(pass == 1).",
             "^": "Write a power as I(x^2).",
             "|": "A random effect is an intercept, (1 | group), added with '+'.",
             "/": "Write a ratio as I(a/b), and nesting as a + a:b.",

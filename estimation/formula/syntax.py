@@ -9,8 +9,15 @@ OCCASION = "occasion"
 RECAPTURE = "recapture"
 BUILT_IN = frozenset({OCCASION, RECAPTURE})
 
+UNIT = "unit"
+LATER_PASS = "later_pass"
+FISH = "fish"
+SUPPLIED = frozenset({UNIT, LATER_PASS, FISH})
+"""Variables that the survey's design supplies, unless the user's tables have a column of the name."""
+
 NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
-BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
+COMPARISONS = ("<=", ">=", "==", "!=", "<", ">")
+BINDING = {**dict.fromkeys(COMPARISONS, 0), "+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 
 
 def quoted(name: str) -> str:
@@ -34,6 +41,16 @@ class Number:
 
 
 @dataclass(frozen=True)
+class Text:
+    """A level of a factor, which only `==` and `!=` take."""
+
+    value: str
+
+    def __str__(self) -> str:
+        return f"'{self.value}'" if '"' in self.value else f'"{self.value}"'
+
+
+@dataclass(frozen=True)
 class Call:
     function: str
     argument: "Expression"
@@ -52,10 +69,12 @@ class Arithmetic:
         binding = BINDING[self.operator]
         power = self.operator == "^"
         sign = self.operator if binding > 1 else f" {self.operator} "
-        return f"{_operand(self.left, binding + power)}{sign}{_operand(self.right, binding + (not power))}"
+        left = _operand(self.left, binding + (power or self.operator in COMPARISONS))
+        right = _operand(self.right, binding + (not power))
+        return f"{left}{sign}{right}"
 
 
-Expression = Variable | Number | Call | Arithmetic
+Expression = Variable | Number | Text | Call | Arithmetic
 
 
 def _operand(expression: Expression, least_binding: int) -> str:
@@ -72,6 +91,12 @@ def walk(expression: Expression) -> Iterator[Expression]:
         yield from walk(expression.left)
         yield from walk(expression.right)
     yield expression
+
+
+def compared_with_text(expression: Expression) -> set[str]:
+    """The variables that the expression takes as labels."""
+    comparisons = (part for part in walk(expression) if isinstance(part, Arithmetic) and isinstance(part.right, Text))
+    return {name for part in comparisons for name in variables_in(part.left)}
 
 
 def variables_in(*expressions: Expression) -> tuple[str, ...]:

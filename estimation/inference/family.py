@@ -15,10 +15,14 @@ from estimation.arrays import Bools, Columns, Floats, Ints
 from estimation.formula.design import Predictor
 from estimation.formula.rows import Rows
 from estimation.inference.parameters import Parameter
+from estimation.inference.random_effects.terms import RandomTerm
 from estimation.sums import sum_runs
 
 Linear = Mapping[str, Floats]
 """Each parameter's linear predictor, (batch, rows)."""
+
+FAMILY_SD = "sd within the family"
+"""Where `Linear` holds the SD, (batch, 1), of a random term that the family integrates out itself."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,8 @@ class Family(ABC):
     piece_counts: Floats | float = 1.0
     """How many alike observations each piece of the log-likelihood stands for. A piece is their sum."""
     exact_information: ClassVar[bool] = False
+    averages_over_fish: ClassVar[bool] = False
+    """Whether the term that the family integrates has an effect for each fish, and not for each count."""
 
     @abstractmethod
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
@@ -113,6 +119,17 @@ class Family(ABC):
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
         """Minus the Hessian in the predictors' coordinates, where `exact_information` says that it is known."""
         raise NotImplementedError
+
+    def evaluate_by_unit(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        """As `evaluate`, with a piece for each unit, and a slope for each unit even in what all units share.
+
+        Only a family that gives this can have random effects of units or of groups of units.
+        """
+        raise NotImplementedError
+
+    def integrates(self, term: RandomTerm) -> bool:
+        """Whether the family integrates this term out, once `FAMILY_SD` is among its predictors."""
+        return False
 
     def anchors(self) -> Anchors | None:
         return None

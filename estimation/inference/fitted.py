@@ -10,13 +10,15 @@ from estimation.arrays import Columns, Floats, Texts
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Linear
 from estimation.inference.model import Model, ModelBuilder
-from estimation.inference.stored import StoredModel, evenly, normal_draws
+from estimation.inference.random_draws import evenly
+from estimation.inference.sampling_distribution import SamplingDistribution
+from estimation.inference.stored import StoredModel
 from estimation.problems import Notice
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """A model that the estimates rest on, with a sampling distribution (`root`) or a posterior (`draws`)."""
+    """A model that the estimates rest on, with a sampling `distribution` and its `root`, or a posterior's `draws`."""
 
     build: ModelBuilder
     candidate: Candidate
@@ -26,6 +28,7 @@ class FittedModel:
     stored: StoredModel
     root: Floats | None = None
     draws: Floats | None = None
+    distribution: SamplingDistribution | None = None
 
     @property
     def model(self) -> Model:
@@ -34,29 +37,20 @@ class FittedModel:
 
     @cached_property
     def linear(self) -> Linear:
-        return self.model.linear(self.vector[None])
+        """At the estimates, with every random effect at its likeliest value."""
+        return self.model.at_modes(self.vector[None])
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         """At most `count` vectors; a posterior has only so many."""
         if self.draws is not None:
             return self.draws[evenly(len(self.draws), count)]
-        assert self.root is not None
-        return self._around(random.standard_normal((count, self.root.shape[1])))
+        assert self.distribution is not None
+        return self.distribution.sample(count, random)
 
-    def balanced(self, random: np.random.Generator) -> Floats:
-        """A few vectors whose mean and covariance are exactly those of the sampling distribution."""
-        assert self.root is not None
-        size = self.root.shape[1]
-        half = max(32, 2 * size)
-        deviates = np.linalg.qr(random.standard_normal((half, size)))[0] * np.sqrt(half)
-        return self._around(np.vstack([deviates, -deviates]))
-
-    def _around(self, deviates: Floats) -> Floats:
-        assert self.root is not None
-        model = self.model
-        errors = deviates @ (model.to_coefficients @ self.root).T
-        coefficients = normal_draws(self.stored.estimates, errors, self.candidate.parameters, model.places)
-        return np.linalg.solve(model.to_coefficients, coefficients.T).T
+    def balanced(self, random: np.random.Generator, pairs: int | None = None) -> Floats:
+        """A few vectors whose mean and covariance are those of the sampling distribution."""
+        assert self.distribution is not None
+        return self.distribution.balanced(pairs or max(32, 2 * self.distribution.dimension), random)
 
 
 @dataclass(frozen=True)
@@ -68,8 +62,3 @@ class Inference:
     tables: dict[str, Columns]
     notices: list[Notice]
     c_hat: float = 1.0
-
-
-def allot(weights: Sequence[float], count: int) -> list[int]:
-    """Share draws among models in proportion to their weights."""
-    return np.diff(np.rint(np.cumsum([0, *weights]) * count / sum(weights))).astype(int).tolist()

@@ -12,6 +12,7 @@ from estimation.inference.candidates import POISSON, Candidate
 from estimation.inference.model import Model, ModelBuilder
 from estimation.inference.optimiser import Optimum, maximise
 from estimation.inference.parameters import ABUNDANCE_PARAMETER, DETECTION_PARAMETER
+from estimation.inference.random_effects.marginal import MarginalModel
 from estimation.problems import Notice
 
 BOUNDARY = codes.status(
@@ -28,11 +29,10 @@ DROPPED_COLUMNS = codes.warning("dropped_columns", "The data cannot tell these d
 _FLAT_ERROR = 30.0
 """A direction is flat if it gives some linear predictor a standard error above this."""
 _EXTREME_PREDICTOR = 8.0
+_SMALL_SD = 0.1
 INVOLVED = 0.02
 """The share of a flat direction's largest move from which a row or a coefficient is part of it."""
 _NOTHING_SEEN = "Detection runs to 0: it and abundance cannot be told apart."
-_CHEAP = 4_000
-_FEW_FOR_EXACT = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,14 +98,39 @@ def _fit(model: Model) -> Fit:
     defect = model.family.defect(model.predictors)
     if defect:
         return _failure(model, NOT_IDENTIFIABLE, defect)
-    cheap = model.size < _FEW_FOR_EXACT if model.family.exact_information else model.size * model.row_count < _CHEAP
+    quasi_steps = 10 + 2 * model.size if model.dear else 0
     fits = []
     for start in model.starts():
-        optimum = maximise(model.evaluate, model.information, start, 0 if cheap else 10 + 2 * model.size)
+        optimum = maximise(model.evaluate, model.information, start, quasi_steps, model.tolerance)
+        if isinstance(model, MarginalModel) and optimum.converged:
+            optimum = _with_settled_sds(model, optimum)
         fits.append(_diagnose(model, optimum))
         if fits[0].sound:
             break
     return max(fits, key=lambda fit: (fit.usable, np.nan_to_num(fit.log_likelihood) + 1e-3 * fit.sound))
+
+
+def _with_settled_sds(model: MarginalModel, optimum: Optimum) -> Optimum:
+    """Make each SD positive, and zero if that loses nothing.
+
+    Zero is a sound estimate, though the likelihood may have little curvature there. By symmetry the SD is then
+    uncorrelated with the rest.
+    """
+    signs = np.ones(model.size)
+    signs[model.sd_places] = np.where(optimum.point[model.sd_places] < 0, -1, 1)
+    point = optimum.point * signs
+    axes = optimum.axes * signs[:, None]
+    information = axes * optimum.curvatures @ axes.T
+    for place in model.sd_places:
+        at_zero = np.where(np.arange(model.size) == place, 0, point)
+        if point[place] < _SMALL_SD and model.evaluate(at_zero[None])[0][0] > optimum.value - 1e-4:
+            point = at_zero
+            curvature = max(information[place, place], 1.0)
+            information[place] = 0
+            information[:, place] = 0
+            information[place, place] = curvature
+    curvatures, axes = np.linalg.eigh(information)
+    return Optimum(point, optimum.value, curvatures, axes, True)
 
 
 def _failure(model: Model, status: str, message: str) -> Fit:
@@ -156,7 +181,8 @@ def _falsely_curved(model: Model, optimum: Optimum, chosen: Bools, reach: Floats
     lengths = np.minimum(2 / np.sqrt(curvatures), 1 / reach)
     steps = optimum.axes.T[chosen] * lengths[:, None]
     falls = optimum.value - model.evaluate(optimum.point + np.vstack([steps, -steps]))[0].reshape(2, -1)
-    return falls.sum(axis=0) < 0.25 * curvatures * lengths**2
+    from_zero_sd = np.abs(steps[:, optimum.point == 0]).sum(axis=1) > 0.99 * lengths
+    return (falls.sum(axis=0) < 0.25 * curvatures * lengths**2) & ~from_zero_sd
 
 
 def _flat_notice(model: Model, coordinates: Floats, flat: Floats, undetermined: Bools) -> Notice:
@@ -193,7 +219,7 @@ def _trades_off(model: Model, flat: Floats) -> bool:
 
 def moved_rows(model: Model, flat: Floats) -> dict[str, Bools]:
     """The rows of each predictor that the flat directions change."""
-    moved = {name: np.zeros(predictor.rows.size, dtype=bool) for name, predictor in model.predictors.items()}
+    moved = {name: np.zeros(shifts.shape[1], dtype=bool) for name, shifts in model.shifts(flat[:1]).items()}
     for batch in model.batches(len(flat)):
         for name, shifts in model.shifts(flat[batch]).items():
             moved[name] |= (np.abs(shifts) > INVOLVED).any(axis=0)
@@ -206,8 +232,8 @@ def unit_statuses(model: Model, fit: Fit, caught: Floats) -> np.ndarray:
     if not len(fit.flat):
         return statuses
     for name, moved in moved_rows(model, fit.flat).items():
-        rows = model.predictors[name].rows
-        statuses[rows.unit[moved] if rows.size > 1 else np.full(len(caught), moved.any())] = BOUNDARY
+        units = model.predictors[name].rows.unit[moved] if len(moved) > 1 else np.full(len(caught), moved.any())
+        statuses[units] = BOUNDARY
     at_optimum = model.family.missed_mean(model.linear(fit.coordinates[None]))[0]
     for direction in fit.flat:
         nearby = model.family.missed_mean(model.linear(fit.coordinates + np.outer([-2, 2], direction)))

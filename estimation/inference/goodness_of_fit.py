@@ -3,6 +3,8 @@
 A unit's counts rise and fall together with its abundance, so the statistics are standardised by the model's own
 covariance. For a Poisson model they are the classical ones. For the others, the classical ones mostly measure the
 fitted dispersion, and their bootstrap tests almost never reject.
+
+Each simulated data set gets new random effects. Any data set is judged with its effects at their likeliest values.
 """
 
 import json
@@ -101,7 +103,7 @@ def gross_misfit(model: Model, fit: Fit) -> list[Notice]:
 
     Sparse counts inflate the chi-square and can deflate Freeman-Tukey, so both must be far beyond their expectation.
     """
-    cells = model.family.cells(model.linear(fit.coordinates[None]), model.family.observed)
+    cells = model.family.cells(model.at_modes(fit.coordinates[None]), model.family.observed)
     freedom = np.count_nonzero(cells.expected) - model.size
     least = min(_distance(cells, "chi_square")[0], 4 * _distance(cells, "freeman_tukey")[0])
     if freedom < 1 or not (least > 2 * freedom and chdtrc(freedom, least) < 1e-4):
@@ -139,7 +141,7 @@ def bootstrap(model: Model, fit: Fit, statistic: str, replicates: int, seed: int
         for first in range(0, replicates, REPLICATES_PER_PART)
     ]
     outcomes = runtime.gather(parts)
-    observed = discrepancy(model.family, model.linear(fit.coordinates[None]), model.family.observed, statistic)[0]
+    observed = discrepancy(model.family, model.at_modes(fit.coordinates[None]), model.family.observed, statistic)[0]
     simulated = np.concatenate([values for values, _ in outcomes])
     failures = Counter(cause for _, causes in outcomes for cause in causes)
     return Bootstrap(fit.candidate.name, statistic, float(observed), simulated, failures)
@@ -151,10 +153,12 @@ def _dump(outcome: tuple[list[float], list[str]]) -> bytes:
 
 def _refit(model: Model, fit: Fit, statistic: str, count: int, random: np.random.Generator) -> tuple[Floats, list[str]]:
     starts = np.tile(fit.coordinates, (count, 1))
-    data = model.family.simulate(model.linear(starts), random)
+    data = model.simulate(starts, random)
     inverse = fit.root @ fit.root.T + fit.flat.T @ fit.flat
-    found = maximise_batch(lambda at, which: model.evaluate(at, data[which]), starts, inverse, 1e-6, 400)
-    values = discrepancy(model.family, model.linear(found.points), data, statistic)
+    found = maximise_batch(
+        lambda at, which: model.evaluate(at, data[which]), starts, inverse, max(1e-6, 100 * model.tolerance), 400
+    )
+    values = discrepancy(model.family, model.at_modes(found.points, data), data, statistic)
     empty = ~data.reshape(count, -1).any(axis=1)
     causes = np.select(
         [empty, ~found.converged, ~np.isfinite(values)],

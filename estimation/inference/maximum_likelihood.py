@@ -1,22 +1,24 @@
 """Maximum-likelihood inference on one group: rank the candidates, test the fit, and describe the coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Columns, Ints
+from estimation.arrays import Columns, Floats, Ints
 from estimation.inference.candidates import Candidate
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import Fit, unit_statuses
 from estimation.inference.goodness_of_fit import POOR_FIT, Bootstrap, bootstrap, gross_misfit
 from estimation.inference.intervals import critical_value
-from estimation.inference.model import Model, ModelBuilder
+from estimation.inference.model import ModelBuilder
 from estimation.inference.model_tables import candidate_columns, coefficient_labels, importance
 from estimation.inference.profile import profile_limits
+from estimation.inference.random_effects.marginal import MarginalBuilder, MarginalModel
+from estimation.inference.sampling_distribution import SamplingDistribution
 from estimation.inference.selection import BETTER_UNRANKED, TOO_FEW_UNITS, Criterion, Ranking, Search, Selection
-from estimation.inference.stored import StoredModel
+from estimation.inference.stored import StoredModel, StoredTerm, thinned
 from estimation.outputs import stack
 from estimation.problems import Notice
 from estimation.runtime import Runtime
@@ -25,6 +27,7 @@ C_HAT_UNKNOWN = codes.warning("c_hat_unknown", "The bootstrap gave no c-hat, so 
 
 _NEGLIGIBLE_WEIGHT = 1e-4
 _MUCH_BETTER = 10.0
+_STORED_PAIRS = 250
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class MaximumLikelihood:
         self, build: ModelBuilder, candidates: Sequence[Candidate], caught: Ints, sample_size: int, runtime: Runtime
     ) -> Inference:
         """There are no members if no candidate could be fitted."""
+        build = MarginalBuilder(build)
         search = Search(build, candidates, self.selection)
         tests: dict[str, Bootstrap] = {}
         notices: list[Notice] = []
@@ -75,7 +79,9 @@ class MaximumLikelihood:
 
         count = np.count_nonzero(ranking.weights > _NEGLIGIBLE_WEIGHT) if self.selection.average and top.sound else 1
         shares = ranking.weights[:count] / ranking.weights[:count].sum()
-        members = [_member(build, fit, share, c_hat) for fit, share in zip(ranking.fits, shares, strict=False)]
+        members = [
+            _fitted_model(build, fit, share, c_hat, self.seed) for fit, share in zip(ranking.fits, shares, strict=False)
+        ]
         statuses = unit_statuses(build(top.fitted), top, caught.astype(float))
         return Inference(members, statuses, tables, notices, c_hat)
 
@@ -131,6 +137,8 @@ class MaximumLikelihood:
             limits = estimate[:, None] + critical * np.outer(se, [-1, 1])
             if self.profile:
                 limits = profile_limits(model, fit, critical * np.sqrt(c_hat))
+            if isinstance(model, MarginalModel):
+                limits[model.sd_places] = _sd_limits(estimate, se, limits, critical, self.profile)[model.sd_places]
             labels, raised = coefficient_labels(model)
             estimate[raised] = np.exp(estimate[raised])
             limits[raised] = np.exp(limits[raised])
@@ -166,9 +174,20 @@ def _poor_fit(test: Bootstrap, c_hat: float) -> list[Notice]:
     return [Notice(POOR_FIT, message, {"model": test.model})]
 
 
-def _member(build: ModelBuilder, fit: Fit, weight: float, c_hat: float) -> FittedModel:
-    model: Model = build(fit.fitted)
+def _sd_limits(estimate: Floats, se: Floats, limits: Floats, critical: float, profiled: bool) -> Floats:
+    """Limits stop at zero. Well away from it, Wald's are on the log scale: sd exp(+- z se / sd)."""
+    if not profiled:
+        on_log_scale = estimate[:, None] * np.exp(critical * np.outer(se / estimate, [-1, 1]))
+        limits = np.where((estimate > 1.5 * critical * se)[:, None], on_log_scale, limits)
+    lower = np.where(np.isnan(estimate), np.nan, np.fmax(limits[:, 0], 0))
+    return np.column_stack([lower, limits[:, 1]])
+
+
+def _fitted_model(build: ModelBuilder, fit: Fit, weight: float, c_hat: float, seed: int) -> FittedModel:
+    model = build(fit.fitted)
     root = fit.root * np.sqrt(c_hat)
+    distribution = SamplingDistribution(build, fit, c_hat)
+    to_coefficients = model.to_coefficients[: sum(each.size for each in model.predictors.values())]
     stored = StoredModel(
         fit.candidate.name,
         codes.OK if fit.sound else fit.status,
@@ -176,9 +195,32 @@ def _member(build: ModelBuilder, fit: Fit, weight: float, c_hat: float) -> Fitte
         fit.fitted.mixture,
         fit.fitted.parameters,
         model.designs,
-        model.to_coefficients @ fit.coordinates,
-        root=model.to_coefficients @ root,
+        to_coefficients @ fit.coordinates,
+        root=to_coefficients @ root,
         family=model.family.to_dict(),
-        flat=fit.flat @ model.to_coefficients.T if len(fit.flat) else None,
+        flat=fit.flat @ to_coefficients.T if len(fit.flat) else None,
     )
-    return FittedModel(build, fit.fitted, float(weight), fit.coordinates, stored, root=root)
+    if isinstance(model, MarginalModel):
+        stored = _with_random_terms(stored, model, distribution, np.random.default_rng([seed, 13]))
+    return FittedModel(build, fit.fitted, float(weight), distribution.centre, stored, root, distribution=distribution)
+
+
+def _with_random_terms(
+    stored: StoredModel, model: MarginalModel, distribution: SamplingDistribution, random: np.random.Generator
+) -> StoredModel:
+    """SDs and effects are not normal, so draws of them are stored beside the estimates."""
+    vectors = np.vstack([distribution.centre, distribution.balanced(_STORED_PAIRS, random)])
+    values = [vectors[:, : model.size] @ model.to_coefficients.T]
+    if model.shared_effects:
+        design = model.shared_effects.design
+        kept = np.repeat([not term.local for term in design.terms], [len(term.labels) for term in design.terms])
+        values.append(vectors[:, model.size + design.position[kept]])
+    centre, draws = np.split(np.hstack(values), [1])
+    terms = tuple(
+        StoredTerm(
+            term.parameter, term.grouping, () if term.local else tuple(term.labels), model.family.averages_over_fish
+        )
+        for term in model.random_terms
+    )
+    draws = thinned(random.permutation(draws)[None])
+    return replace(stored, random_terms=terms, draws=draws, random_estimates=centre[0, len(stored.estimates) :])

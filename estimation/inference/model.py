@@ -3,34 +3,23 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints, end_to_end
-from estimation.formula.design import Design, Predictor, group_labels
+from estimation.arrays import Floats, end_to_end
+from estimation.formula.design import Design, Predictor
 from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
-from estimation.formula.syntax import Grouping
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family, Linear
+from estimation.inference.random_effects.terms import RandomTerm, random_terms
 
 _VALUES_AT_ONCE = 250_000
 _CACHED_BYTES = 64 * 2**20
 _STEP = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class RandomTerm:
-    """A random intercept. `group` is each predictor row's position in `labels`."""
-
-    parameter: str
-    grouping: Grouping
-    group: Ints
-    labels: list[str]
-    place: slice
-    """Where its effects stand in the model's vector."""
-    local: bool
-    """Whether no two units share a group."""
+_CHEAP = 4_000
+_FEW_FOR_EXACT = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +29,9 @@ class Model:
     candidate: Candidate
     family: Family
     predictors: Mapping[str, Predictor]
+
+    tolerance: ClassVar[float] = 0.0
+    """How much of the log-likelihood may be numerical error, which no optimiser should chase."""
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -72,15 +64,7 @@ class Model:
 
     @cached_property
     def random_terms(self) -> list[RandomTerm]:
-        terms = []
-        start = self.size
-        for parameter, predictor in self.predictors.items():
-            for grouping in predictor.design.formula.groupings:
-                group, labels = group_labels(grouping, predictor.rows)
-                local = len(np.unique(predictor.rows.unit * len(labels) + group)) == len(labels)
-                terms.append(RandomTerm(parameter, grouping, group, labels, slice(start, start + len(labels)), local))
-                start += len(labels)
-        return terms
+        return random_terms(self.predictors, len(self.to_coefficients))
 
     def batches(self, count: int) -> Iterator[slice]:
         """Slices of a batch that are small enough to stay in cache."""
@@ -123,6 +107,21 @@ class Model:
         gradients = self.evaluate(np.vstack([coordinates - steps, coordinates + steps]))[1]
         differences = gradients[: self.size] - gradients[self.size :]
         return (differences + differences.T) / (4 * _STEP)
+
+    @property
+    def dear(self) -> bool:
+        """Whether the information costs so much that quasi-Newton steps should stand in for most uses of it."""
+        if self.family.exact_information:
+            return self.size >= _FEW_FOR_EXACT
+        return self.size * self.row_count >= _CHEAP
+
+    def at_modes(self, vectors: Floats, data: np.ndarray | None = None) -> Linear:
+        """The linear predictors, with any effects that the vectors lack at their likeliest values given the data."""
+        return self.linear(vectors)
+
+    def simulate(self, coordinates: Floats, random: np.random.Generator) -> np.ndarray:
+        """One data set for each row of `coordinates`."""
+        return self.family.simulate(self.linear(coordinates), random)
 
     def starts(self) -> Iterator[Floats]:
         for start in self.family.starts():

@@ -97,11 +97,13 @@ def maximise(
     information: Callable[[Floats], Floats],
     start: Floats,
     quasi_steps: int = 0,
+    tolerance: float = 0.0,
 ) -> Optimum:
     """Newton's method, made to go uphill whatever the curvature.
 
     It follows a runaway coefficient until the likelihood is flat, which is how such a coefficient is recognised.
-    Where the information is dear, `quasi_steps` of BFGS follow each Newton step.
+    Where the information is dear, `quasi_steps` of BFGS follow each Newton step. It stops when a step promises
+    less than `tolerance`, if that is given.
     """
     point = start
     (value,), (gradient,) = objective(point[None])
@@ -118,12 +120,12 @@ def maximise(
         lengths = np.clip(slopes / positive, -LONGEST_STEP, LONGEST_STEP)
         lengths[(positive < _LEVEL) & (np.abs(slopes) < _LEVEL)] = 0
         promise = lengths @ slopes
-        if promise < 1e-9:
+        if promise < max(tolerance, 1e-9):
             break
-        for share in 0.4 ** np.arange(25):
+        for share in 0.4 ** np.arange(10 if tolerance else 25):
             trial = point + share * (axes @ lengths)
             (new_value,), (new_gradient,) = objective(trial[None])
-            if new_value > value + _SUFFICIENT * share * promise and np.isfinite(new_gradient).all():
+            if new_value > value + _SUFFICIENT * share * promise - tolerance and np.isfinite(new_gradient).all():
                 point = trial
                 value = new_value
                 gradient = new_gradient
@@ -132,9 +134,13 @@ def maximise(
             break
         if quasi_steps and promise > 1e-7:
             found = maximise_batch(
-                lambda at, _: objective(at), point[None], axes / positive @ axes.T, 1e-10, quasi_steps
+                lambda at, _: objective(at),
+                point[None],
+                axes / positive @ axes.T,
+                max(tolerance / 10, 1e-10),
+                quasi_steps,
             )
             point = found.points[0]
             value = found.values[0]
             gradient = found.gradients[0]
-    return Optimum(point, float(value), curvatures, axes, bool(promise < 1e-5))
+    return Optimum(point, float(value), curvatures, axes, bool(promise < max(1e3 * tolerance, 1e-5)))

@@ -10,9 +10,9 @@ from estimation import codes
 from estimation.arrays import Bools, Columns, Floats
 from estimation.formula.rows import Rows, Values
 from estimation.formula.syntax import Formula
-from estimation.inference.fitted import allot
 from estimation.inference.intervals import Interval, critical_value, summarise
 from estimation.inference.parameters import ABUNDANCE_PARAMETER
+from estimation.inference.random_draws import allot
 from estimation.inference.stored import StoredModel
 from estimation.outputs import stack
 from estimation.problems import Notice
@@ -96,13 +96,20 @@ def predict(
     pieces: dict[str, list[Columns]] = {}
     for chosen in _blocks(rows):
         drawn = [quantities(model, chosen, values) for model, values in draws]
-        central = [quantities(model, chosen, model.estimates[None]) for model in models if model.draws is None]
+        central = [quantities(model, chosen, _plug_in(model)) for model in models if model.root is not None]
         for name in drawn[0]:
             columns = summarise(np.concatenate([each[name] for each in drawn]), level).columns()
             if central:
-                columns["estimate"] = sum(m.weight * each[name][0] for m, each in zip(models, central, strict=True))
+                columns["estimate"] = sum(
+                    m.weight * each[name].mean(axis=0) for m, each in zip(models, central, strict=True)
+                )
             pieces.setdefault(name, []).append(columns)
     return {name: Interval(**stack(parts)) for name, parts in pieces.items()}
+
+
+def _plug_in(model: StoredModel) -> Floats:
+    """With random terms the estimates are repeated, so that the effects of new groups can be averaged over."""
+    return np.repeat(model.plug_in, _DRAWS if model.random_terms else 1, axis=0)
 
 
 def _blocks(rows: Rows) -> Iterator[Rows]:

@@ -44,7 +44,7 @@ def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Fl
     live = np.arange(count)
     for _ in range(60):
         starts = points[live] + (distance - inside)[live, None] * path[live]
-        found = maximise_batch(lambda at, _: model.evaluate(at), starts, held[live], 1e-8, 300)
+        found = maximise_batch(lambda at, _: model.evaluate(at), starts, held[live], max(1e-8, model.tolerance), 300)
         root = np.sqrt(2 * np.maximum(best - found.values, 1e-12))
         slope = -np.einsum("bi,bi->b", found.gradients, path[live]) / root
         here = distance[live]

@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import expit
 
-from estimation.arrays import Bools, Floats, Ints, end_to_end
+from estimation.arrays import Bools, Floats, Ints, distinct_rows, end_to_end
 from estimation.formats import FIT_VERSION, current_fit
 from estimation.formula.design import Design, group_labels
 from estimation.formula.encoding import Encoding
@@ -17,6 +18,7 @@ from estimation.formula.syntax import Grouping, sd_name
 from estimation.inference.fitting import INVOLVED
 from estimation.inference.goodness_of_fit import POOR_FIT
 from estimation.inference.parameters import Parameter
+from estimation.inference.random_draws import evenly, normal_draws, stratified_normals
 from estimation.inference.selection import BETTER_UNRANKED
 from estimation.problems import Notice
 
@@ -34,6 +36,8 @@ class StoredTerm:
     parameter: str
     grouping: Grouping
     labels: tuple[str, ...]
+    per_fish: bool = False
+    """Each fish has its own effect, so a count is of fish with all of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,9 @@ class StoredModel:
     labels: Sequence[tuple[str, str, bool]] = ()
     """How the coefficients are reported, where a family has its own way (see `Family.coefficient_label`)."""
 
+    random_estimates: Floats | None = None
+    """Under maximum likelihood, the estimates of the SDs and effects, in the order of `draws`."""
+
     @cached_property
     def places(self) -> dict[str, slice]:
         return end_to_end({name: len(design.columns) for name, design in self.designs.items()})
@@ -73,6 +80,13 @@ class StoredModel:
         assert self.root is not None
         deviates = random.standard_normal((count, self.root.shape[1]))
         return normal_draws(self.estimates, deviates @ self.root.T, self.parameters, self.places)
+
+    @property
+    def plug_in(self) -> Floats:
+        """Under maximum likelihood, the estimates as one draw."""
+        if self.random_estimates is None:
+            return self.estimates[None]
+        return np.concatenate([self.estimates, self.random_estimates])[None]
 
     def named_draws(self) -> dict[str, dict[str, Floats]]:
         """A posterior's (chains, draws) by parameter and term, and its random effects by group."""
@@ -102,13 +116,18 @@ class StoredModel:
         return values[:, self.places[parameter]] @ design.matrix(rows).T + design.offset(rows)
 
     def linear(self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int) -> Floats:
-        """The linear predictor with random effects. Rows of one new group share its effect, in any call."""
-        linear = self.fixed(parameter, rows, values)
+        """The linear predictor with the effects of groups, (draws, rows)."""
+        shared = self.shared_effects(parameter, rows, values, groups, seed)
+        return self.fixed(parameter, rows, values) + shared + self.own_effects(parameter, rows, values, groups, seed)
+
+    def shared_effects(self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int) -> Floats:
+        """Of the terms whose groups held several units. Rows of one new group share its effect, in any call."""
+        total = np.zeros((len(values), rows.size))
         start = len(self.estimates) + len(self.random_terms)
         for at, term in enumerate(self.random_terms):
             effects = values[:, start : start + len(term.labels)]
             start += len(term.labels)
-            if term.parameter != parameter or groups == "average":
+            if term.parameter != parameter or groups == "average" or not term.labels:
                 continue
             group, labels = _groups(term.grouping, rows)
             fitted = {label: place for place, label in enumerate(term.labels)} if groups == "known" else {}
@@ -118,9 +137,31 @@ class StoredModel:
                     row[:] = effects[:, fitted[label]]
                 else:
                     random = np.random.default_rng([seed, at, *label.encode(errors="replace")])
-                    row[:] = values[:, len(self.estimates) + at] * random.standard_normal(len(values))
-            linear += drawn[group].T
-        return linear
+                    row[:] = values[:, len(self.estimates) + at] * stratified_normals((1, len(values)), random)[0]
+            total += drawn[group].T
+        return total
+
+    def own_effects(self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int) -> Floats:
+        """Of the terms whose groups lay within units. Every unit gets new ones."""
+        total = np.zeros((len(values), rows.size))
+        for at, term in enumerate(self.random_terms):
+            if term.parameter == parameter and groups != "average" and not term.labels and not term.per_fish:
+                named = [rows.values(name).numbers for name in term.grouping if rows.has(name)]
+                example, group = distinct_rows(np.nan_to_num(np.column_stack([rows.unit, *named]), nan=-1))
+                random = np.random.default_rng([seed, at, int(rows.unit[:1].sum())])
+                normals = stratified_normals((len(example), len(values)), random)
+                total += values[:, len(self.estimates) + at, None] * normals[group].T
+        return total
+
+    def probability(self, logits: Floats, values: Floats) -> Floats:
+        """Detection from its logits. If fish differ, it is their mean: the integral of expit(logit + sd z) phi(z)."""
+        for at, term in enumerate(self.random_terms):
+            if term.per_fish:
+                sds = values[:, len(self.estimates) + at, None]
+                normals, weights = np.polynomial.hermite_e.hermegauss(20)
+                chances = (w * expit(logits + sds * z) for z, w in zip(normals, weights / weights.sum(), strict=True))
+                return sum(chances, np.zeros_like(logits))
+        return expit(logits)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -134,9 +175,15 @@ class StoredModel:
             "covariance_root": None if self.root is None else self.root.tolist(),
             "draws": None if self.draws is None else _pack(self.draws),
             "random_terms": [
-                {"parameter": term.parameter, "grouping": list(term.grouping), "labels": list(term.labels)}
+                {
+                    "parameter": term.parameter,
+                    "grouping": list(term.grouping),
+                    "labels": list(term.labels),
+                    "per_fish": term.per_fish,
+                }
                 for term in self.random_terms
             ],
+            "random_estimates": None if self.random_estimates is None else self.random_estimates.tolist(),
             "family": dict(self.family),
             "flat": None if self.flat is None else self.flat.tolist(),
             "labels": [list(label) for label in self.labels],
@@ -156,14 +203,20 @@ class StoredModel:
             {str(each["parameter"]): Design.from_dict(each, encoding) for each in stored["designs"]},
             estimates,
             None if root is None else np.array(root, dtype=float).reshape(len(estimates), -1),
-            None if root is not None else _unpack(stored["draws"]),
+            None if root is not None and stored["draws"] is None else _unpack(stored["draws"]),
             tuple(
-                StoredTerm(str(each["parameter"]), tuple(map(str, each["grouping"])), tuple(map(str, each["labels"])))
+                StoredTerm(
+                    str(each["parameter"]),
+                    tuple(map(str, each["grouping"])),
+                    tuple(map(str, each["labels"])),
+                    bool(each["per_fish"]),
+                )
                 for each in stored["random_terms"]
             ),
             dict(stored["family"]),
             None if stored["flat"] is None else np.array(stored["flat"], dtype=float).reshape(-1, len(estimates)),
             [(str(parameter), str(term), bool(raised)) for parameter, term, raised in stored["labels"]],
+            None if stored["random_estimates"] is None else np.array(stored["random_estimates"], dtype=float),
         )
         values = model.sample(1, np.random.default_rng(0))
         coefficients = sum(len(design.columns) for design in model.designs.values())
@@ -194,27 +247,6 @@ def thinned(draws: Floats) -> Floats:
     chains, count, width = draws.shape
     kept = max(_STORED_VALUES // (chains * width), _FEWEST_STORED_DRAWS)
     return draws[:, evenly(count, kept)].astype(np.float32)
-
-
-def evenly(available: int, wanted: int) -> Ints:
-    wanted = min(wanted, available)
-    return np.arange(wanted) * available // max(wanted, 1)
-
-
-def normal_draws(
-    estimates: Floats, errors: Floats, parameters: Mapping[str, Parameter], places: Mapping[str, slice]
-) -> Floats:
-    """Coefficients from their sampling distribution, given (draws, coefficients) of normal `errors`.
-
-    Near the Poisson limit the error of log theta is huge, though the data rule out strong overdispersion; there
-    1 / theta is what is near normal. So an error e below -1 becomes -1 - log(-e), as a normal 1 / theta would make it.
-    """
-    errors = errors.copy()
-    for name, parameter in parameters.items():
-        if parameter.normal_reciprocal:
-            error = errors[:, places[name]]
-            error[:] = np.where(error < -1, -1 - np.log(np.maximum(-error, 1)), error)
-    return estimates + errors
 
 
 def _groups(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:

@@ -11,13 +11,13 @@ from estimation.presentation.drawing import (
     INK,
     MOST_NAMED_ROWS,
     RAW,
-    Picture,
     column,
     ladder,
     ladder_height,
     picture,
     spread_out,
 )
+from estimation.presentation.layout import Picture
 from estimation.presentation.view import Row, View, estimator_name, split
 
 

@@ -9,6 +9,7 @@ from hypothesis import settings
 
 import estimation
 from estimation.formula.encoding import Encoding
+from estimation.formula.supplied import with_supplied
 from estimation.inference.model import ModelBuilder
 from estimation.pipeline import prepare
 
@@ -63,7 +64,7 @@ def model_of(analysis, tables, **changes):
     """The first candidate, bound to its data."""
     plan = prepare({**analysis, **changes}, tables if isinstance(tables, dict) else {"catch": tables})
     method, survey = plan.method, plan.reading.groups[0].survey
-    survey = method.arranged(survey)
+    survey = with_supplied(method.arranged(survey), method.models.formulas)
     return ModelBuilder(Encoding.learn(survey, method.models.formulas), method.families(survey))(
         method.models.candidates[0]
     )

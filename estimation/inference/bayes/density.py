@@ -16,8 +16,9 @@ from estimation.arrays import Floats, Ints
 from estimation.inference.bayes import kernels
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.family import Linear
-from estimation.inference.model import Model, RandomTerm
+from estimation.inference.model import Model
 from estimation.inference.parameters import ABUNDANCE_PARAMETER, DETECTION_PARAMETER
+from estimation.inference.random_effects.terms import RandomTerm
 
 _PER_UNIT = ABUNDANCE_PARAMETER.name
 _PER_OCCASION = DETECTION_PARAMETER.name

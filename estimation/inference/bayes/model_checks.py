@@ -9,7 +9,7 @@ from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.posterior import Posterior
 from estimation.inference.goodness_of_fit import discrepancy
 from estimation.inference.model import Model
-from estimation.inference.stored import evenly
+from estimation.inference.random_draws import evenly
 from estimation.runtime import Runtime
 
 WAIC_UNRELIABLE = codes.warning("waic_unreliable", "A few units sway the posterior so much that WAIC is rough.")

@@ -13,7 +13,7 @@ from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler, diagnose
 from estimation.inference.bayes.reparameterisation import Point, Reparameterisation
 from estimation.inference.optimiser import maximise
-from estimation.inference.stored import evenly
+from estimation.inference.random_draws import evenly
 from estimation.runtime import Runtime
 
 _PILOTS = ((60, 30, 5, 6), (50, 60, 6, 20))

@@ -14,7 +14,8 @@ from estimation.formula.syntax import Term
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler, diagnose
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.parameters import DETECTION_PARAMETER
-from estimation.inference.stored import StoredModel, StoredTerm, evenly, thinned
+from estimation.inference.random_draws import evenly
+from estimation.inference.stored import StoredModel, StoredTerm, thinned
 from estimation.methods.calibration.metropolis import CalibrationModel, ProposalShape, State, sweep
 from estimation.runtime import Runtime
 

@@ -9,8 +9,9 @@ from scipy.special import expit, logit
 
 from estimation.arrays import Columns, Floats
 from estimation.inference.distributions import NegativeBinomial
-from estimation.inference.fitted import Inference, allot
+from estimation.inference.fitted import Inference
 from estimation.inference.intervals import Interval, critical_value, relative_bias
+from estimation.inference.random_draws import allot
 from estimation.methods.huggins.family import HugginsFamily
 from estimation.summaries.draws import JointDraws, draw_count
 from estimation.sums import Sum

@@ -26,7 +26,7 @@ def log_likelihood(
     pieces = np.empty_like(abundance)
     abundance_slope = np.empty_like(abundance)
     detection_slope = np.zeros_like(detection)
-    extra_slope = np.zeros_like(extra)
+    extra_slope = np.zeros_like(abundance)
     chances = np.empty(bounds[-1])
     for batch in range(len(abundance)):
         case = batch if len(data) > 1 else 0
@@ -43,7 +43,7 @@ def log_likelihood(
                 spread = math.log1p(expected / size)
                 shrunk = (size + caught) / (size + expected)
                 value += rising - caught * extra[batch, 0] - (size + caught) * spread
-                extra_slope[batch, 0] += size * (rising_slope - spread) - caught + expected * shrunk
+                extra_slope[batch, unit] = size * (rising_slope - spread) - caught + expected * shrunk
             else:
                 value -= expected
                 shrunk = 1.0

@@ -178,7 +178,7 @@ def log_likelihood(
     pieces = np.empty_like(abundance)
     abundance_slope = np.empty_like(abundance)
     detection_slope = np.empty_like(detection)
-    extra_slope = np.zeros_like(extra)
+    extra_slope = np.zeros_like(abundance)
     chances = np.empty(bounds[-1])
     counts = np.empty(bounds[-1] + 2)
     terms = np.empty(2 * _HALF)
@@ -211,7 +211,7 @@ def log_likelihood(
             fish = k + (rate * (size + k) if size else rate) * finite
             slope = (k - summed) * (size / (size + summed) if size else 1.0)
             if size:
-                extra_slope[batch, 0] += size * (size_slope - spread) - slope
+                extra_slope[batch, unit] = size * (size_slope - spread) - slope
             elif kind == INFLATED:
                 value, able, extra_slope[batch, unit] = inflate(value, extra[batch, unit], seen == 0)
                 fish = fish * able

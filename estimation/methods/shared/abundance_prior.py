@@ -15,7 +15,7 @@ from estimation.columns import limited, whole
 from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.intervals import summarise
 from estimation.inference.optimiser import maximise
-from estimation.inference.stored import evenly
+from estimation.inference.random_draws import evenly
 
 COUNT_COLUMNS = (whole("counted", "The count."), *limited("detection", "")[1:])
 

@@ -9,6 +9,7 @@ from estimation import codes
 from estimation.arrays import Columns
 from estimation.documents import refusal
 from estimation.formula.encoding import Encoding
+from estimation.formula.supplied import with_supplied
 from estimation.formula.syntax import BUILT_IN, RECAPTURE, Formula
 from estimation.inference.candidates import Candidate
 from estimation.inference.family import Family
@@ -99,14 +100,12 @@ class FormulaMethod(Method):
             raise refusal(path, "`recapture` needs a design in which fish are released and caught again.")
         if formula.groupings and not self.has_random_effects:
             raise refusal(path, "This method has no random effects. Use the group as a factor.")
-        if formula.groupings and not self.bayesian:
-            raise refusal(path, 'A random effect needs `"inference": "bayesian"`. Or use the group as a factor.')
 
     def needs(self) -> Needs:
         return self.models.needs(self.table_needs())
 
     def check(self, survey: Survey) -> list[Fault]:
-        survey = self.arranged(survey)
+        survey = with_supplied(self.arranged(survey), self.models.formulas)
         return self.models.faults(survey, self.design_rows(survey))
 
     def seconds(self, survey: Survey) -> float:
@@ -119,8 +118,8 @@ class FormulaMethod(Method):
         caught = self.caught(survey)
         if not caught.any():
             raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
-        survey = self.arranged(survey)
         models = self.models
+        survey = with_supplied(self.arranged(survey), models.formulas)
         encoding = Encoding.learn(survey, models.formulas)
         build = ModelBuilder(encoding, self.families(survey))
         fitter = replace(models.fitter, seed=self.seed)

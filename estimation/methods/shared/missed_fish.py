@@ -8,20 +8,32 @@ Holding the parameters theta at their estimates, as plug-in empirical Bayes does
 totals (Laird and Louis 1987). Here all units share each draw of theta.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, cast
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.inference.distributions import matched_quantile
 from estimation.inference.family import CountFamily, Linear, Missed
-from estimation.inference.fitted import FittedModel, Inference, allot
+from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE
-from estimation.inference.intervals import Interval, holding, posterior_summary, tails, whole_fish_quantiles
-from estimation.inference.stored import evenly
+from estimation.inference.intervals import (
+    Interval,
+    critical_value,
+    dominated_by_tail,
+    holding,
+    posterior_summary,
+    tails,
+    whole_fish_quantiles,
+)
+from estimation.inference.model import Model
+from estimation.inference.random_draws import allot
+from estimation.inference.random_effects.marginal import MarginalModel
+from estimation.methods.shared.unit_averages import averaged_missed, mean_detection, own_effects
 from estimation.runtime import Runtime
 from estimation.summaries.abundance import Abundance
 from estimation.summaries.draws import JointDraws, draw_count
@@ -30,6 +42,9 @@ from estimation.survey.model import Survey
 
 _STEADY_LOG_SD = 0.3
 """Matched moments serve while the parameters give 95% of log means an SD below this, and none above twice this."""
+_DRAWS_A_THETA = 8
+_MANY_STOCKS = 1_000
+_SHARED_PAIRS = 100
 
 MissedFish = Callable[[Any, Linear], Missed]
 """Which of a family's missed fish to describe."""
@@ -37,10 +52,6 @@ MissedFish = Callable[[Any, Linear], Missed]
 
 def all_missed(family: CountFamily, linear: Linear) -> Missed:
     return family.missed(linear)
-
-
-def count_family(fitted: FittedModel) -> CountFamily:
-    return cast(CountFamily, fitted.model.family)
 
 
 @dataclass(eq=False)
@@ -75,20 +86,39 @@ class ModelDraws(JointDraws):
         return [interval.plus(each.of(self.known)) for interval, each in zip(missed, sums, strict=True)]
 
     @cached_property
+    def at_estimates(self) -> list[Missed]:
+        """P(M | data, estimated theta) under each model."""
+        return [self._averaged(each.model, each.vector[None]) for each in self.inference.models]
+
+    @cached_property
     def plug_in(self) -> Floats:
         """Each stock's expected missed fish at the estimates, averaged over the models."""
-        means = [each.weight * self.missed(each.model.family, each.linear).mean[0] for each in self.inference.models]
-        return np.sum(means, axis=0)
+        pairs = zip(self.inference.models, self.at_estimates, strict=True)
+        return np.sum([fitted.weight * missed.mean[0] for fitted, missed in pairs], axis=0)
 
     def _around(self, estimate: Floats, spread: Interval) -> Interval:
-        return holding(replace(spread, estimate=estimate, median=None))
+        """Where a few huge draws set the SD, the standard error is the one that the interval's width implies."""
+        from_width = (spread.upper - spread.lower) / (2 * critical_value(self.level))
+        se = np.where(dominated_by_tail(spread), from_width, spread.se)
+        return holding(Interval(estimate, se, spread.lower, spread.upper))
 
-    def _given(self, fitted: FittedModel, vectors: Floats) -> Iterator[Missed]:
-        """P(M | data, theta) for each batch of these vectors."""
+    def _averaged(self, model: Model, vectors: Floats) -> Missed:
+        self.runtime.progress(0.5, "Estimating abundance")
+        return averaged_missed(model, model.linear(vectors), partial(self.missed, model.family), self.stock_unit)
+
+    def _conditional(self, fitted: FittedModel, count: int, random: np.random.Generator) -> Iterator[Missed]:
+        """P(M | data, theta, effects) for `count` draws, in batches. With random effects a theta serves several."""
         model = fitted.model
+        effects = own_effects(model)
+        repeats = _DRAWS_A_THETA if isinstance(model, MarginalModel) else 1
+        vectors = fitted.sample(-(-count // repeats), random)
         for batch in model.batches(len(vectors)):
             self.runtime.progress(0.5, "Estimating abundance")
-            yield self.missed(model.family, model.linear(vectors[batch].astype(float, copy=False)))
+            linear = model.linear(vectors[batch].astype(float, copy=False))
+            if effects is not None:
+                yield self.missed(model.family, effects.drawn(linear, repeats, random))
+            else:
+                yield from itertools.repeat(self.missed(model.family, linear), repeats)
 
     def _drawn(self) -> Iterator[tuple[Missed, Floats]]:
         """Each batch's distribution and a draw from it. Overdispersion scales each draw's deviation by sqrt(c-hat)."""
@@ -96,7 +126,7 @@ class ModelDraws(JointDraws):
         models = self.inference.models
         counts = allot([each.weight for each in models], draw_count(len(self.stock_unit)))
         for fitted, count in zip(models, counts, strict=True):
-            for missed in self._given(fitted, fitted.sample(count, random)) if count else ():
+            for missed in self._conditional(fitted, count, random) if count else ():
                 deviation = missed.draw(random) - missed.mean
                 fish = np.rint(missed.mean + np.sqrt(self.inference.c_hat) * deviation)
                 yield missed, np.fmax(fish, 0)
@@ -125,19 +155,28 @@ class ModelDraws(JointDraws):
     def _from_moments(self, sums: Sequence[Sum]) -> list[Interval] | None:
         """Quantiles of the count distribution that has M's mean and variance, which a few balanced draws give.
 
-        None if the parameters are too uncertain for that, or if models are averaged.
+        None if the parameters are too uncertain for that, or if models are averaged. Random effects skew M, so they
+        are drawn unless the stocks are many.
         """
         top, *others = self.inference.models
+        model = top.model
+        pairs = None
+        if isinstance(model, MarginalModel):
+            stocks = len(self.stock_unit)
+            if stocks < _MANY_STOCKS or (own_effects(model) and not self.by_unit.is_identity):
+                return None
+            pairs = _SHARED_PAIRS if model.shared_effects else 1
         if others:
             return None
-        vectors = top.balanced(np.random.default_rng([self.seed, 2]))
+        vectors = top.balanced(np.random.default_rng([self.seed, 2]), pairs)
         count = len(vectors)
         means = [np.zeros(each.count) for each in sums]
         squares = [np.zeros(each.count) for each in sums]
         log_mean = np.zeros(sums[0].count)
         log_square = np.zeros(sums[0].count)
         present = np.zeros(len(self.stock_unit))
-        for missed in self._given(top, vectors):
+        for batch in model.batches(count):
+            missed = self._averaged(model, vectors[batch])
             variance = self.inference.c_hat * missed.variance.sum(axis=0)
             for at, each in enumerate(sums):
                 summed = each.of(missed.mean)
@@ -159,18 +198,6 @@ class ModelDraws(JointDraws):
             lower, upper = (matched_quantile(tail, mean, variance, chance_present) for tail in tails(self.level))
             intervals.append(Interval(mean, np.sqrt(variance), lower, upper))
         return intervals
-
-
-def mean_detection(models: Sequence[FittedModel]) -> Floats:
-    """Each unit's chance of detection: at the estimates, or its posterior mean."""
-    total = np.zeros(1)
-    for fitted in models:
-        model = fitted.model
-        vectors = fitted.vector[None] if fitted.draws is None else fitted.draws[evenly(len(fitted.draws), 400)]
-        for batch in model.batches(len(vectors)):
-            chances = count_family(fitted).detection(model.linear(vectors[batch].astype(float)))
-            total = total + fitted.weight * chances.sum(axis=0) / len(vectors)
-    return total
 
 
 def modelled_abundance(survey: Survey, caught: Ints, draws: ModelDraws, **columns: Floats) -> Abundance:

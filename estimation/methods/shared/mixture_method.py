@@ -13,7 +13,7 @@ from estimation.inference.parameters import Parameter
 from estimation.inference.tables import RANKING_TABLES, SAMPLING
 from estimation.methods.base import EXCLUDED
 from estimation.methods.shared.formula_method import FormulaMethod
-from estimation.methods.shared.missed_fish import ModelDraws, count_family, modelled_abundance
+from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance
 from estimation.methods.shared.mixtures import MixtureFamily
 from estimation.methods.shared.model_fields import (
     BayesianFields,
@@ -61,10 +61,9 @@ class MixtureMethod(FormulaMethod):
     def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
         caught = self.caught(survey)
         top, *others = inference.models
+        draws = ModelDraws(inference, np.arange(survey.size), caught, self.level, self.seed, runtime)
         limits = {}
         if not others and top.root is not None:
-            plug_in = count_family(top).missed(top.linear)
             for name, tail in zip(("plugin_lower", "plugin_upper"), tails(self.level), strict=True):
-                limits[name] = caught + plug_in.quantile(tail)[0]
-        draws = ModelDraws(inference, np.arange(survey.size), caught, self.level, self.seed, runtime)
+                limits[name] = caught + draws.at_estimates[0].quantile(tail)[0]
         return Findings([modelled_abundance(survey, caught, draws, **limits)])

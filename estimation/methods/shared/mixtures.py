@@ -12,7 +12,7 @@ from estimation.arrays import Floats, Ints
 from estimation.formula.rows import Rows
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, ZERO_INFLATED
 from estimation.inference.distributions import NegativeBinomial
-from estimation.inference.family import CountFamily, Linear
+from estimation.inference.family import FAMILY_SD, CountFamily, Linear
 from estimation.inference.parameters import ABUNDANCE_PARAMETER, DETECTION_PARAMETER, Parameter
 from estimation.sums import sum_runs
 from estimation.survey.model import Survey
@@ -98,10 +98,18 @@ class MixtureFamily(CountFamily):
         return linear[_EXTRA.get(self.kind, "abundance")]
 
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        pieces, by_unit = self.evaluate_by_unit(linear, data)
+        shared = by_unit.keys() & {"dispersion", FAMILY_SD}
+        return pieces, {**by_unit, **{name: by_unit[name].sum(axis=1, keepdims=True) for name in shared}}
+
+    def evaluate_by_unit(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
         pieces, abundance, detection, extra = self.run(
             linear["abundance"], linear["detection"], self.extra(linear), data
         )
-        return pieces, {_EXTRA.get(self.kind, "abundance"): extra, "abundance": abundance, "detection": detection}
+        slopes = {"abundance": abundance, "detection": detection}
+        if self.kind in _EXTRA:
+            slopes[_EXTRA[self.kind]] = extra
+        return pieces, slopes
 
     def starts(self) -> list[Mapping[str, Floats | float]]:
         return [

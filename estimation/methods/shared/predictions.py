@@ -11,7 +11,7 @@ from estimation import codes
 from estimation.arrays import Columns, Floats
 from estimation.columns import DENSITY, STATUS, estimated, limited, whole
 from estimation.formula.rows import Rows
-from estimation.formula.syntax import OCCASION
+from estimation.formula.supplied import on_first_occasion
 from estimation.inference.family import Linear
 from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.intervals import Interval
@@ -73,10 +73,10 @@ def predictions(
     models: Sequence[StoredModel], places: Places, groups: Groups, level: float, seed: int
 ) -> tuple[Columns, list[Notice]]:
     def detection(model: StoredModel, rows: Rows, values: Floats) -> dict[str, Floats]:
-        return {"detection": expit(model.linear("detection", rows, values, groups, seed))}
+        return {"detection": model.probability(model.linear("detection", rows, values, groups, seed), values)}
 
     rows = Rows.of_places(places)
-    rows = rows.having(OCCASION, models[0].encoding.first_occasion(rows.size))
+    rows = on_first_occasion(rows, models[0].encoding)
     top = models[0]
     columns: Columns = {**places.keys, "row": places.rows}
 

@@ -1,0 +1,1 @@
+"""Random intercepts. `terms` serves both kinds of inference; the rest integrates them out for maximum likelihood."""

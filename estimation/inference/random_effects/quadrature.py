@@ -1,0 +1,214 @@
+"""Each unit's own effects, integrated out by adaptive Gauss-Hermite quadrature (Liu and Pierce 1994).
+
+With standard normals z, one for each term, and effects sd z, a unit's likelihood is
+
+    L = integral of exp(l(eta + sd z)) phi(z) dz  ~  sum_k w_k |S| exp(l(eta + sd z_k)) phi(z_k) / phi(x_k),
+
+where x_k and w_k are the Gauss-Hermite rule, z_k = m + S x_k, m is the mode of the integrand, and S S' is the inverse
+of its curvature there. The gradient is the posterior mean of the gradient of l (Fisher's identity).
+"""
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.inference.family import FAMILY_SD, Family, Linear
+from estimation.inference.parameters import DETECTION_PARAMETER
+from estimation.inference.random_effects import kernels
+from estimation.inference.random_effects.terms import RandomTerm
+
+MOST_TERMS = 3
+_NODES_EACH_WAY = {1: 15, 2: 7, 3: 5}
+_GRID = {1: (12, 0.85), 2: (9, 1.0), 3: (7, 1.15)}
+"""For drawing effects: the points each way and their spacing, in posterior SDs."""
+_STEP = 1e-4
+_LONGEST_MOVE = 1.5
+"""Of a linear predictor, in one Newton step."""
+_LEAST_CURVATURE = 0.5
+_CLOSE = 0.05
+"""The mode need be known only to this many posterior SDs, since it merely places the nodes."""
+_MOST_STEPS = 60
+
+Likelihood = Callable[[Linear], tuple[Floats, Linear]]
+"""From a batch of predictors to the log-likelihood in pieces, and its slopes."""
+
+
+@dataclass(frozen=True)
+class Nodes:
+    normals: Floats
+    """(terms, batch, nodes, units): z_k."""
+    log_weights: Floats
+    """(batch, nodes, units): all of the sum's term but exp(l)."""
+
+
+@dataclass(frozen=True)
+class _Modes:
+    normals: Floats
+    """(batch, units, terms): m."""
+    root: Floats
+    """(batch, units, terms, terms): S."""
+    log_determinant: Floats
+
+
+class UnitEffects:
+    """`keys` are where `Linear` holds each term's SD. With no terms, this is the family's own likelihood."""
+
+    def __init__(self, family: Family, keys: Mapping[str, RandomTerm]) -> None:
+        self.family = family
+        self.keys = keys
+        self.node_count = _NODES_EACH_WAY[len(keys)] ** len(keys) if keys else 1
+        self._units = int(family.rows[DETECTION_PARAMETER.name].unit.max()) + 1
+        self._last_modes = np.zeros((1, self._units, len(keys)))
+
+    def near(self, linear: Linear, data: np.ndarray) -> Likelihood:
+        """The marginal likelihood with its nodes placed for these predictors, and held there, so that it is smooth."""
+        if not self.keys:
+            return lambda nearby: self.family.evaluate(nearby, data)
+        return partial(self._evaluate, data, self._placed(self._modes(linear, data), *_gauss_hermite(len(self.keys))))
+
+    def posterior(self, linear: Linear) -> tuple[Linear, Floats]:
+        """The predictors at the nodes, and each node's posterior weight (batch, nodes, units)."""
+        data = self.family.observed
+        nodes = self._placed(self._modes(linear, data), *_gauss_hermite(len(self.keys)))
+        shifted = self._shifted(linear, nodes.normals)
+        return shifted, _normalised(self._call(shifted, data)[0], nodes)[1]
+
+    def at_modes(self, linear: Linear, data: np.ndarray) -> Linear:
+        if not self.keys:
+            return linear
+        return self._shifted(linear, np.moveaxis(self._modes(linear, data).normals, 2, 0)[:, :, None])
+
+    def drawn(self, linear: Linear, repeats: int, random: np.random.Generator) -> Linear:
+        """Each row of the batch `repeats` times, with effects from their posterior.
+
+        They are drawn from an even grid about the mode. It is moved at random, so no value is favoured.
+        """
+        data = self.family.observed
+        modes = self._modes(linear, data)
+        count, spacing = _GRID[len(self.keys)]
+        grid = np.array(list(itertools.product(np.arange(count) - count / 2, repeat=len(self.keys))))
+        points = spacing * (grid + random.random((len(modes.normals), 1, len(self.keys))))
+        nodes = self._placed(modes, points, np.zeros(len(grid)))
+        weights = _normalised(self._call(self._shifted(linear, nodes.normals), data)[0], nodes)[1]
+        chosen = kernels.chosen_nodes(weights, random.random((len(weights), repeats, self._units)))
+        return self._shifted(linear, np.take_along_axis(nodes.normals, chosen[None], axis=2))
+
+    def new(self, linear: Linear, random: np.random.Generator) -> Linear:
+        """The predictors with effects for units that have not been seen."""
+        cases = len(linear[DETECTION_PARAMETER.name])
+        return self._shifted(linear, random.standard_normal((len(self.keys), cases, 1, self._units)))
+
+    def _evaluate(self, data: np.ndarray, nodes: Nodes, linear: Linear) -> tuple[Floats, Linear]:
+        pieces, slopes = self._call(self._shifted(linear, nodes.normals), data)
+        log_likelihood, weights = _normalised(pieces, nodes)
+        means = {}
+        for name, at_nodes in slopes.items():
+            if at_nodes.shape[1] > linear[name].shape[1] or name == FAMILY_SD:
+                means[name] = kernels.node_means(weights, at_nodes, np.arange(self._units)).sum(axis=1, keepdims=True)
+            else:
+                means[name] = kernels.node_means(weights, at_nodes, self.family.rows[name].unit)
+        for normals, (key, term) in zip(nodes.normals, self.keys.items(), strict=True):
+            in_effect = self._unit_slopes(slopes, term).reshape(weights.shape)
+            means[key] = np.where(weights > 0, weights * normals * in_effect, 0).sum(axis=(1, 2))[:, None]
+        return log_likelihood, means
+
+    def _call(self, shifted: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        if len(data) > 1:
+            data = np.repeat(data, len(shifted[DETECTION_PARAMETER.name]) // len(data), axis=0)
+        return self.family.evaluate_by_unit(shifted, data)
+
+    def _unit_slopes(self, slopes: Linear, term: RandomTerm) -> Floats:
+        return kernels.unit_sums(slopes[term.parameter], self.family.rows[term.parameter].unit, self._units)
+
+    def _shifted(self, linear: Linear, normals: Floats) -> Linear:
+        """`normals` is (terms, batch, nodes, units). No parameter has two of the terms."""
+        shifted = {}
+        for own, (key, term) in zip(normals, self.keys.items(), strict=True):
+            effects = np.ascontiguousarray(linear[key][:, :, None] * own)
+            unit = self.family.rows[term.parameter].unit
+            shifted[term.parameter] = kernels.at_nodes(np.ascontiguousarray(linear[term.parameter]), effects, unit)
+        for name in linear.keys() - shifted.keys():
+            shifted[name] = np.repeat(linear[name], normals.shape[2], axis=0)
+        return shifted
+
+    def _placed(self, modes: _Modes, points: Floats, log_weights: Floats) -> Nodes:
+        """`points` are the x_k, (1 or batch, nodes, terms), and `log_weights` are log(w_k / phi(x_k))."""
+        terms = len(self.keys)
+        normals = np.empty((terms, len(modes.normals), points.shape[1], self._units))
+        for term in range(terms):
+            normals[term] = modes.normals[:, None, :, term]
+            for axis in range(terms):
+                normals[term] += modes.root[:, None, :, term, axis] * points[:, :, None, axis]
+        log_prior = -0.5 * (normals**2).sum(axis=0)
+        return Nodes(normals, log_weights[:, None] + modes.log_determinant[:, None] + log_prior)
+
+    def _modes(self, linear: Linear, data: np.ndarray) -> _Modes:
+        """Newton's method in every unit at once. A unit whose step went downhill goes half of the way back."""
+        sds = np.stack([linear[key] for key in self.keys], axis=2)
+        observed = data is self.family.observed
+        start = self._last_modes if observed else np.zeros_like(self._last_modes)
+        normals = np.repeat(start, len(sds), axis=0)
+        best_normals = normals
+        best_value = np.full(normals.shape[:2], -np.inf)
+        for _ in range(_MOST_STEPS):
+            value, gradient, curvature = self._log_integrand(linear, data, sds, normals)
+            eigenvalues, axes = _positive_eigenvalues(curvature)
+            root = axes / np.sqrt(eigenvalues)[:, :, None, :]
+            standardised = (gradient[:, :, :, None] * root).sum(axis=2)
+            step = (root * standardised[:, :, None, :]).sum(axis=3)
+            step /= np.maximum(np.abs(step * sds).max(axis=2, keepdims=True) / _LONGEST_MOVE, 1)
+
+            uphill = value >= best_value - 1e-9
+            best_value = np.where(uphill, value, best_value)
+            best_normals = np.where(uphill[:, :, None], normals, best_normals)
+            normals = np.where(uphill[:, :, None], normals + step, (normals + best_normals) / 2)
+            if not (np.abs(standardised) > _CLOSE).any():
+                break
+        if observed and np.isfinite(normals[0]).all():
+            self._last_modes = normals[:1]
+        return _Modes(normals, root, -0.5 * np.log(eigenvalues).sum(axis=2))
+
+    def _log_integrand(
+        self, linear: Linear, data: np.ndarray, sds: Floats, normals: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """l(eta + sd z) - z'z / 2, its gradient in z, and its curvature by differences of that gradient."""
+        cases, units, terms = normals.shape
+        moves = _STEP * np.eye(terms, terms + 1, 1)
+        points = np.moveaxis(normals, 2, 0)[:, :, None, :] + moves[:, None, :, None]
+        pieces, slopes = self._call(self._shifted(linear, points), data)
+        in_effects = np.stack([self._unit_slopes(slopes, term) for term in self.keys.values()], axis=2)
+        in_normals = in_effects.reshape(cases, terms + 1, units, terms) * sds[:, None]
+        value = pieces[:: terms + 1] - 0.5 * (normals**2).sum(axis=2)
+        changes = np.moveaxis(in_normals[:, 1:] - in_normals[:, :1], 1, 2)
+        return value, in_normals[:, 0] - normals, np.eye(terms) - changes / _STEP
+
+
+@cache
+def _gauss_hermite(terms: int) -> tuple[Floats, Floats]:
+    """The product rule for a standard normal: its points (1, nodes, terms), and log(w_k) + x_k'x_k / 2."""
+    points, weights = np.polynomial.hermite_e.hermegauss(_NODES_EACH_WAY[terms])
+    log_weights = np.log(weights / weights.sum()) + points**2 / 2
+    index = np.array(list(itertools.product(range(len(points)), repeat=terms)))
+    return points[index][None], log_weights[index].sum(axis=1)
+
+
+def _positive_eigenvalues(curvature: Floats) -> tuple[Floats, Floats]:
+    """Where the integrand is nearly flat or convex, the prior's curvature, halved, stands in for its own."""
+    curvature = np.where(np.isfinite(curvature), curvature, 0)
+    if curvature.shape[2] == 1:
+        return np.maximum(curvature[:, :, 0], _LEAST_CURVATURE), np.ones_like(curvature)
+    eigenvalues, axes = np.linalg.eigh(curvature)
+    return np.maximum(eigenvalues, _LEAST_CURVATURE), axes
+
+
+def _normalised(pieces: Floats, nodes: Nodes) -> tuple[Floats, Floats]:
+    """Each unit's log L, and its nodes' posterior weights."""
+    log_terms = pieces.reshape(-1, *nodes.log_weights.shape[1:]) + nodes.log_weights
+    largest = log_terms.max(axis=1, keepdims=True)
+    weights = np.exp(log_terms - largest)
+    total = weights.sum(axis=1, keepdims=True)
+    return (largest + np.log(total))[:, 0], weights / total
