@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from marshmallow import fields
 from scipy.special import expit
 
 from estimation import codes
 from estimation.arrays import Bools, Floats, Ints, Texts
 from estimation.columns import MEDIAN
-from estimation.documents import StrictSchema, about, refusal
+from estimation.documents import refusal
 from estimation.formula.design import Design, Predictor
 from estimation.formula.encoding import Encoding
 from estimation.formula.needs import with_formulas
@@ -26,17 +25,23 @@ from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, effects, outside_range
 from estimation.inference.stored import fit_block
 from estimation.inference.tables import COEFFICIENTS, EFFECTS, GOODNESS_OF_FIT, MODELS, RESIDUALS, SAMPLING
-from estimation.methods.base import EXCLUDED, AnalysisSchema, Method, WarmUp, choice
+from estimation.methods.base import EXCLUDED, Method, WarmUp
 from estimation.methods.calibration import reporting
-from estimation.methods.calibration.captures import MARKING_MODELS
-from estimation.methods.calibration.pairs import CONDITIONAL, EXTERNAL, FULL, Pairs, paired_units, rough_density
-from estimation.methods.calibration.sampler import PAPER_PRIORS, STUDENT_FREEDOM, Calibration, calibrate
+from estimation.methods.calibration.abundance_distribution import DEFAULT_CUTOFF
+from estimation.methods.calibration.paired_units import (
+    CONDITIONAL,
+    EXTERNAL,
+    PairedUnits,
+    paired_units,
+    rough_density,
+)
+from estimation.methods.calibration.sampler import PAPER_PRIORS, STUDENT_DEGREES_OF_FREEDOM, Calibration, calibrate
+from estimation.methods.calibration.schema import CalibrationSchema
 from estimation.methods.calibration.tabulated_likelihood import tabulate
 from estimation.methods.mark_recapture.method import NO_RECAPTURES
-from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, Evidence, count_columns
+from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, MarginalLikelihood, count_columns
 from estimation.methods.shared.candidate_options import read_candidates, read_selection
 from estimation.methods.shared.formula_checks import formula_faults, place_faults, unit_faults
-from estimation.methods.shared.model_fields import DetectionFields, PredictionFields, SamplingFields, term_list
 from estimation.methods.shared.model_prose import CHECK_LISTINGS, COEFFICIENT_LISTING, RANKING_LISTING
 from estimation.methods.shared.per_unit import NO_DEPLETION, packed, undepleted
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS, predictions
@@ -59,18 +64,7 @@ COUNT_ABOVE_CAPTURES = codes.status(
 )
 UNSCALED = codes.warning("unscaled_covariate", "The prior suits covariates on the scale of 1; this one is not.")
 
-_NORMAL_FREEDOM = 1e6
-
-
-class IndicatorSelectionSchema(StrictSchema):
-    keep = term_list("Terms that are always in the model, and so have no indicator.")
-
-
-class CalibrationSchema(AnalysisSchema, DetectionFields, SamplingFields, PredictionFields):
-    inference = choice(("bayesian",), "This method is always Bayesian.", "bayesian")
-    capture_model = choice(MARKING_MODELS, "The mark-recapture model. By default, the one with the least WAIC.")
-    abundance_model = choice((CONDITIONAL, EXTERNAL, FULL), "How the capture data give abundance.", CONDITIONAL)
-    selection = fields.Nested(IndicatorSelectionSchema, metadata=about("Limits on the selection of terms."))
+_NORMAL_DEGREES_OF_FREEDOM = 1e6
 
 
 class CountCalibration(Method):
@@ -121,12 +115,18 @@ class CountCalibration(Method):
             raise refusal("columns.occasion", "This method takes one row for each unit, with a summary of two samples.")
         self.skipping = document["on_invalid"] == "skip"
         self.capture_model = document.get("capture_model")
-        self.form = document["abundance_model"]
+        self.abundance_model = document["abundance_model"]
+        self.cutoff = document.get("abundance_cutoff", DEFAULT_CUTOFF)
+        if "abundance_cutoff" in document and self.abundance_model != CONDITIONAL:
+            message = (
+                f"Only the abundance model `conditional` has this cutoff. Leave it out under `{self.abundance_model}`."
+            )
+            raise refusal("abundance_cutoff", message)
         if self.capture_model and not self.marks:
             raise refusal("capture_model", "Removal counts have only one model, a constant capture probability.")
         given = document.get("priors", {})
         self.priors = PAPER_PRIORS.updated(given)
-        self.freedom = _NORMAL_FREEDOM if "coefficient" in given else STUDENT_FREEDOM
+        self.degrees_of_freedom = _NORMAL_DEGREES_OF_FREEDOM if "coefficient" in given else STUDENT_DEGREES_OF_FREEDOM
         self.sampler = Sampler.read(document.get("sampler", {}), draws=2_500, tune=400)
         self.predict_for = document["predict_for"]
 
@@ -140,7 +140,13 @@ class CountCalibration(Method):
     def describe_choices(cls, view: View) -> list[str]:
         used = sorted({row["model"] for row in view.rows("capture_models") if row["used"]})
         form = view.analysis["abundance_model"]
-        return [f"The capture model was {', '.join(used)}, in the {form} form."] if used else []
+        choices = [f"The capture model was {', '.join(used)}, in the {form} form."] if used else []
+        cutoff = view.analysis.get("abundance_cutoff", DEFAULT_CUTOFF)
+        if cutoff is None:
+            choices.append("The cutoff on each paired unit's abundance was lifted.")
+        elif cutoff != DEFAULT_CUTOFF:
+            choices.append(f"The cutoff on each paired unit's abundance was a probability ratio of exp(-{cutoff:g}).")
+        return choices
 
     def needs(self) -> Needs:
         needs = Needs(frozenset({"summary", "wide"}), marks=self.marks, index_count=True, in_sequence=True)
@@ -155,7 +161,7 @@ class CountCalibration(Method):
     def check(self, survey: Survey) -> list[Fault]:
         """A count-only row with a level that the calibration lacks is refused, or under `skip`, left unestimated."""
         faults = formula_faults(survey, [self.formula], survey.size, self.sampler.total)
-        if faults or not len(paired_units(survey, self.form)):
+        if faults or not len(paired_units(survey, self.abundance_model)):
             return faults
         encoding = self._design(survey).encoding
         expressions = self.formula.expressions
@@ -163,43 +169,56 @@ class CountCalibration(Method):
         return faults + (place_faults(survey.new_units, encoding, expressions) if survey.new_units else [])
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
-        if not survey.counts[paired_units(survey, self.form)].any():
+        if not survey.counts[paired_units(survey, self.abundance_model)].any():
             raise CannotEstimate(codes.NO_CATCH, "No unit has a count and fish caught in two or more samples.")
         area = np.ones(survey.size) if survey.area is None else survey.area
-        pairs = Pairs.of(survey, self.form, self.capture_model, area, runtime.within(0, 0.15))
+        pairs = PairedUnits.of(
+            survey, self.abundance_model, self.capture_model, self.cutoff, area, runtime.within(0, 0.15)
+        )
         design = self._design(survey)
         rows = Rows.of_units(survey)
         if not design.columns:
             raise CannotEstimate(codes.NOT_ESTIMATED, "The formula has no column that the paired units can inform.")
-        settings = (self.kept, self.priors, self.freedom, self.sampler, self.seed, runtime.within(0.2, 0.9))
-        found = calibrate(tabulate(pairs.supports, pairs.counts), design, rows.take(pairs.units), *settings)
-        model = found.model
+        table = tabulate(pairs.distributions, pairs.counts)
+        calibration = calibrate(
+            table,
+            design,
+            rows.take(pairs.units),
+            self.kept,
+            self.priors,
+            self.degrees_of_freedom,
+            self.sampler,
+            self.seed,
+            runtime.within(0.2, 0.9),
+        )
+        model = calibration.model
         random = np.random.default_rng([self.seed, 8])
 
-        logits = model.linear("detection", rows, model.sample(draw_count(survey.size), random), "known", self.seed)
-        chances = expit(logits)
+        parameter_draws = model.sample(draw_count(survey.size), random)
+        logits = model.linear("detection", rows, parameter_draws, "known", self.seed)
+        detection = expit(logits)
         fish = self._draw_abundance(survey, pairs, logits, area, random)
         outside, notices = outside_range([model], ("detection",), rows)
-        statuses = self._statuses(survey, pairs, found, outside, np.isnan(logits[0]))
+        statuses = self._statuses(survey, pairs, calibration, outside, np.isnan(logits[0]))
         more = {
-            **count_columns(survey.index_counts, chances, self.level),
+            **count_columns(survey.index_counts, detection, self.level),
             "paired": np.isin(rows.unit, pairs.units).tolist(),
         }
         draws = PosteriorDraws(fish, self.level)
-        if self.form == EXTERNAL:
+        if self.abundance_model == EXTERNAL:
             draws = _PartlyKnown(fish, self.level, pairs.units)
         abundance = Abundance(survey, self.caught(survey), draws, ~np.isnan(fish[0]), statuses, more)
 
-        seen = (pairs.counts, fish[:, pairs.units], chances[:, pairs.units])
+        seen = (pairs.counts, fish[:, pairs.units], detection[:, pairs.units])
         checks = [reporting.count_check(model.name, *seen, random), reporting.capture_check(pairs.captures, random)]
         tables = {
             "capture_models": reporting.capture_models(pairs.waic, pairs.captures[0].model),
-            "models": reporting.model_probabilities(found),
-            "coefficients": reporting.coefficients(found, self.level),
+            "models": reporting.model_probabilities(calibration),
+            "coefficients": reporting.coefficients(calibration, self.level),
             "goodness_of_fit": stack(checks),
             "residuals": {**survey.key_columns(pairs.units), **reporting.residuals(*seen)},
             "effects": effects(model, self.level),
-            "sampling": found.diagnostics.row(model.name),
+            "sampling": calibration.diagnostics.row(model.name),
         }
         if survey.new_units:
             tables["predictions"], warned = predictions(
@@ -207,7 +226,7 @@ class CountCalibration(Method):
             )
             notices += warned
         notices += [*dropped_notices(model.name, model.designs), *_unscaled(design, rows.take(pairs.units))]
-        notices += found.diagnostics.notices(model.name, reporting.term_names(found))
+        notices += calibration.diagnostics.notices(model.name, reporting.term_names(calibration))
         notices += [notice for check in checks for notice in poor_predictions(check)]
         if np.isin(statuses[pairs.units], (NO_DEPLETION, NO_RECAPTURES)).mean() > 0.5:
             message = "Most paired units show no depletion or no recaptures, so the calibration rests on its priors."
@@ -216,41 +235,51 @@ class CountCalibration(Method):
 
     def _design(self, survey: Survey) -> Design:
         """Scaling, levels and ranges come from the paired units, so count-only rows do not change the calibration."""
-        units = paired_units(survey, self.form)
+        units = paired_units(survey, self.abundance_model)
         covariates = {name: replace(each, values=each.values[units]) for name, each in survey.covariates.items()}
         paired = replace(survey, made=survey.made[units], covariates=covariates)
         return Predictor.build(self.formula, Encoding.learn(paired, [self.formula]), Rows.of_units(paired)).design
 
     def _draw_abundance(
-        self, survey: Survey, pairs: Pairs, logits: Floats, area: Floats, random: np.random.Generator
+        self, survey: Survey, pairs: PairedUnits, logits: Floats, area: Floats, random: np.random.Generator
     ) -> Floats:
+        """(draws, units) of N given the count and each draw of detection.
+
+        A paired unit's prior is what its captures say. A count-only unit's is the negative binomial fitted to all
+        units.
+        """
         assert survey.index_counts is not None
         fish = np.full(logits.shape, np.nan)
-        for unit, support, count in zip(pairs.units, pairs.supports, pairs.counts, strict=True):
-            fish[:, unit] = support.draw(count, logits[:, unit], random)
-        alone = np.setdiff1d(np.flatnonzero(~np.isnan(logits[0])), pairs.units)
-        if len(alone):
-            counts = survey.index_counts[alone].astype(float)
-            chances = expit(logits[:, alone])
-            evidence = [pairs.evidence, Evidence.of_counts(counts, chances * area[alone])]
-            population = AbundancePrior.fit(evidence, rough_density(survey, area))
-            uncounted = population.uncounted(counts, chances, area[alone], len(alone) / survey.size, random)
-            fish[:, alone] = np.maximum(counts + uncounted, self.caught(survey)[alone])
+        for unit, distribution, count in zip(pairs.units, pairs.distributions, pairs.counts, strict=True):
+            fish[:, unit] = distribution.draw(count, logits[:, unit], random)
+        count_only = np.setdiff1d(np.flatnonzero(~np.isnan(logits[0])), pairs.units)
+        if len(count_only):
+            counts = survey.index_counts[count_only].astype(float)
+            detection = expit(logits[:, count_only])
+            likelihoods = [
+                pairs.marginal_likelihood,
+                MarginalLikelihood.of_counts(counts, detection * area[count_only]),
+            ]
+            prior = AbundancePrior.fit(likelihoods, rough_density(survey, area))
+            uncounted = prior.uncounted(counts, detection, area[count_only], len(count_only) / survey.size, random)
+            fish[:, count_only] = np.maximum(counts + uncounted, self.caught(survey)[count_only])
         return fish
 
-    def _statuses(self, survey: Survey, pairs: Pairs, found: Calibration, outside: Bools, unknown: Bools) -> Texts:
+    def _statuses(
+        self, survey: Survey, pairs: PairedUnits, calibration: Calibration, outside: Bools, unknown: Bools
+    ) -> Texts:
         statuses = np.where(outside, EXTRAPOLATED, codes.OK).astype(object)
-        if self.form == EXTERNAL:
+        if self.abundance_model == EXTERNAL:
             statuses[pairs.units] = TAKEN_AS_KNOWN
         if survey.recaptured is not None:
             unmatched = ~survey.recaptured[pairs.units].any(axis=1) & survey.counts[pairs.units].any(axis=1)
             statuses[pairs.units[unmatched]] = NO_RECAPTURES
         else:
-            level = undepleted(packed(survey.counts, survey), survey.made.sum(axis=1)) & survey.counts.any(axis=1)
-            statuses[pairs.units[level[pairs.units]]] = NO_DEPLETION
+            no_decline = undepleted(packed(survey.counts, survey), survey.made.sum(axis=1)) & survey.counts.any(axis=1)
+            statuses[pairs.units[no_decline[pairs.units]]] = NO_DEPLETION
         statuses[pairs.in_conflict()] = COUNT_ABOVE_CAPTURES
-        if not found.diagnostics.converged:
-            statuses[:] = found.diagnostics.status
+        if not calibration.diagnostics.converged:
+            statuses[:] = calibration.diagnostics.status
         statuses[unknown] = NOT_PREDICTABLE
         return statuses
 

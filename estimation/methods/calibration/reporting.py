@@ -10,7 +10,7 @@ from estimation.formula.syntax import sd_name
 from estimation.inference.bayes.model_checks import predictive_row
 from estimation.inference.intervals import summarise
 from estimation.inference.selection import akaike_weights
-from estimation.methods.calibration.captures import CaptureCounts
+from estimation.methods.calibration.capture_models import CaptureCounts
 from estimation.methods.calibration.sampler import Calibration
 from estimation.outputs import Column, TableSpec
 
@@ -43,64 +43,78 @@ def capture_models(waic: Mapping[str, float], used: str) -> Columns:
     }
 
 
-def term_names(found: Calibration) -> list[str]:
-    model = found.model
+def term_names(calibration: Calibration) -> list[str]:
+    model = calibration.model
     return [*model.designs["detection"].names, *(sd_name(term.grouping) for term in model.random_terms)]
 
 
-def coefficients(found: Calibration, level: float) -> Columns:
+def coefficients(calibration: Calibration, level: float) -> Columns:
     """Averaged over models: a coefficient is 0 in the draws that leave its column out."""
-    draws = found.summary.reshape(-1, found.summary.shape[2])
+    draws = calibration.summary.reshape(-1, calibration.summary.shape[2])
     inclusion = (draws != 0).mean(axis=0)
-    inclusion[len(found.optional) :] = np.nan
+    inclusion[len(calibration.optional) :] = np.nan
     return {
-        "model": found.model.name,
+        "model": calibration.model.name,
         "parameter": "detection",
-        "term": term_names(found),
+        "term": term_names(calibration),
         **summarise(draws, level).columns(),
-        "rhat": found.diagnostics.rhat,
-        "ess": found.diagnostics.ess,
+        "rhat": calibration.diagnostics.rhat,
+        "ess": calibration.diagnostics.ess,
         "inclusion": inclusion,
     }
 
 
-def model_probabilities(found: Calibration) -> Columns:
-    """The sets of columns that the sampler visited, most probable first."""
-    names = np.array(found.model.designs["detection"].names, dtype=object)
-    sets, visits = np.unique(found.summary[:, :, : len(names)].reshape(-1, len(names)) != 0, axis=0, return_counts=True)
+def model_probabilities(calibration: Calibration) -> Columns:
+    """The sets of columns that the sampler visited, most probable first. A set's probability is its share of draws."""
+    names = np.array(calibration.model.designs["detection"].names, dtype=object)
+    included = calibration.summary[:, :, : len(names)].reshape(-1, len(names)) != 0
+    sets, visits = np.unique(included, axis=0, return_counts=True)
     order = np.argsort(-visits, kind="stable")[:_MOST_MODELS]
     labels = [" + ".join(name for name in names[sets[at]] if name != "Intercept") or "1" for at in order]
     return {
         "model": labels,
         "detection": [f"~ {label}" for label in labels],
-        "parameters": sets[order].sum(axis=1) + len(found.model.random_terms),
+        "parameters": sets[order].sum(axis=1) + len(calibration.model.random_terms),
         "criterion": "posterior_probability",
         "criterion_value": visits[order] / visits.sum(),
         "weight": visits[order] / visits.sum(),
-        "status": found.diagnostics.status,
+        "status": calibration.diagnostics.status,
     }
 
 
-def count_check(name: str, counts: Floats, fish: Floats, chances: Floats, random: np.random.Generator) -> Columns:
-    def chi_square(seen: Floats) -> Floats:
-        return ((seen - fish * chances) ** 2 / (fish * chances * (1 - chances) + 0.5)).sum(axis=1)
+def count_check(
+    name: str, counts: Floats, abundance: Floats, detection: Floats, random: np.random.Generator
+) -> Columns:
+    """A posterior predictive check of the counts, by sum (y - N psi)^2 / (N psi (1 - psi) + 1/2).
 
-    simulated = random.binomial(fish.astype(np.int64), chances).astype(float)
+    The half keeps a unit with almost no variance from ruling the sum.
+    """
+
+    def chi_square(seen: Floats) -> Floats:
+        expected = abundance * detection
+        variance = expected * (1 - detection)
+        return ((seen - expected) ** 2 / (variance + 0.5)).sum(axis=1)
+
+    simulated = random.binomial(abundance.astype(np.int64), detection).astype(float)
     return predictive_row(name, "chi_square", chi_square(counts), chi_square(simulated))
 
 
 def capture_check(captures: Sequence[CaptureCounts], random: np.random.Generator) -> Columns:
-    observed, simulated = np.zeros((2, _REPLICATES))
+    """A posterior predictive check of the capture histories, by Freeman-Tukey: sum (sqrt(cell) - sqrt(expected))^2."""
+    observed = np.zeros(_REPLICATES)
+    simulated = np.zeros(_REPLICATES)
     for each in captures:
-        chances = each.cell_chances(_REPLICATES, random)
-        expected = np.sqrt(each.caught * chances)
-        observed += ((np.sqrt(each.cells) - expected) ** 2).sum(axis=1)
-        simulated += ((np.sqrt(random.multinomial(each.caught, chances)) - expected) ** 2).sum(axis=1)
+        probabilities = each.draw_cell_probabilities(_REPLICATES, random)
+        root_expected = np.sqrt(each.caught * probabilities)
+        observed += ((np.sqrt(each.cells) - root_expected) ** 2).sum(axis=1)
+        replicated = random.multinomial(each.caught, probabilities)
+        simulated += ((np.sqrt(replicated) - root_expected) ** 2).sum(axis=1)
     return predictive_row(captures[0].model, "freeman_tukey", observed, simulated)
 
 
-def residuals(counts: Floats, fish: Floats, chances: Floats) -> Columns:
-    expected = fish * chances
-    variance = (expected * (1 - chances)).mean(axis=0) + expected.var(axis=0)
+def residuals(counts: Floats, abundance: Floats, detection: Floats) -> Columns:
+    """(y - E[y]) / SD[y] over the posterior, where Var[y] = E[N psi (1 - psi)] + Var[N psi]."""
+    expected = abundance * detection
+    variance = (expected * (1 - detection)).mean(axis=0) + expected.var(axis=0)
     mean = expected.mean(axis=0)
     return {"cell": "count", "observed": counts, "expected": mean, "residual": (counts - mean) / np.sqrt(variance)}

@@ -1,5 +1,6 @@
 """Sampling the calibration model's indicators, coefficients and random effects."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,8 +20,9 @@ from estimation.inference.stored import StoredModel, StoredTerm, thinned
 from estimation.methods.calibration.metropolis import CalibrationModel, ProposalShape, State, sweep
 from estimation.runtime import Runtime
 
-STUDENT_FREEDOM = 7.763
+STUDENT_DEGREES_OF_FREEDOM = 7.763
 PAPER_PRIORS = Priors(coefficient=1.566, sd_scale=5.0, sd_uniform=True)
+"""Those of Staton et al. (2022). This t on a logit is close to a uniform prior on the probability."""
 
 _TUNING_ROUNDS = 4
 _UNITS_AT_ONCE = 40_000
@@ -46,7 +48,7 @@ def calibrate(
     rows: Rows,
     kept: set[Term],
     priors: Priors,
-    freedom: float,
+    degrees_of_freedom: float,
     sampler: Sampler,
     seed: int,
     runtime: Runtime,
@@ -55,29 +57,29 @@ def calibrate(
     sizes = [len(labels) for _, labels in groups]
     baseline = _baseline(design)
     optional = np.array([column.term != baseline and column.term not in kept for column in design.columns])
-    problem = CalibrationModel(
-        table,
-        np.ascontiguousarray(design.matrix(rows)),
-        design.offset(rows),
-        np.flatnonzero(optional),
-        np.array([[_needs(column, other) for other in design.columns] for column in design.columns]),
-        np.array([group + sum(sizes[:at]) for at, (group, _) in enumerate(groups)], dtype=np.int64).reshape(
-            -1, rows.size
-        ),
-        np.repeat(np.arange(len(sizes)), sizes),
-        float(priors.coefficient),
-        freedom,
-        float(priors.sd_scale),
-        priors.sd_uniform,
+    parents = np.array([[_needs(column, other) for other in design.columns] for column in design.columns])
+    effect_of_unit = [group + sum(sizes[:at]) for at, (group, _) in enumerate(groups)]
+    model = CalibrationModel(
+        table=table,
+        matrix=np.ascontiguousarray(design.matrix(rows)),
+        offset=design.offset(rows),
+        optional=np.flatnonzero(optional),
+        parents=parents,
+        effect=np.array(effect_of_unit, dtype=np.int64).reshape(-1, rows.size),
+        term=np.repeat(np.arange(len(sizes)), sizes),
+        scale=float(priors.coefficient),
+        degrees_of_freedom=degrees_of_freedom,
+        sd_scale=float(priors.sd_scale),
+        sd_uniform=priors.sd_uniform,
     )
-    summary, draws = _run(problem, sampler, seed, runtime.within(0, 0.8))
+    summary, draws = _run(model, sampler, seed, runtime.within(0, 0.8))
     diagnostics = _diagnose(summary)
     if sampler.may_extend and not diagnostics.converged:
         longer = Sampler(sampler.chains, 5 * sampler.draws, 2 * sampler.tune)
-        summary, draws = _run(problem, longer, seed, runtime.within(0.8, 1))
+        summary, draws = _run(model, longer, seed, runtime.within(0.8, 1))
         diagnostics = _diagnose(summary)
     groupings = zip(design.formula.groupings, groups, strict=True)
-    model = StoredModel(
+    stored = StoredModel(
         "model-averaged",
         diagnostics.status,
         1.0,
@@ -88,7 +90,7 @@ def calibrate(
         draws=thinned(draws),
         random_terms=tuple(StoredTerm("detection", grouping, tuple(labels)) for grouping, (_, labels) in groupings),
     )
-    return Calibration(model, summary, optional, diagnostics)
+    return Calibration(stored, summary, optional, diagnostics)
 
 
 def _baseline(design: Design) -> Term | None:
@@ -103,58 +105,69 @@ def _needs(column: DesignColumn, parent: DesignColumn) -> bool:
     """Whether `column` is an interaction that holds `parent`, at the same levels."""
     if column.term is None or parent.term is None:
         return False
-    return set(zip(parent.term.parts, parent.levels, strict=True)) < set(
-        zip(column.term.parts, column.levels, strict=True)
-    )
+    parent_parts = set(zip(parent.term.parts, parent.levels, strict=True))
+    column_parts = set(zip(column.term.parts, column.levels, strict=True))
+    return parent_parts < column_parts
 
 
-def _run(problem: CalibrationModel, sampler: Sampler, seed: int, runtime: Runtime) -> tuple[Floats, Floats]:
-    units, columns = problem.matrix.shape
-    terms = len(problem.effect)
-    effects = len(problem.term)
+def _run(model: CalibrationModel, sampler: Sampler, seed: int, runtime: Runtime) -> tuple[Floats, Floats]:
+    units, columns = model.matrix.shape
+    terms = len(model.effect)
+    effects = len(model.term)
     kept = evenly(sampler.draws, max(_KEPT_VALUES // (sampler.chains * (columns + terms + effects)), 50))
     summary = np.empty((sampler.chains, sampler.draws, columns + terms))
     draws = np.empty((sampler.chains, len(kept), columns + terms + effects))
     at_once = max(1, _UNITS_AT_ONCE // units)
     for chain in range(sampler.chains):
         random = np.random.default_rng([seed, 7, chain])
-        sds = min(problem.sd_scale, 2.0) * random.uniform(0.2, 0.9, terms)
-        state = State(np.ones(columns, dtype=bool), np.zeros(columns), np.zeros(effects), sds, problem.offset.copy())
-        proposal_shape = _proposal_shape(problem, np.ones(units), sds)
+        sds = min(model.sd_scale, 2.0) * random.uniform(0.2, 0.9, terms)
+        state = State(np.ones(columns, dtype=bool), np.zeros(columns), np.zeros(effects), sds, model.offset.copy())
+        proposal_shape = _proposal_shape(model, np.ones(units), sds)
         for _ in range(_TUNING_ROUNDS):
             runtime.progress(chain / sampler.chains, "Tuning")
-            tuning = np.empty((-(-sampler.tune // _TUNING_ROUNDS), draws.shape[2]))
-            curvature = sweep(problem, proposal_shape, state, tuning, random)
-            proposal_shape = _proposal_shape(problem, curvature, tuning[:, columns : columns + terms].mean(axis=0))
+            tuning = np.empty((math.ceil(sampler.tune / _TUNING_ROUNDS), draws.shape[2]))
+            curvature = sweep(model, proposal_shape, state, tuning, random)
+            proposal_shape = _proposal_shape(model, curvature, tuning[:, columns : columns + terms].mean(axis=0))
         for start in range(0, sampler.draws, at_once):
             runtime.progress((chain + start / sampler.draws) / sampler.chains, "Sampling")
             block = np.empty((min(at_once, sampler.draws - start), draws.shape[2]))
-            sweep(problem, proposal_shape, state, block, random)
+            sweep(model, proposal_shape, state, block, random)
             summary[chain, start : start + len(block)] = block[:, : columns + terms]
             chosen = (start <= kept) & (kept < start + len(block))
             draws[chain, chosen] = block[kept[chosen] - start]
     return summary, draws
 
 
-def _proposal_shape(problem: CalibrationModel, curvature: Floats, sds: Sequence[float] | Floats) -> ProposalShape:
+def _proposal_shape(model: CalibrationModel, curvature: Floats, sds: Sequence[float] | Floats) -> ProposalShape:
+    """The normal approximation of a weighted linear mixed model.
+
+    With W the units' curvatures, X the design, Z the effects' indicators and D their prior precisions:
+
+        effect_regression  F = -(Z'WZ + D)^-1 Z'WX
+        directions         A = X + ZF
+        information        A'WA + F'DF
+    """
     weights = np.maximum(curvature, _LEAST_CURVATURE)
-    units, columns = problem.matrix.shape
-    precision = np.asarray(sds)[problem.term] ** -2.0
-    places = (np.tile(np.arange(units), len(problem.effect)), problem.effect.ravel())
-    membership = sparse.csc_array((np.ones(problem.effect.size), places), shape=(units, len(precision)))
-    following = np.zeros((len(precision), columns))
+    units, columns = model.matrix.shape
+    precision = np.asarray(sds)[model.term] ** -2.0
+    places = (np.tile(np.arange(units), len(model.effect)), model.effect.ravel())
+    membership = sparse.csc_array((np.ones(model.effect.size), places), shape=(units, len(precision)))
+    effect_regression = np.zeros((len(precision), columns))
     if len(precision):
         joint = membership.T @ sparse.diags_array(weights) @ membership + sparse.diags_array(precision)
-        following[:] = -splu(sparse.csc_array(joint)).solve(membership.T @ (weights[:, None] * problem.matrix))
-    directions = np.ascontiguousarray(problem.matrix + membership @ following)
-    information = directions.T @ (weights[:, None] * directions) + following.T @ (precision[:, None] * following)
-    return ProposalShape(following, directions, information, membership.T @ weights)
+        cross_information = membership.T @ (weights[:, None] * model.matrix)
+        effect_regression[:] = -splu(sparse.csc_array(joint)).solve(cross_information)
+    directions = np.ascontiguousarray(model.matrix + membership @ effect_regression)
+    information = directions.T @ (weights[:, None] * directions) + effect_regression.T @ (
+        precision[:, None] * effect_regression
+    )
+    return ProposalShape(effect_regression, directions, information, membership.T @ weights)
 
 
 def _diagnose(summary: Floats) -> Diagnostics:
     """A column that is always out has nothing to converge. One that is seldom in is judged like any other."""
-    found = diagnose(summary)
+    diagnostics = diagnose(summary)
     absent = ~summary.any(axis=(0, 1))
-    found.rhat[absent] = 1.0
-    found.ess[absent] = summary.shape[0] * summary.shape[1]
-    return found
+    diagnostics.rhat[absent] = 1.0
+    diagnostics.ess[absent] = summary.shape[0] * summary.shape[1]
+    return diagnostics

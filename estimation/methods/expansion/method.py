@@ -20,7 +20,7 @@ from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outsi
 from estimation.inference.stored import StoredModel
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
 from estimation.methods.expansion.stored_fits import UNUSABLE_FIT, GroupFit, read_fit, unusable
-from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, Evidence, count_columns
+from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, MarginalLikelihood, count_columns
 from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.model_fields import PredictionFields
 from estimation.methods.shared.size_breaks import SIZE_CLASS, classes_of
@@ -167,7 +167,7 @@ class CountExpansion(Method):
         usable = chances[:, known]
         if known.any():
             rough = (seen.sum() + 1) / (usable.mean(axis=0) @ area)
-            population = AbundancePrior.fit([Evidence.of_counts(seen, usable * area)], rough)
+            population = AbundancePrior.fit([MarginalLikelihood.of_counts(seen, usable * area)], rough)
             abundance[:, known] = seen + population.uncounted(seen, usable, area, 1.0, random)
 
         outside, notices = outside_range(self.models, _USED, rows)

@@ -1,6 +1,9 @@
 """A negative binomial prior on abundance, estimated across units, which turns single counts into abundance.
 
-One count says nothing about its own detection, so without a proper prior a zero count has no answer.
+    N_i ~ NegativeBinomial(mean mu area_i, size theta),    y_i | N_i ~ Binomial(N_i, psi_i)
+
+One count says nothing about its own detection, so without a proper prior a zero count has no answer. This is empirical
+Bayes: log mu and log theta are estimated at their posterior mode, with a normal approximation about it.
 """
 
 from collections.abc import Sequence
@@ -21,14 +24,20 @@ COUNT_COLUMNS = (whole("counted", "The count."), *limited("detection", "")[1:])
 
 _PRIOR_SD = np.array([3.0, 1.5])
 """On the log mean, about a rough estimate of it, and on the log size, about 0."""
-_CHANCES = 48
+_DETECTION_DRAWS = 48
 _UNITS = 3_000
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Each unit's likelihood as a weighted sum of negative binomial probabilities of `counts`, at its mean times
-    `exposures`. Units are consecutive runs, beginning at `starts`."""
+class MarginalLikelihood:
+    """The likelihood of mu and theta, with each unit's abundance summed out:
+
+        L = prod_units sum_k w_k NegativeBinomial(count_k | mean mu exposure_k, size theta)
+
+    For a unit with capture data, k runs over values of N, w is their likelihood and the exposure is the area. For a
+    count alone, k runs over draws of psi and the exposure is psi times the area. Units are consecutive runs of k,
+    beginning at `starts`.
+    """
 
     counts: Floats
     exposures: Floats
@@ -36,28 +45,35 @@ class Evidence:
     starts: Ints
 
     @classmethod
-    def of_counts(cls, counts: Floats, exposures: Floats) -> "Evidence":
+    def of_counts(cls, counts: Floats, exposures: Floats) -> "MarginalLikelihood":
         """`exposures` is (draws, units): detection times area. A few thousand units say all that is needed."""
         units = evenly(len(counts), _UNITS)
-        chosen = exposures[evenly(len(exposures), _CHANCES)][:, units].T
+        chosen = exposures[evenly(len(exposures), _DETECTION_DRAWS)][:, units].T
         starts = np.arange(len(units)) * chosen.shape[1]
         return cls(np.repeat(counts[units], chosen.shape[1]), chosen.ravel(), np.zeros(chosen.size), starts)
 
     def log_likelihood(self, log_mean: float, log_size: float) -> tuple[float, Floats]:
+        """log L, and its gradient in log mu and log theta."""
         size = np.exp(log_size)
         mean = np.exp(log_mean) * self.exposures
         distinct, which = self._distinct
-        spread = np.log1p(mean / size)
-        logs = (gammaln(size + distinct) - gammaln(size) - gammaln(distinct + 1))[which] + self.log_weights
-        logs += self.counts * (np.log(mean / size) - spread) - size * spread
-        sizes = np.diff(self.starts, append=len(logs))
-        top = np.maximum.reduceat(logs, self.starts)
-        shares = np.exp(logs - np.repeat(top, sizes))
+        log_variance_ratio = np.log1p(mean / size)
+        log_coefficients = gammaln(size + distinct) - gammaln(size) - gammaln(distinct + 1)
+        log_terms = log_coefficients[which] + self.log_weights
+        log_terms += self.counts * (np.log(mean / size) - log_variance_ratio) - size * log_variance_ratio
+
+        run_lengths = np.diff(self.starts, append=len(log_terms))
+        greatest = np.maximum.reduceat(log_terms, self.starts)
+        shares = np.exp(log_terms - np.repeat(greatest, run_lengths))
         sums = np.add.reduceat(shares, self.starts)
-        shares /= np.repeat(sums, sizes)
-        in_mean = shares @ (size * (self.counts - mean) / (size + mean))
-        in_size = size * (shares @ ((digamma(size + distinct) - digamma(size))[which] - spread)) - in_mean
-        return float((top + np.log(sums)).sum()), np.array([in_mean, in_size])
+        value = float((greatest + np.log(sums)).sum())
+
+        # The gradient of a log sum is its terms' gradients, averaged by their shares of it.
+        shares /= np.repeat(sums, run_lengths)
+        grad_log_mean = shares @ (size * (self.counts - mean) / (size + mean))
+        digamma_difference = digamma(size + distinct) - digamma(size)
+        grad_log_size = size * (shares @ (digamma_difference[which] - log_variance_ratio)) - grad_log_mean
+        return value, np.array([grad_log_mean, grad_log_size])
 
     @cached_property
     def _distinct(self) -> tuple[Floats, Ints]:
@@ -72,15 +88,16 @@ class AbundancePrior:
     root: Floats
 
     @classmethod
-    def fit(cls, evidence: Sequence[Evidence], rough_mean: float) -> "AbundancePrior":
+    def fit(cls, likelihoods: Sequence[MarginalLikelihood], rough_mean: float) -> "AbundancePrior":
+        """The mode under log mu ~ Normal(log rough_mean, 3^2) and log theta ~ Normal(0, 1.5^2)."""
         centre = np.array([np.log(rough_mean), 0.0])
 
         def objective(points: Floats) -> tuple[Floats, Floats]:
-            away = (points - centre) / _PRIOR_SD
-            values = -0.5 * (away**2).sum(axis=1)
-            gradients = -away / _PRIOR_SD
+            standardised = (points - centre) / _PRIOR_SD
+            values = -0.5 * (standardised**2).sum(axis=1)
+            gradients = -standardised / _PRIOR_SD
             for at, point in enumerate(points):
-                for each in evidence:
+                for each in likelihoods:
                     value, gradient = each.log_likelihood(*point)
                     values[at] += value
                     gradients[at] += gradient
@@ -92,26 +109,30 @@ class AbundancePrior:
             return (differences + differences.T) / 2
 
         optimum = maximise(objective, information, centre)
-        return cls(optimum.point, optimum.axes / np.sqrt(np.maximum(optimum.curvatures, _PRIOR_SD.max() ** -2)))
+        curvatures = np.maximum(optimum.curvatures, _PRIOR_SD.max() ** -2)
+        return cls(optimum.point, optimum.axes / np.sqrt(curvatures))
 
     def distribution(self, area: float) -> NegativeBinomial:
         return NegativeBinomial(np.exp(self.estimates[:1]) * area, np.exp(-self.estimates[1]))
 
     def uncounted(
-        self, counts: Floats, chances: Floats, area: Floats, share: float, random: np.random.Generator
+        self, counts: Floats, detection: Floats, area: Floats, share: float, random: np.random.Generator
     ) -> Floats:
-        """(draws, units) of the fish that were not counted.
+        """(draws, units) of the fish that were not counted. With m = mu area, gamma-Poisson conjugacy gives
 
-        `share` is how much of the evidence about the mean came from these counts: to that extent a draw with higher
-        detection all round implies a lower mean.
+            N - y | y ~ NegativeBinomial(mean m (1 - psi) (theta + y) / (theta + m psi), size theta + y).
+
+        `share` is how much of the information about mu came from these counts: to that extent a draw with higher
+        detection all round implies a lower mu.
         """
-        logs = self.estimates + random.standard_normal((len(chances), 2)) @ self.root.T
-        overall = np.log(chances @ area)
-        mean = np.exp(logs[:, 0] - share * (overall - overall.mean()))[:, None] * area
-        size = np.exp(logs[:, 1:])
-        rate = mean * (1 - chances) * (size + counts) / (size + mean * chances)
+        parameters = self.estimates + random.standard_normal((len(detection), 2)) @ self.root.T
+        log_exposure = np.log(detection @ area)
+        log_density = parameters[:, 0] - share * (log_exposure - log_exposure.mean())
+        mean = np.exp(log_density)[:, None] * area
+        size = np.exp(parameters[:, 1:])
+        rate = mean * (1 - detection) * (size + counts) / (size + mean * detection)
         return NegativeBinomial(rate, 1 / (size + counts)).draw(random)
 
 
-def count_columns(counts: Ints | None, chances: Floats, level: float) -> Columns:
-    return {"counted": counts, **summarise(chances, level).named("detection")}
+def count_columns(counts: Ints | None, detection: Floats, level: float) -> Columns:
+    return {"counted": counts, **summarise(detection, level).named("detection")}

@@ -8,10 +8,10 @@ from scipy.special import expit, log_expit, logsumexp
 
 from benchmarks import calibration_study
 from benchmarks.surveys import paired
-from estimation.methods.calibration import supports
-from estimation.methods.calibration.captures import CaptureCounts
+from estimation.methods.calibration import abundance_distribution
+from estimation.methods.calibration.capture_models import CaptureCounts
 from estimation.methods.calibration.tabulated_likelihood import look_up, tabulate
-from estimation.methods.shared.abundance_prior import Evidence
+from estimation.methods.shared.abundance_prior import MarginalLikelihood
 from tests.estimation.helpers import assert_gradient, assert_recovers, coefficient, refusal, run, warned
 
 BRIEF = {"chains": 2, "draws": 1_000, "tune": 100}
@@ -39,8 +39,8 @@ def test_capture_models_equal_a_grid_over_their_probabilities(model, cells):
     waic = -2 * (np.log(weights @ np.exp(pointwise)) - weights @ (pointwise - weights @ pointwise) ** 2)
     assert captures.waic() == pytest.approx(waic, abs=0.02)
 
-    support = supports.conditional(captures, caught + 2)
-    found = np.exp(support.log_weights - logsumexp(support.log_weights))
+    distribution = abundance_distribution.conditional(captures, caught + 2)
+    found = np.exp(distribution.log_weights - logsumexp(distribution.log_weights))
     by_grid = np.bincount(np.clip(np.rint(caught / seen), caught + 2, 99).astype(int) - caught - 2, weights)
     np.testing.assert_allclose(np.cumsum(found[:20]), np.cumsum(by_grid[:20]), atol=0.004)
 
@@ -53,11 +53,11 @@ def test_capture_models_equal_a_grid_over_their_probabilities(model, cells):
 
 
 def test_the_table_is_the_sum_over_n():
-    support = supports.conditional(CaptureCounts("Mt", (7, 8, 14)), 12)
-    table = tabulate([support], np.array([12.0]))
+    distribution = abundance_distribution.conditional(CaptureCounts("Mt", (7, 8, 14)), 12)
+    table = tabulate([distribution], np.array([12.0]))
 
     def direct(logit):
-        return logsumexp(support.log_weights + stats.binom.logpmf(12, support.fish, expit(logit)))
+        return logsumexp(distribution.log_weights + stats.binom.logpmf(12, distribution.abundance, expit(logit)))
 
     for logit in (-4.03, -0.51, 0.0, 2.77):
         value, slope, _ = look_up(table, 0, logit)
@@ -68,10 +68,10 @@ def test_the_table_is_the_sum_over_n():
 
 def test_the_population_likelihood_has_the_right_value_and_gradient():
     counts, exposures = np.array([0.0, 4, 31]), np.random.default_rng(1).uniform(0.1, 0.9, (5, 3))
-    evidence = Evidence.of_counts(counts, exposures)
+    marginal = MarginalLikelihood.of_counts(counts, exposures)
     direct = np.log(stats.nbinom.pmf(counts, 2, 2 / (2 + 20 * exposures)).sum(axis=0)).sum()
-    assert evidence.log_likelihood(np.log(20), np.log(2))[0] == pytest.approx(direct)
-    assert_gradient(lambda at: evidence.log_likelihood(*at), np.array([3.0, 0.2]))
+    assert marginal.log_likelihood(np.log(20), np.log(2))[0] == pytest.approx(direct)
+    assert_gradient(lambda at: marginal.log_likelihood(*at), np.array([3.0, 0.2]))
 
 
 def known_abundance(**covariates):
@@ -85,7 +85,7 @@ def test_model_probabilities_equal_those_by_integration():
     counts = np.array([5, 6, 4, 6, 4, 10, 6, 9])
     analysis, catch = known_abundance(a=a, b=b, snorkel=counts)
     found = run(analysis, catch, detection="~ a * b").tables["models"].set_index("model").weight
-    evidence, nodes = {}, np.linspace(-3, 3, 31)
+    marginal, nodes = {}, np.linspace(-3, 3, 31)
     for name, columns, prior in [
         ("1", [], 2),
         ("a", [a], 2),
@@ -98,9 +98,9 @@ def test_model_probabilities_equal_those_by_integration():
         density = (counts * logits + 12 * log_expit(-logits)).sum(axis=1) + stats.t.logpdf(
             grid, 7.763, scale=1.566
         ).sum(axis=1)
-        evidence[name] = prior * np.exp(density).sum() * 0.2 ** grid.shape[1]
+        marginal[name] = prior * np.exp(density).sum() * 0.2 ** grid.shape[1]
     assert found.to_dict() == pytest.approx(
-        {name: each / sum(evidence.values()) for name, each in evidence.items()}, abs=0.02
+        {name: each / sum(marginal.values()) for name, each in marginal.items()}, abs=0.02
     )
 
 
@@ -168,6 +168,39 @@ def test_a_count_that_the_captures_rule_out_is_flagged():
     analysis, tables = paired.simulate(paired.SCENARIOS[4], count_only=0).case
     tables["catch"].loc[0, ["marked", "captured", "recaptured", "snorkel"]] = 50, 50, 30, 200
     assert run(analysis, tables, sampler=BRIEF).tables["abundance"].status[0] == "count_above_captures"
+
+
+def count_in_conflict():
+    """Counts find one fish in ten. So the first unit's count suggests 400 fish, where its captures suggest 25."""
+    catch = pd.DataFrame({"unit": range(13), "marked": 400, "captured": 400, "recaptured": 400, "snorkel": 40})
+    catch.loc[0, ["marked", "captured", "recaptured"]] = 20, 20, 16
+    return {**paired.simulate().analysis, "detection": "~ 1", "capture_model": "Mt", "sampler": BRIEF}, catch
+
+
+def test_the_cutoff_decides_how_far_a_count_can_draw_abundance_from_the_captures():
+    analysis, catch = count_in_conflict()
+
+    def first_unit(**cutoff):
+        return run(analysis, catch, **cutoff).tables["abundance"].iloc[0]
+
+    default = first_unit()
+    lifted = first_unit(abundance_cutoff=None)
+    assert default.equals(first_unit(abundance_cutoff=20))
+    assert first_unit(abundance_cutoff=10).upper < default.upper < lifted.lower
+    assert default.status == lifted.status == "count_above_captures"
+
+
+@pytest.mark.parametrize("abundance_model", ["full", "external"])
+@pytest.mark.parametrize("cutoff", [20, None])
+def test_the_cutoff_is_refused_under_other_abundance_models(abundance_model, cutoff):
+    fault = refusal(*count_in_conflict(), abundance_model=abundance_model, abundance_cutoff=cutoff)
+    assert fault.column == "abundance_cutoff"
+    assert "`conditional`" in fault.message
+
+
+@pytest.mark.parametrize("cutoff", [-20, 0, 500, "20", True])
+def test_a_cutoff_that_is_no_log_probability_ratio_is_refused(cutoff):
+    assert refusal(*count_in_conflict(), abundance_cutoff=cutoff).column == "abundance_cutoff"
 
 
 def test_a_short_run_is_never_ok_and_a_new_level_is_refused():

@@ -1,0 +1,38 @@
+"""The analysis document of `count_calibration`."""
+
+from marshmallow import fields, validate
+
+from estimation.documents import Real, StrictSchema, about
+from estimation.methods.base import AnalysisSchema, choice
+from estimation.methods.calibration.abundance_distribution import DEFAULT_CUTOFF, NEGLIGIBLE
+from estimation.methods.calibration.capture_models import MARKING_MODELS
+from estimation.methods.calibration.paired_units import CONDITIONAL, EXTERNAL, FULL
+from estimation.methods.shared.model_fields import DetectionFields, PredictionFields, SamplingFields, term_list
+
+_LEAST_CUTOFF = 10.0
+"""A lower cutoff would begin to shorten the intervals of ordinary units."""
+
+
+class IndicatorSelectionSchema(StrictSchema):
+    keep = term_list("Terms that are always in the model, and so have no indicator.")
+
+
+class CalibrationSchema(AnalysisSchema, DetectionFields, SamplingFields, PredictionFields):
+    inference = choice(("bayesian",), "This method is always Bayesian.", "bayesian")
+    capture_model = choice(MARKING_MODELS, "The mark-recapture model. By default, the one with the least WAIC.")
+    abundance_model = choice((CONDITIONAL, EXTERNAL, FULL), "How the capture data give abundance.", CONDITIONAL)
+    # The method supplies the default. Filled in here, it would get a saved analysis of another abundance model refused.
+    abundance_cutoff = Real(
+        allow_none=True,
+        validate=validate.Range(
+            _LEAST_CUTOFF,
+            NEGLIGIBLE,
+            error="Give a log probability ratio from {min:g} to {max:g}, or null for no cutoff.",
+        ),
+        metadata=about(
+            "Under `conditional`, a paired unit's abundance is limited to values that its own captures make at least "
+            f"exp(-cutoff) times as probable as the most probable. "
+            f"The default is {DEFAULT_CUTOFF:g}; null lifts the limit."
+        ),
+    )
+    selection = fields.Nested(IndicatorSelectionSchema, metadata=about("Limits on the selection of terms."))
