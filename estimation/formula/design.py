@@ -141,8 +141,10 @@ class Design:
 class Predictor:
     """A design on the rows that it is fitted to.
 
-    Fitting uses `basis`, whose columns span the design's, are orthogonal and have a mean square of 1. That is why
-    covariates in raw units converge like scaled ones. `to_coefficients` turns coordinates on it into coefficients.
+    With the design matrix X = QR on n rows, fitting uses the coordinates w on an orthogonal basis whose columns have a
+    mean square of 1. That is why covariates in raw units converge like scaled ones.
+
+        basis = sqrt(n) Q',    beta = to_coefficients w = sqrt(n) R^-1 w,    eta = offset + X beta = offset + w basis
     """
 
     design: Design
@@ -155,14 +157,14 @@ class Predictor:
     @classmethod
     def build(cls, formula: Formula, encoding: Encoding, rows: Rows) -> "Predictor":
         matrix = fill(columns_of(formula, encoding), encoding, rows)
-        triangle = _triangle(matrix, rows.informative)
-        kept = _independent(triangle)
+        r_factor = _qr_factor(matrix, rows.informative)
+        kept = _independent(r_factor)
         aliases = np.zeros((kept.sum(), 0))
         if not kept.all():
-            aliases = np.linalg.lstsq(triangle[:, kept], triangle[:, ~kept], rcond=0)[0]
-            triangle = _triangle(triangle[:, kept], None)
+            aliases = np.linalg.lstsq(r_factor[:, kept], r_factor[:, ~kept], rcond=0)[0]
+            r_factor = _qr_factor(r_factor[:, kept], None)
         count = int(kept.sum())
-        to_coefficients = np.linalg.inv(triangle) * math.sqrt(rows.size)
+        to_coefficients = np.linalg.inv(r_factor) * math.sqrt(rows.size)
         basis = matrix.T
         for start in range(0, rows.size, _ROWS_AT_ONCE):
             block = slice(start, start + _ROWS_AT_ONCE)
@@ -193,7 +195,7 @@ def group_labels(grouping: Grouping, rows: Rows) -> tuple[Ints, list[str]]:
     return groups, labels
 
 
-def _triangle(matrix: Floats, counted: Bools | None) -> Floats:
+def _qr_factor(matrix: Floats, counted: Bools | None) -> Floats:
     """R of the QR decomposition. The cross-products give it several times faster, where they keep enough digits."""
 
     def blocks() -> Iterator[Floats]:
@@ -201,29 +203,31 @@ def _triangle(matrix: Floats, counted: Bools | None) -> Floats:
             block = slice(start, start + _ROWS_AT_ONCE)
             yield matrix[block] if counted is None else matrix[block] * counted[block, None]
 
-    triangle = np.zeros((matrix.shape[1], matrix.shape[1]))
-    products = sum((rows.T @ rows for rows in blocks()), triangle)
-    used = np.ix_(*[np.flatnonzero(np.diag(products))] * 2)
-    sizes = np.sqrt(np.diag(products[used]))
-    if np.linalg.eigvalsh(products[used] / np.outer(sizes, sizes)).min(initial=1) > _WELL_CONDITIONED:
-        triangle[used] = np.linalg.cholesky(products[used]).T
-        return triangle
+    r_factor = np.zeros((matrix.shape[1], matrix.shape[1]))
+    products = sum((rows.T @ rows for rows in blocks()), r_factor)
+    nonzero = np.flatnonzero(np.diag(products))
+    used = np.ix_(nonzero, nonzero)
+    norms = np.sqrt(np.diag(products[used]))
+    cosines = products[used] / np.outer(norms, norms)
+    if np.linalg.eigvalsh(cosines).min(initial=1) > _WELL_CONDITIONED:
+        r_factor[used] = np.linalg.cholesky(products[used]).T
+        return r_factor
     for rows in blocks():
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
-    return triangle
+        r_factor = np.asarray(np.linalg.qr(np.vstack([r_factor, rows]), mode="r"))
+    return r_factor
 
 
-def _independent(triangle: Floats) -> Bools:
-    """Which columns add something to those before them."""
-    sizes = np.linalg.norm(triangle, axis=0)
-    kept = np.abs(np.diag(triangle)) > _REDUNDANT * sizes
+def _independent(r_factor: Floats) -> Bools:
+    """Which columns add something to those before them, by Gram-Schmidt, repeated once against rounding."""
+    norms = np.linalg.norm(r_factor, axis=0)
+    kept = np.abs(np.diag(r_factor)) > _REDUNDANT * norms
     if kept.all():
         return kept
-    span = np.zeros_like(triangle)
-    for at, column in enumerate(triangle.T):
-        rest = column - span @ (span.T @ column)
-        rest -= span @ (span.T @ rest)
-        kept[at] = np.linalg.norm(rest) > _REDUNDANT * sizes[at]
+    span = np.zeros_like(r_factor)
+    for at, column in enumerate(r_factor.T):
+        residual = column - span @ (span.T @ column)
+        residual -= span @ (span.T @ residual)
+        kept[at] = np.linalg.norm(residual) > _REDUNDANT * norms[at]
         if kept[at]:
-            span[:, at] = rest / np.linalg.norm(rest)
+            span[:, at] = residual / np.linalg.norm(residual)
     return kept

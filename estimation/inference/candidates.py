@@ -64,15 +64,20 @@ class Constraints:
     never_together: tuple[tuple[Term, Term], ...] = ()
 
     def allows(self, terms: Sequence[Term]) -> bool:
-        return not any(all(any(uses(term, name) for term in terms) for name in pair) for pair in self.never_together)
+        def is_used(name: Term) -> bool:
+            return any(uses(term, name) for term in terms)
+
+        return not any(is_used(first) and is_used(second) for first, second in self.never_together)
 
     def allows_all(self, candidate: Candidate) -> bool:
         return all(self.allows(formula.terms) for formula in candidate.formulas.values())
 
     def kept(self, terms: Sequence[Term]) -> set[Term]:
+        """The terms that `keep` names, with their parents."""
         named = set()
         for name in self.keep:
-            named.update([name] if name in terms else [term for term in terms if is_named(term, name)][:1])
+            matches = [name] if name in terms else [term for term in terms if is_named(term, name)]
+            named.update(matches[:1])
         return named | {term for term in terms if any(term.is_parent_of(other) for other in named)}
 
 
@@ -93,17 +98,17 @@ def reductions(formula: Formula, constraints: Constraints) -> list[Formula]:
         parents = {other for other in ordered if other.is_parent_of(term)}
         subsets += [each | {term} for each in subsets if parents <= each and constraints.allows([*each, term])]
         within_cap(len(subsets))
-    found = [replace(formula, terms=tuple(term for term in formula.terms if term in each)) for each in subsets]
-    return [each for each in found if each.terms or each.intercept or not formula.terms]
+    reduced = [replace(formula, terms=tuple(term for term in formula.terms if term in each)) for each in subsets]
+    return [each for each in reduced if each.terms or each.intercept or not formula.terms]
 
 
 def all_subsets(full: Sequence[Candidate], constraints: Constraints) -> list[Candidate]:
-    found: dict[object, Candidate] = {}
+    by_structure: dict[object, Candidate] = {}
     for candidate in full:
         for each in _subsets(candidate, constraints):
-            found.setdefault(each.structure, each)
-            within_cap(len(found))
-    return list(found.values())
+            by_structure.setdefault(each.structure, each)
+            within_cap(len(by_structure))
+    return list(by_structure.values())
 
 
 def _subsets(candidate: Candidate, constraints: Constraints) -> Iterator[Candidate]:

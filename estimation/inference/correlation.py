@@ -35,10 +35,13 @@ def correlated(
         numbers = numbers[:, ~np.isnan(numbers).any(axis=0)]
         if numbers.shape[1] < 3:
             continue
-        (a, both), (_, b) = (centred := numbers - numbers.mean(axis=1, keepdims=True)) @ centred.T
-        if abs(both) > _STRONG * np.sqrt(a * b) > 0:
+        centred = numbers - numbers.mean(axis=1, keepdims=True)
+        products = centred @ centred.T
+        scale = np.sqrt(products[0, 0] * products[1, 1])
+        pearson_r = products[0, 1] / scale if scale > 0 else 0.0
+        if abs(pearson_r) > _STRONG:
             message = (
-                f"{first} and {second} are strongly correlated (r = {both / np.sqrt(a * b):.2f}), so their separate "
+                f"{first} and {second} are strongly correlated (r = {pearson_r:.2f}), so their separate "
                 "effects are unreliable. `selection.never_together` keeps them apart."
             )
             notices.append(Notice(CORRELATED, message, {"covariate": first, "other_covariate": second}))

@@ -13,7 +13,12 @@ _MOST = 1e15
 
 @dataclass(frozen=True)
 class NegativeBinomial:
-    """Zero unless `present`, and otherwise negative binomial. An `excess` (1 / size) of 0 makes it Poisson."""
+    """Zero with probability 1 - `present`, and otherwise negative binomial with mean m = `rate` and size k.
+
+        P(n) = Gamma(k + n) / (Gamma(k) n!) (m / (k + m))^n (k / (k + m))^k,    variance m + m^2 / k
+
+    `excess` is 1 / k, the overdispersion. At 0 the distribution is Poisson.
+    """
 
     rate: Floats
     excess: Floats | float = 0.0
@@ -35,18 +40,19 @@ class NegativeBinomial:
     def log_probability(self, count: Floats) -> Floats:
         if np.any(self.excess):
             size = 1 / np.maximum(self.excess, 1e-8)
-            shape = (
+            mixing_terms = (
                 gammaln(size + count)
                 - gammaln(size)
                 - count * np.log(size)
                 - (size + count) * np.log1p(self.rate / size)
             )
         else:
-            shape = -self.rate
-        logs = shape + xlogy(count, self.rate) - gammaln(count + 1) + np.log(self.present)
+            mixing_terms = -self.rate
+        logs = mixing_terms + xlogy(count, self.rate) - gammaln(count + 1) + np.log(self.present)
         return np.where(count == 0, np.logaddexp(logs, np.log1p(-np.asarray(self.present))), logs)
 
     def draw(self, random: np.random.Generator) -> Floats:
+        """As a Poisson count whose mean is a gamma draw."""
         rate = self.rate
         if np.any(self.excess):
             excess = np.broadcast_to(np.fmax(self.excess, 1e-15), rate.shape)
@@ -60,22 +66,33 @@ class NegativeBinomial:
 
 
 def matched_quantile(probability: float, mean: Floats, variance: Floats, present: Floats | float = 1.0) -> Floats:
-    """The quantile of the negative binomial, Poisson or binomial that has these moments, allowing for absence."""
+    """The quantile of the negative binomial, Poisson or binomial that has these moments, allowing for absence.
+
+    Given presence, let the mean be m and the variance v. If v < m the match is a binomial of m^2 / (m - v) trials,
+    rounded up. Otherwise it is a negative binomial of size m^2 / (v - m), whose limit is the Poisson.
+    """
     from scipy import stats
 
     present = np.broadcast_to(np.fmax(present, 1e-300), mean.shape)
-    within = (probability - (1 - present)) / present
-    centre = mean / present
-    spread = (variance + mean**2) / present - centre**2
-    quantile = np.where(np.isfinite(spread) & (centre < _MOST), 0.0, np.nan)
-    live = (within > 0) & (centre > 1e-9) & ~np.isnan(quantile)
+    present_probability = (probability - (1 - present)) / present
+    present_mean = mean / present
+    present_variance = (variance + mean**2) / present - present_mean**2
+    quantile = np.where(np.isfinite(present_variance) & (present_mean < _MOST), 0.0, np.nan)
+    positive = (present_probability > 0) & (present_mean > 1e-9) & ~np.isnan(quantile)
 
-    under = live & (spread < 0.99 * centre)
-    if under.any():
-        trials = np.ceil(centre[under] ** 2 / (centre[under] - np.fmax(spread[under], 0)))
-        quantile[under] = stats.binom.ppf(within[under], trials, np.fmin(centre[under] / trials, 1))
-    over = live & ~under
-    if over.any():
-        surplus = np.fmax(spread[over] / centre[over] - 1, 1e-7)
-        quantile[over] = stats.nbinom.ppf(within[over], centre[over] / surplus, 1 / (1 + surplus))
+    underdispersed = positive & (present_variance < 0.99 * present_mean)
+    if underdispersed.any():
+        trials = np.ceil(
+            present_mean[underdispersed] ** 2
+            / (present_mean[underdispersed] - np.fmax(present_variance[underdispersed], 0))
+        )
+        quantile[underdispersed] = stats.binom.ppf(
+            present_probability[underdispersed], trials, np.fmin(present_mean[underdispersed] / trials, 1)
+        )
+    overdispersed = positive & ~underdispersed
+    if overdispersed.any():
+        extra_variance = np.fmax(present_variance[overdispersed] / present_mean[overdispersed] - 1, 1e-7)
+        quantile[overdispersed] = stats.nbinom.ppf(
+            present_probability[overdispersed], present_mean[overdispersed] / extra_variance, 1 / (1 + extra_variance)
+        )
     return quantile

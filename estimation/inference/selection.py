@@ -51,6 +51,15 @@ class Selection:
 
 @dataclass(frozen=True)
 class Criterion:
+    """An information criterion, for K parameters and a sample of n (Burnham and Anderson 2002).
+
+        AIC  = -2 log L + 2K
+        AICc = -2 log L + 2K n / (n - K - 1)
+        BIC  = -2 log L + K log n
+
+    QAIC and QAICc divide log L by c-hat, and count c-hat in K.
+    """
+
     name: str
     sample_size: int
     c_hat: float = 1.0
@@ -58,14 +67,14 @@ class Criterion:
     def __call__(self, fit: Fit) -> float:
         """NaN where the small-sample correction does not exist."""
         quasi = self.name.startswith("q")
-        count = fit.parameters + quasi
+        parameters = fit.parameters + quasi
         misfit = -2 * fit.log_likelihood / (self.c_hat if quasi else 1.0)
         if self.name == "bic":
-            return misfit + count * math.log(self.sample_size)
+            return misfit + parameters * math.log(self.sample_size)
         if self.name.endswith("aic"):
-            return misfit + 2 * count
-        spare = self.sample_size - count - 1
-        return misfit + 2 * count * self.sample_size / spare if spare > 0 else math.nan
+            return misfit + 2 * parameters
+        residual_freedom = self.sample_size - parameters - 1
+        return misfit + 2 * parameters * self.sample_size / residual_freedom if residual_freedom > 0 else math.nan
 
     def uncorrected(self) -> "Criterion":
         return Criterion(self.name.replace("aicc", "aic"), self.sample_size, self.c_hat)
@@ -94,10 +103,12 @@ def rank(fits: Sequence[Fit], criterion: Criterion, constraints: Constraints) ->
     values = np.array([criterion(fit) for fit in fits])
     ranked = eligible & ~np.isnan(values)
     deltas = np.where(ranked, values - values[ranked].min(initial=np.inf), np.nan)
-    statuses = [
-        fit.status if counted or not fit.sound else TOO_FEW_UNITS if permitted else INTERMEDIATE
-        for fit, counted, permitted in zip(fits, ranked, allowed, strict=True)
-    ]
+    statuses = []
+    for fit, is_ranked, is_allowed in zip(fits, ranked, allowed, strict=True):
+        if is_ranked or not fit.sound:
+            statuses.append(fit.status)
+        else:
+            statuses.append(TOO_FEW_UNITS if is_allowed else INTERMEDIATE)
     order = np.lexsort((values, ~ranked))
     deltas = deltas[order]
     return Ranking(
@@ -111,8 +122,9 @@ def rank(fits: Sequence[Fit], criterion: Criterion, constraints: Constraints) ->
 
 
 def akaike_weights(deltas: Floats) -> Floats:
-    support = np.nan_to_num(np.exp(-deltas / 2))
-    return support / (support.sum() or 1.0)
+    """w_i = exp(-delta_i / 2) / sum_j exp(-delta_j / 2) (Burnham and Anderson 2002). A NaN has no weight."""
+    relative_likelihoods = np.nan_to_num(np.exp(-deltas / 2))
+    return relative_likelihoods / (relative_likelihoods.sum() or 1.0)
 
 
 class Search:

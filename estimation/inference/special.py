@@ -20,13 +20,15 @@ def logistic(logit: float) -> tuple[float, float, float]:
 
 @kernel
 def _stirling(x: float) -> tuple[float, float]:
-    """The series in 1/x that completes log Gamma(x), and the one that completes digamma(x)."""
+    """The remainders of Stirling's series (Abramowitz and Stegun 1964, 6.1.40 and 6.3.18):
+
+    log Gamma(x) - (x - 1/2) log x + x - log(2 pi) / 2,    digamma(x) - log x
+    """
     r = 1.0 / x
     s = r * r
-    return (
-        r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))),
-        -0.5 * r - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132)))),
-    )
+    log_gamma_series = r * (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188))))
+    digamma_series = -0.5 * r - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+    return log_gamma_series, digamma_series
 
 
 @kernel
@@ -55,9 +57,14 @@ def log_rising(x: float, steps: float) -> tuple[float, float]:
 
 @kernel
 def inflate(log_likelihood: float, presence: float, empty: bool) -> tuple[float, float, float]:
-    """Allow that a unit cannot hold fish: the log-likelihood, the chance that it can, and the slope in `presence`."""
-    able, _, log_unable = logistic(presence)
+    """Zero inflation of a unit's likelihood L, where `presence` is the logit of the chance pi that it can hold fish.
+
+        pi L if fish were seen,    pi L + 1 - pi if it is `empty`
+
+    Returns the log of that, the posterior chance that the unit can hold fish, and the slope in `presence`.
+    """
+    prior, _, log_absent = logistic(presence)
     if not empty:
-        return log_likelihood + log_unable + presence, 1.0, 1.0 - able
-    posterior, _, log_against = logistic(presence + log_likelihood)
-    return log_unable - log_against, posterior, posterior - able
+        return log_likelihood + log_absent + presence, 1.0, 1.0 - prior
+    posterior, _, log_posterior_absent = logistic(presence + log_likelihood)
+    return log_absent - log_posterior_absent, posterior, posterior - prior

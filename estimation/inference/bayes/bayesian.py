@@ -7,8 +7,8 @@ import numpy as np
 
 from estimation.arrays import Columns, Ints
 from estimation.formula.syntax import sd_name
-from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler
+from estimation.inference.bayes.log_posterior import LogPosterior
 from estimation.inference.bayes.model_checks import WAIC_UNRELIABLE, pointwise_likelihood, predictive_check, waic
 from estimation.inference.bayes.posterior import Posterior, draw_posterior
 from estimation.inference.bayes.priors import Priors
@@ -26,7 +26,7 @@ from estimation.problems import CannotEstimate, Notice
 from estimation.runtime import Runtime
 
 _NEGLIGIBLE_WEIGHT = 1e-3
-_SWAYING = 0.4
+_DOUBTFUL_PENALTY = 0.4
 """A unit's WAIC penalty above which the criterion's approximation is doubtful (Vehtari, Gelman and Gabry 2017)."""
 
 
@@ -70,9 +70,10 @@ class Bayesian:
         deltas[0] = 0.0
         weights = akaike_weights(deltas)
         averaged = np.count_nonzero(weights > _NEGLIGIBLE_WEIGHT) if self.selection.average else 1
+        shares = weights[:averaged] / weights[:averaged].sum()
         members = [
             replace(each.member, weight=share, stored=replace(each.member.stored, weight=share))
-            for each, share in zip(sampled, (weights[:averaged] / weights[:averaged].sum()).tolist(), strict=False)
+            for each, share in zip(sampled, shares.tolist(), strict=False)
         ]
 
         assert top.member.draws is not None
@@ -98,31 +99,40 @@ class Bayesian:
 
     def _sample(self, build: ModelBuilder, candidate: Candidate, compared: bool, runtime: Runtime) -> _Sampled:
         model = build(candidate)
-        if defect := model.family.defect(model.predictors):
+        defect = model.family.defect(model.predictors)
+        if defect:
             raise CannotEstimate(NOT_IDENTIFIABLE, defect)
-        density = LogPosterior(model, self.priors)
-        posterior = draw_posterior(density, self.sampler, self.seed, runtime.within(0, 0.95))
-        value, penalties = waic(
-            pointwise_likelihood(density, posterior, self.seed, runtime.within(0.95, 1)), model.family.piece_counts
-        )
+        log_posterior = LogPosterior(model, self.priors)
+        posterior = draw_posterior(log_posterior, self.sampler, self.seed, runtime.within(0, 0.95))
+        pointwise = pointwise_likelihood(log_posterior, posterior, self.seed, runtime.within(0.95, 1))
+        value, penalties = waic(pointwise, model.family.piece_counts)
 
-        labels, raised = coefficient_labels(model)
+        labels, exponentiated = coefficient_labels(model)
         labels["parameter"] += [term.parameter for term in model.random_terms]
         labels["term"] += [sd_name(term.grouping) for term in model.random_terms]
         draws = posterior.summary.reshape(-1, posterior.summary.shape[2]).copy()
-        draws[:, np.flatnonzero(raised)] = np.exp(draws[:, np.flatnonzero(raised)])
-        found = posterior.diagnostics
-        coefficients = {**labels, **summarise(draws, self.level).columns(), "rhat": found.rhat, "ess": found.ess}
+        draws[:, np.flatnonzero(exponentiated)] = np.exp(draws[:, np.flatnonzero(exponentiated)])
+        diagnostics = posterior.diagnostics
+        coefficients = {
+            **labels,
+            **summarise(draws, self.level).columns(),
+            "rhat": diagnostics.rhat,
+            "ess": diagnostics.ess,
+        }
         names = [f"{term} in {parameter}" for parameter, term in zip(labels["parameter"], labels["term"], strict=True)]
-        notices = [*dropped_notices(candidate.name, model.designs), *found.notices(candidate.name, names)]
-        if compared and (swaying := np.count_nonzero(penalties > _SWAYING)):
-            message = f"{swaying} of {len(penalties)} units add over {_SWAYING} to the penalty; distrust small deltas."
+        notices = [*dropped_notices(candidate.name, model.designs), *diagnostics.notices(candidate.name, names)]
+        influential = np.count_nonzero(penalties > _DOUBTFUL_PENALTY)
+        if compared and influential:
+            message = (
+                f"{influential} of {len(penalties)} units add over {_DOUBTFUL_PENALTY} to the penalty; "
+                "distrust small deltas."
+            )
             notices.append(Notice(WAIC_UNRELIABLE, message, {"model": candidate.name}))
 
         vectors = posterior.vectors.reshape(-1, posterior.vectors.shape[2])
         stored = _stored(model, posterior)
         member = FittedModel(build, candidate, 1.0, vectors.mean(axis=0, dtype=float), stored, draws=vectors)
-        return _Sampled(member, value - 2 * model.family.constant, draws.shape[1], found, coefficients, notices)
+        return _Sampled(member, value - 2 * model.family.constant, draws.shape[1], diagnostics, coefficients, notices)
 
 
 def poor_predictions(check: Columns) -> list[Notice]:

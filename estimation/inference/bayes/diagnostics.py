@@ -75,15 +75,19 @@ class Diagnostics:
         def named(chosen: np.ndarray) -> str:
             return listed([names[at] for at in np.flatnonzero(chosen).tolist()])
 
-        found = []
+        messages = []
         remedy = "Ask for more `sampler.draws`, or simplify the model."
-        if (high := ~(self.rhat <= _MOST_RHAT)).any():
-            found.append((HIGH_RHAT, f"R-hat reaches {self.rhat.max():.3f} ({named(high)}). {remedy}"))
-        if (low := ~(self.ess >= _LEAST_ESS)).any():
-            found.append((LOW_ESS, f"The effective sample size falls to {self.ess.min():.0f} ({named(low)}). {remedy}"))
+        high = ~(self.rhat <= _MOST_RHAT)
+        low = ~(self.ess >= _LEAST_ESS)
+        if high.any():
+            messages.append((HIGH_RHAT, f"R-hat reaches {self.rhat.max():.3f} ({named(high)}). {remedy}"))
+        if low.any():
+            messages.append(
+                (LOW_ESS, f"The effective sample size falls to {self.ess.min():.0f} ({named(low)}). {remedy}")
+            )
         if self.divergences:
-            found.append((DIVERGENCES, f"{self.divergences} of {self.chains * self.draws:,} draws diverged."))
-        return [Notice(code, message, {"model": model}) for code, message in found]
+            messages.append((DIVERGENCES, f"{self.divergences} of {self.chains * self.draws:,} draws diverged."))
+        return [Notice(code, message, {"model": model}) for code, message in messages]
 
 
 def import_arviz() -> ModuleType:
@@ -95,7 +99,10 @@ def import_arviz() -> ModuleType:
 
 
 def diagnose(draws: Floats, divergences: int = 0, gradients_per_draw: float = np.nan) -> Diagnostics:
-    """Rank-normalised split R-hat and bulk ESS of (chains, draws, values). One chain is judged by its halves."""
+    """Rank-normalised split R-hat and bulk ESS of (chains, draws, values). One chain is judged by its halves.
+
+    The measures, and the limits of 1.01 and 400, are those of Vehtari et al. (2021).
+    """
     arviz: Any = import_arviz()
     chains, count, _ = draws.shape
     if chains == 1:
@@ -103,7 +110,8 @@ def diagnose(draws: Floats, divergences: int = 0, gradients_per_draw: float = np
     series = [np.ascontiguousarray(each) for each in np.moveaxis(draws, 2, 0)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        rhat, ess = (np.array([measure(each) for each in series], dtype=float) for measure in (arviz.rhat, arviz.ess))
+        rhat = np.array([arviz.rhat(each) for each in series], dtype=float)
+        ess = np.array([arviz.ess(each) for each in series], dtype=float)
     return Diagnostics(rhat, ess, chains, count, divergences, gradients_per_draw)
 
 

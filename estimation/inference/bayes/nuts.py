@@ -1,4 +1,4 @@
-"""The no-U-turn sampler, by way of nutpie."""
+"""The no-U-turn sampler (Hoffman and Gelman 2014), by way of nutpie."""
 
 import warnings
 from collections.abc import Callable, Sequence

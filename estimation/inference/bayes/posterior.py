@@ -1,6 +1,4 @@
-"""Drawing from one model's posterior: find its middle, learn a reparameterisation from short pilot runs, then
-sample.
-"""
+"""Drawing from one model's posterior: learn a reparameterisation from short pilot runs, then sample."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +7,8 @@ import numpy as np
 
 from estimation.arrays import Floats
 from estimation.inference.bayes import nuts
-from estimation.inference.bayes.density import LogPosterior
 from estimation.inference.bayes.diagnostics import Diagnostics, Sampler, diagnose
+from estimation.inference.bayes.log_posterior import LogPosterior
 from estimation.inference.bayes.reparameterisation import Point, Reparameterisation
 from estimation.inference.optimiser import maximise
 from estimation.inference.random_draws import evenly
@@ -19,8 +17,8 @@ from estimation.runtime import Runtime
 _PILOTS = ((60, 30, 5, 6), (50, 60, 6, 20))
 """Each pilot's tuning draws, kept draws, tree depth, and the number of its draws whose curvature is averaged."""
 _ROUNDS = 4
-_VAST = 500
-_VAST_ACCEPTANCE = 0.68
+_HIGH_DIMENSION = 500
+_HIGH_DIMENSION_ACCEPTANCE = 0.68
 """In hundreds of dimensions the energy error is a sum of small parts, and longer steps than usual pay."""
 _CAREFUL_ACCEPTANCE = 0.95
 _KEPT_VALUES = 8_000_000
@@ -44,61 +42,70 @@ class Posterior:
     def diagnostics(self) -> Diagnostics:
         return diagnose(self.summary, self.divergences, self.gradients / self.summary[:, :, 0].size)
 
-    def then(self, later: "Posterior") -> "Posterior":
+    def continued_by(self, later: "Posterior") -> "Posterior":
         """The same chains, continued."""
-        pairs = (self.summary, later.summary), (self.vectors, later.vectors), (self.sds, later.sds)
-        summary, vectors, sds = (np.concatenate(pair, axis=1) for pair in pairs)
-        return Posterior(summary, vectors, sds, self.divergences + later.divergences, self.gradients + later.gradients)
+        return Posterior(
+            summary=np.concatenate([self.summary, later.summary], axis=1),
+            vectors=np.concatenate([self.vectors, later.vectors], axis=1),
+            sds=np.concatenate([self.sds, later.sds], axis=1),
+            divergences=self.divergences + later.divergences,
+            gradients=self.gradients + later.gradients,
+        )
 
 
-def draw_posterior(density: LogPosterior, sampler: Sampler, seed: int, runtime: Runtime) -> Posterior:
-    """Unless its length was given, a run that has not converged goes on for some more rounds, in a better
-    reparameterisation.
+def draw_posterior(log_posterior: LogPosterior, sampler: Sampler, seed: int, runtime: Runtime) -> Posterior:
+    """Sample by NUTS. Unless its length was given, a run that has not converged goes on for some more rounds.
 
-    A round with too many divergences is thrown away instead, and the next takes smaller steps.
+    The reparameterisation is learnt again before each. A round with too many divergences is thrown away, and the next
+    takes smaller steps.
     """
-    model = density.model
-    points = [_middle(density)]
-    reparameterisation = Reparameterisation.learn(density, points, 1)
+    model = log_posterior.model
+    points = [_starting_point(log_posterior)]
+    reparameterisation = Reparameterisation.learn(log_posterior, points, 1)
     for number, (tune, draws, depth, curvatures) in enumerate(_PILOTS if model.random_terms else ()):
         run = nuts.Run(tune, draws, (seed, 11, number), depth=depth)
         points = _pilot(reparameterisation, points[-1], run, runtime.within(0.04 * number, 0.04 * (number + 1)))
-        reparameterisation = Reparameterisation.learn(density, points, curvatures)
+        reparameterisation = Reparameterisation.learn(log_posterior, points, curvatures)
 
-    acceptance = _VAST_ACCEPTANCE if reparameterisation.size > _VAST else nuts.Run.acceptance
+    acceptance = _HIGH_DIMENSION_ACCEPTANCE if reparameterisation.size > _HIGH_DIMENSION else nuts.Run.acceptance
     threads = runtime.threads if model.row_count >= _THREADS_PAY_FROM else 1
     run = nuts.Run(sampler.tune, sampler.draws, (seed, 12, 0), acceptance, threads=threads)
-    starts = _scattered(reparameterisation, points, sampler.chains, seed)
+    starts = _overdispersed_starts(reparameterisation, points, sampler.chains, seed)
     posterior, points = _sample(reparameterisation, starts, run, runtime.within(0.08, 0.7))
     for number in range(1, _ROUNDS if sampler.may_extend else 0):
         if posterior.diagnostics.converged:
             break
         start_again = posterior.diagnostics.divergent and run.acceptance < _CAREFUL_ACCEPTANCE
         run = replace(run, seed=(seed, 12, number), acceptance=_CAREFUL_ACCEPTANCE if start_again else run.acceptance)
-        reparameterisation = Reparameterisation.learn(density, points, 20)
+        reparameterisation = Reparameterisation.learn(log_posterior, points, 20)
         starts = [reparameterisation.position(point) for point in points[-sampler.chains :]]
         later, points = _sample(
             reparameterisation, starts, run, runtime.within(1 - 0.6 / 2**number, 1 - 0.3 / 2**number)
         )
-        posterior = later if start_again else posterior.then(later)
+        posterior = later if start_again else posterior.continued_by(later)
     return posterior
 
 
-def _middle(density: LogPosterior) -> Point:
-    """The mode of the model without its random effects."""
-    model = density.model
+def _starting_point(log_posterior: LogPosterior) -> Point:
+    """The posterior mode of a model with no random effects; otherwise the family's own start, with effects of 0."""
+    model = log_posterior.model
 
     def objective(coordinates: Floats) -> tuple[Floats, Floats]:
         values, gradients = model.evaluate(coordinates)
-        prior = density.tilt - coordinates @ density.precision
-        return values + 0.5 * ((density.tilt + prior) * coordinates).sum(axis=1), gradients + prior
+        grad_prior = log_posterior.prior_slope - coordinates @ log_posterior.precision
+        log_prior = 0.5 * ((log_posterior.prior_slope + grad_prior) * coordinates).sum(axis=1)
+        return values + log_prior, gradients + grad_prior
 
     coordinates = next(model.starts())
     if not model.random_terms:
-        coordinates = maximise(objective, lambda at: model.information(at) + density.precision, coordinates, 20).point
-    free = -np.log(max(density.priors.sd_scale, 1)) if density.priors.sd_uniform else 0.0
-    shared = np.concatenate([np.zeros(density.grouped_size), coordinates, np.full(len(density.local_terms), free)])
-    return shared, np.zeros(density.local_size), np.full(len(density.grouped), free)
+        coordinates = maximise(
+            objective, lambda at: model.information(at) + log_posterior.precision, coordinates, 20
+        ).point
+    unconstrained = -np.log(max(log_posterior.priors.sd_scale, 1)) if log_posterior.priors.sd_uniform else 0.0
+    shared = np.concatenate(
+        [np.zeros(log_posterior.joint_size), coordinates, np.full(len(log_posterior.local_terms), unconstrained)]
+    )
+    return shared, np.zeros(log_posterior.local_size), np.full(len(log_posterior.joint), unconstrained)
 
 
 def _pilot(reparameterisation: Reparameterisation, start: Point, run: nuts.Run, runtime: Runtime) -> list[Point]:
@@ -116,10 +123,12 @@ def _pilot(reparameterisation: Reparameterisation, start: Point, run: nuts.Run, 
     return points
 
 
-def _scattered(reparameterisation: Reparameterisation, points: list[Point], chains: int, seed: int) -> list[Floats]:
+def _overdispersed_starts(
+    reparameterisation: Reparameterisation, points: list[Point], chains: int, seed: int
+) -> list[Floats]:
     """Starts that are far enough apart for R-hat to mean something."""
     random = np.random.default_rng([seed, 4])
-    shared = reparameterisation.size - reparameterisation.density.local_size
+    shared = reparameterisation.size - reparameterisation.log_posterior.local_size
     starts = [reparameterisation.position(points[at]) for at in np.arange(chains) * len(points) // chains]
     for start in starts:
         start[:shared] += random.uniform(-1, 1, shared)
@@ -130,8 +139,8 @@ def _sample(
     reparameterisation: Reparameterisation, starts: list[Floats], run: nuts.Run, runtime: Runtime
 ) -> tuple[Posterior, list[Point]]:
     """One round, and some of the points that it visited, ending with each chain's last."""
-    density = reparameterisation.density
-    model = reparameterisation.density.model
+    log_posterior = reparameterisation.log_posterior
+    model = reparameterisation.log_posterior.model
     chains = len(starts)
     width = model.size + sum(len(term.labels) for term in model.random_terms)
     kept = evenly(run.draws, max(_KEPT_VALUES // (chains * width), 50))
@@ -142,8 +151,9 @@ def _sample(
     visited: dict[tuple[int, int], Point] = {}
 
     def keep(chain: int, draw: int, position: Floats) -> None:
-        shared, local, free = point = reparameterisation.point(position.copy())
-        vector, sds = density.natural(shared, local, density.deviations(free)[0])
+        point = reparameterisation.point(position.copy())
+        shared, local, unconstrained = point
+        vector, sds = log_posterior.model_parameters(shared, local, log_posterior.constrain_sds(unconstrained)[0])
         summary[chain, draw] = np.concatenate([model.to_coefficients @ vector[: model.size], sds])
         if draw in slot:
             vectors[chain, slot[draw]] = vector

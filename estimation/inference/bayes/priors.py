@@ -1,4 +1,8 @@
-"""Priors on coefficients and on the standard deviations of random effects."""
+"""Priors on coefficients and on the standard deviations of random effects.
+
+beta_k ~ Normal(0, coefficient^2), on scaled covariates
+sd ~ HalfNormal(sd_scale) or Uniform(0, sd_scale)
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,24 +32,28 @@ class Priors:
         return priors
 
     def on_coordinates(self, model: Model) -> tuple[Floats, Floats]:
-        """The log prior of the coordinates w is `tilt @ w - w @ precision @ w / 2`."""
+        """`precision` and `slope`, such that the log prior of the coordinates w is slope'w - w' precision w / 2.
+
+        A parameter with a flat prior adds nothing, unless it is fitted as a log and reported as exp(beta). It is then
+        flat as reported, and the log Jacobian, beta, is the linear term.
+        """
         precision = np.zeros((model.size, model.size))
-        tilt = np.zeros(model.size)
+        slope = np.zeros(model.size)
         for name, place in model.places.items():
             predictor = model.predictors[name]
             if not model.candidate.parameters[name].flat_prior:
                 scaled = _to_scaled_coefficients(predictor) / self.coefficient
                 precision[place, place] = scaled.T @ scaled
             elif model.family.coefficient_label(name, predictor.design.names[0])[2]:
-                tilt[place] = predictor.to_coefficients[0]
-        return precision, tilt
+                slope[place] = predictor.to_coefficients[0]
+        return precision, slope
 
 
 def _to_scaled_coefficients(predictor: Predictor) -> Floats:
     """From coordinates to the coefficients that the formula would have if each raw number in it were scaled.
 
     A prior on raw coefficients would be tight for elevation in kilometres and void for elevation in metres, and would
-    pull hard on an intercept at year 0. Centring is left out where it would change the model.
+    shrink an intercept hard at year 0. Centring is left out where it would change the model.
     """
     design = predictor.design
     rows = predictor.rows

@@ -74,6 +74,11 @@ class Growth:
         return []
 
     def apply(self, survey: Survey, level: float) -> Projection:
+        """Each fish's length on every occasion, and the table of k and L_inf.
+
+        A fitted parameter's interval is its estimate +/- t SE, with as many degrees of freedom as recaptures less
+        fitted parameters.
+        """
         assert survey.records is not None
         assert survey.length_column is not None
         estimates = np.array([self.k, self.asymptotic_length], dtype=float)
@@ -90,8 +95,8 @@ class Growth:
         records = survey.records
         length = survey.covariates[survey.length_column]
         measured = length.values[:, None] if length.scope == "record" else length.values[records.unit].reshape(-1, 1)
-        clock = self._clock(survey)[records.unit]
-        elapsed = clock - np.take_along_axis(clock, records.history.argmax(axis=1)[:, None], axis=1)
+        growth_days = self._growth_days(survey)[records.unit]
+        elapsed = growth_days - np.take_along_axis(growth_days, records.history.argmax(axis=1)[:, None], axis=1)
         projected = np.maximum(grown(measured, elapsed, *estimates), _SHORTEST_SHARE * measured)
 
         doubts = [
@@ -117,7 +122,7 @@ class Growth:
             if ((spans[:, 0] < days[at + 1]) & (days[at] + 1 < spans[:, 1])).any()
         ]
 
-    def _clock(self, survey: Survey) -> Floats:
+    def _growth_days(self, survey: Survey) -> Floats:
         """The growth days before each occasion. Temperatures are interpolated over short breaks."""
         assert survey.days is not None
         if survey.temperatures is None:
@@ -136,35 +141,46 @@ class Growth:
         order = np.lexsort((survey.days[visit], records.tag[record]))
         tag = records.tag[record][order]
         length = records.lengths[record, occasion][order]
-        clock = self._clock(survey)[visit][order]
+        growth_days = self._growth_days(survey)[visit][order]
         first = np.flatnonzero(np.diff(tag, prepend=-1))
         last = np.flatnonzero(np.diff(tag, append=-1))
-        grew = clock[last] > clock[first]
-        return length[first][grew], length[last][grew], (clock[last] - clock[first])[grew]
+        grew = growth_days[last] > growth_days[first]
+        return length[first][grew], length[last][grew], (growth_days[last] - growth_days[first])[grew]
 
     def _fit(self, before: Floats, after: Floats, days: Floats) -> tuple[Floats, Floats]:
-        """Least squares. Given k, the asymptotic length has a closed form."""
+        """k and L_inf by least squares on the lengths at recapture, with their standard errors.
+
+        Given k, and so a = 1 - (1 - k)^g for each fish, L_inf = sum a (after - before (1 - a)) / sum a^2. The
+        covariance is s^2 (J'J)^-1, where J is the Jacobian of the predicted lengths and s^2 the residual variance.
+        """
         from scipy.optimize import minimize_scalar
 
         def asymptote(k: float) -> float:
-            closed = 1 - (1 - k) ** days
-            return self.asymptotic_length or float(closed @ (after - before * (1 - closed)) / (closed @ closed))
+            share_grown = 1 - (1 - k) ** days
+            from_asymptote = after - before * (1 - share_grown)
+            return self.asymptotic_length or float(share_grown @ from_asymptote / (share_grown @ share_grown))
 
-        def squares(log_k: float) -> float:
-            return float(((after - grown(before, days, np.exp(log_k), asymptote(np.exp(log_k)))) ** 2).sum())
+        def sum_of_squares(log_k: float) -> float:
+            k = np.exp(log_k)
+            residuals = after - grown(before, days, k, asymptote(k))
+            return float((residuals**2).sum())
 
         k = self.k
         if k is None:
             grid = np.log(np.geomspace(*_RATES, 41))
-            best = int(np.clip(np.argmin([squares(each) for each in grid]), 1, len(grid) - 2))
-            k = float(np.exp(minimize_scalar(squares, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-10}).x))
-        limit = asymptote(k)
+            on_grid = [sum_of_squares(each) for each in grid]
+            best = int(np.clip(np.argmin(on_grid), 1, len(grid) - 2))
+            optimum = minimize_scalar(sum_of_squares, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-10})
+            k = float(np.exp(optimum.x))
+        asymptotic_length = asymptote(k)
         free = np.array([self.k is None, self.asymptotic_length is None])
-        slopes = np.column_stack([(limit - before) * days * (1 - k) ** (days - 1), 1 - (1 - k) ** days])[:, free]
+        slope_in_k = (asymptotic_length - before) * days * (1 - k) ** (days - 1)
+        slope_in_asymptote = 1 - (1 - k) ** days
+        jacobian = np.column_stack([slope_in_k, slope_in_asymptote])[:, free]
         errors = np.full(2, np.nan)
-        scatter = np.sqrt(squares(np.log(k)) / (len(days) - self.fitted))
-        errors[free] = scatter * np.linalg.norm(np.linalg.pinv(slopes, rcond=1e-30), axis=1)
-        return np.array([k, limit]), errors
+        residual_sd = np.sqrt(sum_of_squares(np.log(k)) / (len(days) - self.fitted))
+        errors[free] = residual_sd * np.linalg.norm(np.linalg.pinv(jacobian, rcond=1e-30), axis=1)
+        return np.array([k, asymptotic_length]), errors
 
 
 def grown(length: Floats, days: Floats, k: float, asymptotic_length: float) -> Floats:

@@ -9,26 +9,38 @@ from estimation.arrays import Columns, Floats, distinct_rows
 def expected_shares(counts: Floats, efforts: Floats) -> tuple[Floats, Floats]:
     """Each pass's share of the unit's catch at the most likely catchability q, and that q.
 
-    A pass takes 1 - exp(-q effort) of the fish that are left. Passes not made have no effort.
+    A pass of effort e_j takes 1 - exp(-q e_j) of the fish that are left. Passes not made have no effort. With E_j the
+    effort before pass j and E the whole, the catches c_j, given their total T, are multinomial with
+
+        share_j = exp(-q E_j) (1 - exp(-q e_j)) / (1 - exp(-q E)).
+
+    Bisection on log q solves the score equation, sum_j c_j (e_j / (exp(q e_j) - 1) - E_j) = T E / (exp(q E) - 1).
     """
-    before = np.cumsum(efforts, axis=1) - efforts
-    whole = efforts.sum(axis=1, keepdims=True)
+    earlier_effort = np.cumsum(efforts, axis=1) - efforts
+    total_effort = efforts.sum(axis=1, keepdims=True)
     total = counts.sum(axis=1, keepdims=True)
-    low = np.log(1e-6 / whole)
+    low = np.log(1e-6 / total_effort)
     high = np.log(40 / np.where(efforts > 0, efforts, np.inf).min(axis=1, keepdims=True))
     for _ in range(40):
         middle = (low + high) / 2
-        rate = np.exp(middle)
-        each = np.where(efforts > 0, efforts / np.expm1(rate * efforts), 0) - before
-        rising = (counts * each).sum(axis=1, keepdims=True) >= total * whole / np.expm1(rate * whole)
+        catchability = np.exp(middle)
+        pass_scores = np.where(efforts > 0, efforts / np.expm1(catchability * efforts), 0) - earlier_effort
+        rising = (counts * pass_scores).sum(axis=1, keepdims=True) >= total * total_effort / np.expm1(
+            catchability * total_effort
+        )
         low = np.where(rising, middle, low)
         high = np.where(rising, high, middle)
-    rate = np.exp(low)
-    return np.exp(-rate * before) * np.expm1(-rate * efforts) / np.expm1(-rate * whole), rate[:, 0]
+    catchability = np.exp(low)
+    remaining = np.exp(-catchability * earlier_effort)
+    shares = remaining * np.expm1(-catchability * efforts) / np.expm1(-catchability * total_effort)
+    return shares, catchability[:, 0]
 
 
 def constancy_test(counts: Floats, made: Floats) -> Columns:
-    """Pearson's test of one capture probability on all passes. It needs three passes and some fish."""
+    """Pearson's test of one capture probability on all passes. It needs three passes and some fish.
+
+    sum_j (c_j - T share_j)^2 / (T share_j) is about chi-square on k - 2 degrees of freedom, for k passes.
+    """
     example, alike = distinct_rows(np.hstack([counts, made]))
     counts = counts[example]
     made = made[example]

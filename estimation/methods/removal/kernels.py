@@ -11,7 +11,10 @@ from estimation.arrays import Floats
 from estimation.compiled import kernel
 from estimation.inference.special import log_rising
 
-CARLE_STRUB, ZIPPIN, CONSTANT, SCHNUTE = range(4)
+CARLE_STRUB = 0
+ZIPPIN = 1
+CONSTANT = 2
+SCHNUTE = 3
 
 Unit = tuple[float, float, float, float]
 
@@ -32,40 +35,52 @@ def _binomial(caught: float, exposures: float) -> tuple[float, float]:
 
 
 @kernel
-def profile(model: int, fish: float, unit: Unit) -> tuple[float, float]:
+def profile(model: int, abundance: float, unit: Unit) -> tuple[float, float]:
     """log N!/(N-T)! + T log p + (kN - X - T) log(1 - p) at p = T / (kN - X) (Moran 1951), and its slope in N.
 
     Schnute's (1983) model gives the first pass a p of its own.
     """
     passes, total, weighted, first = unit
-    value, slope = log_rising(fish - total + 1, total)
-    exposures = passes * fish - weighted
+    value, slope = log_rising(abundance - total + 1, total)
+    exposures = passes * abundance - weighted
     if model == SCHNUTE:
-        alone, log_miss = _binomial(first, fish)
-        value = value + alone
+        first_pass, log_miss = _binomial(first, abundance)
+        value = value + first_pass
         slope = slope + log_miss
         passes = passes - 1
         total = total - first
-        exposures = exposures - fish
-    rest, log_miss = _binomial(total, exposures)
-    return value + rest, slope + passes * log_miss
+        exposures = exposures - abundance
+    shared_passes, log_miss = _binomial(total, exposures)
+    return value + shared_passes, slope + passes * log_miss
 
 
 @kernel
-def _falls(rule: int, fish: float, unit: Unit) -> bool:
-    """Whether the estimator's criterion has turned by this N."""
+def _past_maximum(rule: int, abundance: float, unit: Unit) -> bool:
+    """Whether the estimator's criterion has begun to fall by this N.
+
+    Carle and Strub (1978), with alpha = beta = 1:
+
+        (N + 1) / (N - T + 1) prod_{i=1..k} (kN - X - T + 1 + k - i) / (kN - X + 2 + k - i) < 1
+
+    Zippin (1956, 1958):
+
+        (N + 1/2) (kN - X - T)^k < (N - T + 1/2) (kN - X)^k
+
+    In logs, `gain` is the ratio in N and T alone, and `loss` is minus the rest. For the two likelihoods, the slope of
+    `profile` is negative.
+    """
     passes, total, weighted, _ = unit
-    exposures = passes * fish - weighted
+    exposures = passes * abundance - weighted
     if rule == CARLE_STRUB:
-        gain = math.log1p(total / (fish - total + 1))
+        gain = math.log1p(total / (abundance - total + 1))
         loss = 0.0
         for left in range(int(passes)):
             loss -= math.log1p(-(total + 1) / (exposures + 2 + left))
     elif rule == ZIPPIN:
-        gain = math.log1p(total / (fish - total + 0.5))
+        gain = math.log1p(total / (abundance - total + 0.5))
         loss = -passes * _binomial(total, exposures)[1]
     else:
-        return profile(rule, fish, unit)[1] < 0
+        return profile(rule, abundance, unit)[1] < 0
     return gain < loss * (1 - _TIE)
 
 
@@ -73,11 +88,11 @@ def _falls(rule: int, fish: float, unit: Unit) -> bool:
 def _turning_point(rule: int, unit: Unit) -> float:
     """The least N at which the criterion has turned: whole for Carle-Strub and Zippin, real otherwise."""
     total = unit[1]
-    if _falls(rule, total, unit):
+    if _past_maximum(rule, total, unit):
         return total
     low = total
     high = 2 * total + 1
-    while not _falls(rule, high, unit):
+    while not _past_maximum(rule, high, unit):
         low = high
         high = 2 * high
         if high > _FAR * (total + 1):
@@ -85,48 +100,65 @@ def _turning_point(rule: int, unit: Unit) -> float:
     whole = rule in (CARLE_STRUB, ZIPPIN)
     while high - low > (1 if whole else 1e-10 * high):
         middle = np.floor((low + high) / 2) if whole else (low + high) / 2
-        low, high = (low, middle) if _falls(rule, middle, unit) else (middle, high)
+        if _past_maximum(rule, middle, unit):
+            high = middle
+        else:
+            low = middle
     return high
 
 
 @kernel
-def _crossing(model: int, unit: Unit, height: float, inside: float, outside: float) -> float:
+def _profile_limit(model: int, unit: Unit, height: float, inside: float, outside: float) -> float:
+    """The N at which the profile log-likelihood falls to `height`, by bisection on log N."""
     while abs(outside - inside) > 1e-7 * inside:
         middle = math.sqrt(inside * outside)
-        inside, outside = (middle, outside) if profile(model, middle, unit)[0] > height else (inside, middle)
+        if profile(model, middle, unit)[0] > height:
+            inside = middle
+        else:
+            outside = middle
     return inside
 
 
 @kernel
 def turning_points(rule: int, units: Floats) -> Floats:
-    found = np.empty(len(units))
+    estimates = np.empty(len(units))
     for at in range(len(units)):
-        found[at] = _turning_point(rule, (units[at, 0], units[at, 1], units[at, 2], units[at, 3]))
-    return found
+        estimates[at] = _turning_point(rule, (units[at, 0], units[at, 1], units[at, 2], units[at, 3]))
+    return estimates
 
 
 @kernel
 def likelihood_estimates(model: int, units: Floats, drop: float) -> Floats:
-    """(4, units): the best real N, the best whole N, and the limits where the log-likelihood is `drop` lower."""
-    found = np.full((4, len(units)), np.nan)
+    """(4, units): the best real N, the best whole N, and the lower and upper limits. NaN is no finite answer.
+
+    The profile-likelihood interval is {N: l(N) >= max l - drop}, where `drop` is half the chi-square quantile on one
+    degree of freedom.
+    """
+    results = np.full((4, len(units)), np.nan)
+    real_estimate = results[0]
+    whole_estimate = results[1]
+    lower = results[2]
+    upper = results[3]
     for at in range(len(units)):
         unit = (units[at, 0], units[at, 1], units[at, 2], units[at, 3])
         total = unit[1]
         far = _FAR * unit[1]
         if total == 0:
-            found[2, at] = 0.0
+            lower[at] = 0.0
             continue
         best = _turning_point(model, unit)
         at_far = profile(model, far, unit)[0]
         if best < far / 10 and profile(model, best, unit)[0] > at_far:
             below = np.floor(best)
             higher = profile(model, below + 1, unit)[0] > profile(model, below, unit)[0] + 1e-11
-            found[0, at] = best
-            found[1, at] = below + higher
+            real_estimate[at] = best
+            whole_estimate[at] = below + higher
         else:
             best = far
         height = profile(model, best, unit)[0] - drop
-        found[2, at] = total if profile(model, total, unit)[0] > height else _crossing(model, unit, height, best, total)
+        lower[at] = (
+            total if profile(model, total, unit)[0] > height else _profile_limit(model, unit, height, best, total)
+        )
         if at_far < height:
-            found[3, at] = _crossing(model, unit, height, best, far)
-    return found
+            upper[at] = _profile_limit(model, unit, height, best, far)
+    return results

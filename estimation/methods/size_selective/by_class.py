@@ -22,8 +22,13 @@ from estimation.survey.model import Survey
 class ByClass(SelectiveRemoval):
     """A stock is a unit's size class. The data are the reach's catch on each of its passes, then the net's.
 
-    Each is Poisson(lambda share p prod(1 - p)), which is a multinomial given the stock's catch, times
-    `PoissonLognormal`.
+        reach_j ~ Poisson(lambda s pi_j),    net_j ~ Poisson(lambda (1 - s) pi_j),    pi_j = p_j prod_{i<j} (1 - p_i)
+
+    With n fish caught, p* = sum_j pi_j, and lambda integrated out, a stock's log-likelihood is
+
+        sum_j (reach_j + net_j) log pi_j - n log p* + g(log p*) + reach log s + net log(1 - s) + constant,
+
+    where g is `PoissonLognormal`.
     """
 
     def __init__(self, survey: Survey, sizes: dict[str, Any]) -> None:
@@ -50,9 +55,10 @@ class ByClass(SelectiveRemoval):
             np.add.at(catch, (net, stock, records.history.argmax(axis=1)), records.count)
         self._nets = records is not None and records.stop_net is not None
         self.observed = catch[:, made].reshape(1, -1)
-        self.in_reach, self.in_nets = catch.sum(axis=2)[:, None]
+        self.in_reach = catch[0].sum(axis=1)[None]
+        self.in_nets = catch[1].sum(axis=1)[None]
         self._caught = self.in_reach + self.in_nets
-        self._stock_means = PoissonLognormal(self._caught[0])
+        self._poisson_lognormal = PoissonLognormal(self._caught[0])
         self.constant = float(gammaln(self._caught + 1).sum() - gammaln(catch + 1).sum())
 
         names = np.array(survey.size_classes or ["all fish"], dtype=object)[self._stock % classes]
@@ -64,39 +70,43 @@ class ByClass(SelectiveRemoval):
 
     def evaluate(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
         reach, nets = np.hsplit(data, 2)
-        chances, taken, log_taken, _ = kernels.passes(linear["detection"], self._bounds)
-        seen = self._by_stock(taken)
-        level, level_slope = self._stock_means(np.log(seen))
-        shares, slopes = self.share_terms(linear, self._by_stock(reach), self._by_stock(nets))
-        pieces = self._by_stock((reach + nets) * log_taken) - self._caught * np.log(seen) + level + shares
-        weights = reach + nets + ((level_slope - self._caught) / seen)[:, self._stock] * taken
-        return pieces, {**slopes, "detection": kernels.passes_back(chances, weights, self._bounds)}
+        passes = kernels.passes(linear["detection"], self._bounds)
+        detected = self._by_stock(passes.taken)
+        log_marginal, marginal_slope = self._poisson_lognormal(np.log(detected))
+        reach_terms, slopes = self.reach_log_likelihood(linear, self._by_stock(reach), self._by_stock(nets))
+        catch = reach + nets
+        multinomial = self._by_stock(catch * passes.log_taken) - self._caught * np.log(detected)
+        pieces = multinomial + log_marginal + reach_terms
+        grad_detected = (marginal_slope - self._caught) / detected
+        grad_log_taken = catch + grad_detected[:, self._stock] * passes.taken
+        return pieces, {**slopes, "detection": kernels.passes_gradient(passes.capture, grad_log_taken, self._bounds)}
 
     def starts(self) -> list[Mapping[str, Floats | float]]:
         return [{"detection": logit, "reach_share": 1.0} for logit in (0.0, 1.5)]
 
     def missed(self, linear: Linear) -> NegativeBinomial:
-        _, taken, _, escaped = kernels.passes(linear["detection"], self._bounds)
-        return self._stock_means.missed(np.log(self._by_stock(taken)), escaped[:, self._bounds[1:] - 1])
+        passes = kernels.passes(linear["detection"], self._bounds)
+        log_detected = np.log(self._by_stock(passes.taken))
+        undetected = passes.remaining[:, self._bounds[1:] - 1]
+        return self._poisson_lognormal.missed(log_detected, undetected)
 
     def missed_by_class(self, linear: Linear) -> NegativeBinomial:
         return self.missed(linear)
 
     def detection(self, linear: Linear) -> Floats:
         """Of the unit's fish, at their estimated mix of sizes."""
-        seen = self._by_stock(kernels.passes(linear["detection"], self._bounds)[1])
+        detected = self._by_stock(kernels.passes(linear["detection"], self._bounds).taken)
         fish = self._caught + self.missed(linear).mean
-        return sum_runs(seen * fish, self.stock_unit) / sum_runs(fish, self.stock_unit)
+        return sum_runs(detected * fish, self.stock_unit) / sum_runs(fish, self.stock_unit)
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
-        catch = allot_to_occasions(
-            self._caught[0], kernels.passes(linear["detection"], self._bounds)[1], self._bounds, random
-        )
+        taken = kernels.passes(linear["detection"], self._bounds).taken
+        catch = allot_to_occasions(self._caught[0], taken, self._bounds, random)
         reach = random.binomial(catch, self._share(linear))
         return np.hstack([reach, catch - reach], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
-        taken = kernels.passes(linear["detection"], self._bounds)[1]
+        taken = kernels.passes(linear["detection"], self._bounds).taken
         share = self._share(linear)
         expected = taken * (self._caught / self._by_stock(taken))[:, self._stock]
         observed = np.hsplit(data, 2)[0]

@@ -35,11 +35,17 @@ class SelectiveRemoval(CountFamily):
         """(batch, units x classes)."""
 
     def missed_in_reach(self, linear: Linear) -> NegativeBinomial:
+        """The missed fish, thinned by the share s that would be taken in the reach."""
         missed = self.missed(linear)
         return NegativeBinomial(missed.rate * expit(linear["reach_share"]), missed.excess)
 
-    def share_terms(self, linear: Linear, in_reach: Floats, in_nets: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """Each stock's log-likelihood of where its fish were taken, and the gradient."""
+    def reach_log_likelihood(
+        self, linear: Linear, in_reach: Floats, in_nets: Floats
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """Each stock's log-likelihood of where its fish were taken, and the gradient.
+
+        It is in_reach log s + in_nets log(1 - s), where logit s is `reach_share`.
+        """
         if "reach_share" not in linear:
             return np.zeros_like(in_reach), {}
         logit = linear["reach_share"]
@@ -54,6 +60,7 @@ class SelectiveRemoval(CountFamily):
         return "No unit has more than one pass, so detection cannot be estimated."
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
+        """The Poisson deviance, 2 sum (y log(y / expected) - y + expected)."""
         cells = self.cells(linear, data)
         return 2 * kl_div(cells.observed, cells.expected).sum(axis=1)
 

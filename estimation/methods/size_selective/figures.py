@@ -30,8 +30,8 @@ def selectivity_curves(view: View) -> Iterator[Picture]:
             ladder(axes, names, rows[:MOST_NAMED_ROWS])
             axes.set(xlabel="Capture probability on one pass", xlim=(0, 1))
             return
-        for (curve,), own in list(split(rows, ["curve"]).items())[:MOST_PANELS]:
-            band(axes, column(own, "at_length"), own, curve and label(curve, 16))
+        for (curve,), points in list(split(rows, ["curve"]).items())[:MOST_PANELS]:
+            band(axes, column(points, "at_length"), points, curve and label(curve, 16))
         axes.set(
             xlabel=label(view.analysis["columns"]["length"]), ylabel="Capture probability on one pass", ylim=(0, 1)
         )

@@ -1,6 +1,7 @@
 """The compiled loops of size-selective removal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,41 +10,62 @@ from estimation.compiled import kernel
 from estimation.inference.special import logistic
 
 
+class PassProbabilities(NamedTuple):
+    """Each is (batch, rows), where a row is one pass j of a run of passes over the same fish."""
+
+    capture: Floats
+    """p_j, for a fish that is still there."""
+    taken: Floats
+    """pi_j = p_j prod_{i<j} (1 - p_i): that a fish is taken on this pass."""
+    log_taken: Floats
+    remaining: Floats
+    """prod_{i<=j} (1 - p_i): that it is still there afterwards."""
+
+
+def passes(logits: Floats, bounds: Ints) -> PassProbabilities:
+    """The removal probabilities of each run of passes, `bounds[run]:bounds[run + 1]`."""
+    return PassProbabilities(*_passes(logits, bounds))
+
+
 @kernel
-def passes(logits: Floats, bounds: Ints) -> Floats:
-    """(4, batch, rows) over runs of passes: p, the chance of being taken on the pass, its log, and of being left."""
-    found = np.empty((4, *logits.shape))
+def _passes(logits: Floats, bounds: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    results = np.empty((4, *logits.shape))
+    capture = results[0]
+    taken = results[1]
+    log_taken = results[2]
+    remaining = results[3]
     for batch in range(len(logits)):
         logit = np.nan
         chance = 0.0
         miss = 0.0
         log_miss = 0.0
         for run in range(len(bounds) - 1):
-            waiting = 1.0
-            log_waiting = 0.0
+            left = 1.0
+            log_left = 0.0
             for at in range(bounds[run], bounds[run + 1]):
                 if logits[batch, at] != logit:
                     logit = logits[batch, at]
                     chance, miss, log_miss = logistic(logit)
-                log_waiting += log_miss
-                found[0, batch, at] = chance
-                found[1, batch, at] = waiting * chance
-                waiting *= miss
-                found[2, batch, at] = log_waiting + logit
-                found[3, batch, at] = waiting
-    return found
+                capture[batch, at] = chance
+                taken[batch, at] = left * chance
+                left *= miss
+                log_left += log_miss
+                # log p = log(1 - p) + logit p.
+                log_taken[batch, at] = log_left + logit
+                remaining[batch, at] = left
+    return capture, taken, log_taken, remaining
 
 
 @kernel
-def passes_back(chances: Floats, weights: Floats, bounds: Ints) -> Floats:
-    """The gradient in the logits of the weighted sum of the log chances of being taken on each pass."""
+def passes_gradient(chances: Floats, weights: Floats, bounds: Ints) -> Floats:
+    """The gradient of sum_j w_j log pi_j in each logit: w_j - p_j sum_{i>=j} w_i."""
     slopes = np.empty_like(chances)
     for batch in range(len(chances)):
         for run in range(len(bounds) - 1):
-            from_now = 0.0
+            later_weights = 0.0
             for at in range(bounds[run + 1] - 1, bounds[run] - 1, -1):
-                from_now += weights[batch, at]
-                slopes[batch, at] = weights[batch, at] - from_now * chances[batch, at]
+                later_weights += weights[batch, at]
+                slopes[batch, at] = weights[batch, at] - later_weights * chances[batch, at]
     return slopes
 
 
@@ -69,7 +91,10 @@ def node_weights(nodes: Floats, meanlog: Floats, log_sdlog: Floats) -> Floats:
 
 @kernel
 def integrate(taken: Floats, weights: Floats, bounds: Ints) -> Floats:
-    """(batch, visits): the chance of being taken on each pass, over length. Rows go by unit, node, then pass."""
+    """(batch, visits): sum_nodes weight pi_j(L), the chance that a fish of any length is taken on pass j.
+
+    Rows go by unit, node, then pass.
+    """
     integrals = np.zeros((len(taken), bounds[-1]))
     nodes = weights.shape[2]
     for batch in range(len(taken)):
@@ -83,35 +108,39 @@ def integrate(taken: Floats, weights: Floats, bounds: Ints) -> Floats:
 
 
 @kernel
-def integrate_back(
-    taken: Floats, weights: Floats, bounds: Ints, nodes: Floats, meanlog: Floats, slopes: Floats
+def integrate_gradient(
+    taken: Floats, weights: Floats, bounds: Ints, nodes: Floats, meanlog: Floats, grad_integrals: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """From the slopes in the integrals to those in each row's log chance, and the sums that give those in meanlog
-    and in log sdlog once they are divided by the variance."""
-    in_logs = np.empty_like(taken)
-    in_mean = np.empty_like(meanlog)
-    in_spread = np.empty_like(meanlog)
+    """The reverse pass of `integrate`.
+
+    Returns the gradient in each row's log pi, and two sums that, divided by sdlog^2, are the gradients in meanlog and
+    in log sdlog. With d = log L - meanlog, a node's log weight has the slopes (d - E[d]) / sdlog^2 and (d^2 - E[d^2]) /
+    sdlog^2.
+    """
+    grad_log_taken = np.empty_like(taken)
+    meanlog_sums = np.empty_like(meanlog)
+    sdlog_sums = np.empty_like(meanlog)
     for batch in range(len(taken)):
         row = 0
         for unit in range(len(bounds) - 1):
             total = 0.0
-            first = 0.0
-            second = 0.0
-            own_first = 0.0
-            own_second = 0.0
+            weighted_first = 0.0
+            weighted_second = 0.0
+            first_moment = 0.0
+            second_moment = 0.0
             for node in range(len(nodes)):
                 weight = weights[batch, unit, node]
-                away = nodes[node] - meanlog[batch, unit]
+                deviation = nodes[node] - meanlog[batch, unit]
                 share = 0.0
                 for visit in range(bounds[unit], bounds[unit + 1]):
-                    in_logs[batch, row] = slopes[batch, visit] * weight * taken[batch, row]
-                    share += in_logs[batch, row]
+                    grad_log_taken[batch, row] = grad_integrals[batch, visit] * weight * taken[batch, row]
+                    share += grad_log_taken[batch, row]
                     row += 1
                 total = total + share
-                first = first + share * away
-                second = second + share * away**2
-                own_first = own_first + weight * away
-                own_second = own_second + weight * away**2
-            in_mean[batch, unit] = first - total * own_first
-            in_spread[batch, unit] = second - total * own_second
-    return in_logs, in_mean, in_spread
+                weighted_first = weighted_first + share * deviation
+                weighted_second = weighted_second + share * deviation**2
+                first_moment = first_moment + weight * deviation
+                second_moment = second_moment + weight * deviation**2
+            meanlog_sums[batch, unit] = weighted_first - total * first_moment
+            sdlog_sums[batch, unit] = weighted_second - total * second_moment
+    return grad_log_taken, meanlog_sums, sdlog_sums

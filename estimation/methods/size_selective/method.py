@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
-from marshmallow import ValidationError, fields, validate
 
 from estimation import codes
 from estimation.columns import MEDIAN, number
-from estimation.documents import Real, about, refusal
+from estimation.documents import refusal
 from estimation.formula.encoding import Encoding
 from estimation.formula.parser import parse
 from estimation.formula.rows import Rows
@@ -24,14 +22,6 @@ from estimation.methods.base import EXCLUDED, WarmUp
 from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.formula_method import FormulaMethod
 from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance
-from estimation.methods.shared.model_fields import (
-    BayesianFields,
-    DetectionFields,
-    LikelihoodSchema,
-    NamedModelSchema,
-    formula,
-    model_list,
-)
 from estimation.methods.shared.model_prose import MODEL_LISTINGS
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
 from estimation.methods.shared.size_breaks import SIZE_CLASS, with_classes
@@ -40,6 +30,7 @@ from estimation.methods.size_selective import reporting
 from estimation.methods.size_selective.by_class import ByClass
 from estimation.methods.size_selective.by_length import ByLength
 from estimation.methods.size_selective.family import SelectiveRemoval
+from estimation.methods.size_selective.schema import SizeSelectiveSchema
 from estimation.presentation.layout import Drawer, ListingSpec, Section
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
@@ -59,29 +50,6 @@ def _measured_lengths(survey: Survey) -> int:
     rows, fish = Rows.of_scope(survey, "record")
     lengths = rows.values(str(survey.length_column)).numbers[fish > 0]
     return len(np.unique(lengths[~np.isnan(lengths)]))
-
-
-def _ascending(breaks: list[float]) -> None:
-    if any(low >= high for low, high in pairwise([0, *breaks])):
-        raise ValidationError("The breaks must be positive and ascending.")
-
-
-class SizeFields(DetectionFields):
-    reach_share = formula("With `stop_net`, the log odds that a fish is taken in the reach and not in the net.")
-    length = formula("With continuous lengths, a unit's mean log length.")
-
-
-class SizeModelSchema(NamedModelSchema, SizeFields):
-    pass
-
-
-class SizeSelectiveSchema(LikelihoodSchema, SizeFields, BayesianFields):
-    models = model_list(SizeModelSchema)
-    size_breaks = fields.List(
-        Real(),
-        validate=[validate.Length(1, 100), _ascending],
-        metadata=about("The lengths at which size classes begin. Formulas call the classes `size_class`."),
-    )
 
 
 class SizeSelectiveRemoval(FormulaMethod):
@@ -210,7 +178,7 @@ class SizeSelectiveRemoval(FormulaMethod):
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
         sizes = {"length": self.length, "size_class": self.size_class, "size_breaks": self.breaks}
-        family = (ByLength if self.by_length else ByClass)(survey, sizes)
+        family = ByLength(survey, sizes) if self.by_length else ByClass(survey, sizes)
         return lambda _: family
 
     def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
@@ -228,7 +196,8 @@ class SizeSelectiveRemoval(FormulaMethod):
         if self.breaks or (self.size_class and not self.by_length):
             breaks = self.breaks if self.by_length else None
             tables |= reporting.by_size(abundance, replace(draws, missed=type(family).missed_by_class), breaks)
-            if unclassed := int(caught.sum() - tables["abundance_by_size"]["caught"].sum()):
+            unclassed = int(caught.sum() - tables["abundance_by_size"]["caught"].sum())
+            if unclassed:
                 notices.append(Notice(UNCLASSED, f"{unclassed} unmeasured fish count in `abundance` but in no class."))
         if self.nets:
             in_reach = replace(draws, known=family.in_reach[0], missed=type(family).missed_in_reach)

@@ -1,4 +1,4 @@
-"""Each stock's own Poisson mean, integrated over its log-normal prior.
+"""Each stock's own Poisson mean, integrated over its log-normal prior (Howard et al. 2019).
 
 With n fish caught and an overall detection p*, what is left of the likelihood is
 
@@ -28,18 +28,23 @@ class PoissonLognormal:
         coefficients = _coefficients(distinct[:, None])
         self._polynomials = [polyder(coefficients, order)[:, which] for order in range(3)]
 
-    def __call__(self, log_seen: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, log_detected: Floats) -> tuple[Floats, Floats]:
         """g and its slope."""
-        return self._derivative(log_seen, 0), self._derivative(log_seen, 1) * (log_seen > _LEAST_LOG_DETECTION)
+        return self._derivative(log_detected, 0), self._derivative(log_detected, 1) * (
+            log_detected > _LEAST_LOG_DETECTION
+        )
 
-    def missed(self, log_seen: Floats, unseen: Floats) -> NegativeBinomial:
-        """The fish that escape with probability `unseen`: lambda p* has mean n - g' and variance n - g' + g''."""
-        mean = np.maximum(self._caught - self._derivative(log_seen, 1), 1e-3)
-        variance = np.maximum(mean + self._derivative(log_seen, 2), 1e-6)
-        return NegativeBinomial(mean * unseen * np.exp(-log_seen), variance / mean**2)
+    def missed(self, log_detected: Floats, undetected: Floats) -> NegativeBinomial:
+        """The missed fish, Poisson(lambda (1 - p*)), with lambda's posterior matched by a gamma distribution.
 
-    def _derivative(self, log_seen: Floats, order: int) -> Floats:
-        return polyval(np.maximum(log_seen, _LEAST_LOG_DETECTION), self._polynomials[order], tensor=False)
+        Given the catch, lambda p* has mean n - g' and variance n - g' + g''.
+        """
+        mean = np.maximum(self._caught - self._derivative(log_detected, 1), 1e-3)
+        variance = np.maximum(mean + self._derivative(log_detected, 2), 1e-6)
+        return NegativeBinomial(mean * undetected * np.exp(-log_detected), variance / mean**2)
+
+    def _derivative(self, log_detected: Floats, order: int) -> Floats:
+        return polyval(np.maximum(log_detected, _LEAST_LOG_DETECTION), self._polynomials[order], tensor=False)
 
 
 def _coefficients(caught: Floats) -> Floats:
@@ -48,11 +53,20 @@ def _coefficients(caught: Floats) -> Floats:
     centre = np.log(np.maximum(caught, 1))
     low = np.where(caught > 0, centre - 10 * width - 25 * width**2, -80)
     high = centre + 9 * width
-    logs = low + (high - low) * _NODES
-    density = caught * logs - np.exp(logs) - gammaln(caught + 1) - logs**2 / (2 * _VARIANCE)
-    weights = np.exp(density) * (high - low) * _NODES[1] / np.sqrt(2 * np.pi * _VARIANCE)
+    log_means = low + (high - low) * _NODES
+    log_integrand = caught * log_means - np.exp(log_means) - gammaln(caught + 1) - log_means**2 / (2 * _VARIANCE)
+    weights = np.exp(log_integrand) * (high - low) * _NODES[1] / np.sqrt(2 * np.pi * _VARIANCE)
     total = weights.sum(axis=1)
-    mean = (weights * logs).sum(axis=1) / total
-    second, third, fourth, fifth = ((weights * (logs - mean[:, None]) ** k).sum(axis=1) / total for k in (2, 3, 4, 5))
-    cumulants = [np.log(total), mean, second - _VARIANCE, third, fourth - 3 * second**2, fifth - 10 * third * second]
+    mean = (weights * log_means).sum(axis=1) / total
+    deviations = log_means - mean[:, None]
+    moments = {order: (weights * deviations**order).sum(axis=1) / total for order in (2, 3, 4, 5)}
+    # The prior's own factor, exp(-t^2 / 200), takes its variance from the second cumulant.
+    cumulants = [
+        np.log(total),
+        mean,
+        moments[2] - _VARIANCE,
+        moments[3],
+        moments[4] - 3 * moments[2] ** 2,
+        moments[5] - 10 * moments[3] * moments[2],
+    ]
     return np.array([each / (_VARIANCE**order * np.exp(gammaln(order + 1))) for order, each in enumerate(cumulants)])

@@ -92,16 +92,16 @@ def selectivity(model: StoredModel, size: str | None, level: float) -> Columns:
     return stack(curves)
 
 
-def ignoring_size(member: FittedModel, sizes: Sequence[str | None]) -> Floats:
+def ignoring_size(fitted: FittedModel, sizes: Sequence[str | None]) -> Floats:
     """The fish missed in each unit, by the maximum-likelihood fit of the same model without its size terms."""
-    formula = member.candidate.formulas["detection"]
+    formula = fitted.candidate.formulas["detection"]
     terms = tuple(term for term in formula.terms if not set(sizes).intersection(term.variables))
     offsets = tuple(each for each in formula.offsets if not set(sizes).intersection(variables_in(each)))
-    blind = member.candidate.with_formulas(
+    without_size = fitted.candidate.with_formulas(
         {"detection": replace(formula, intercept=True, terms=terms, offsets=offsets)}
     )
-    fit = fit_candidate(member.build, blind)
-    model = member.build(blind)
+    fit = fit_candidate(fitted.build, without_size)
+    model = fitted.build(without_size)
     missed = model.family.missed_mean(model.linear(fit.coordinates[None]))[0]
     return missed if fit.sound else missed * np.nan
 

@@ -8,8 +8,8 @@ from scipy.special import expit, logsumexp
 
 import estimation
 from benchmarks.surveys import bass, snorkel
-from estimation.inference.bayes import density as densities
-from estimation.inference.bayes.density import LogPosterior
+from estimation.inference.bayes import log_posterior
+from estimation.inference.bayes.log_posterior import LogPosterior
 from estimation.inference.bayes.priors import Priors
 from estimation.inference.bayes.reparameterisation import Reparameterisation
 from estimation.runtime import Interrupted, Runtime
@@ -19,11 +19,11 @@ BRIEF = {"inference": "bayesian", "sampler": {"chains": 2, "draws": 500, "tune":
 TINY = {"inference": "bayesian", "sampler": {"chains": 2, "draws": 20, "tune": 20}}
 
 
-def frame_of(model, priors):
+def reparameterisation_of(model, priors):
     density, random = LogPosterior(model, priors), np.random.default_rng(1)
     shared = random.normal(0, 0.2, density.shared_size)
     shared[density.coordinates] += next(model.starts())
-    point = shared, random.normal(0, 0.5, density.local_size), random.normal(0, 0.3, len(density.grouped))
+    point = shared, random.normal(0, 0.5, density.local_size), random.normal(0, 0.3, len(density.joint))
     return Reparameterisation.learn(density, [point], 1), point
 
 
@@ -39,20 +39,20 @@ def multinomial_with_effects():
     )
 
 
-@pytest.mark.parametrize("most_grouped", [120, 6])
+@pytest.mark.parametrize("most_joint", [120, 6])
 @pytest.mark.parametrize("uniform", [False, True])
 @pytest.mark.parametrize("model", [lambda: model_of(*snorkel.habitat(9, seed=2).case), multinomial_with_effects])
-def test_the_samplers_density_is_the_posterior_times_the_jacobian(model, uniform, most_grouped, monkeypatch):
-    monkeypatch.setattr(densities, "_MOST_GROUPED", most_grouped)
+def test_the_samplers_density_is_the_posterior_times_the_jacobian(model, uniform, most_joint, monkeypatch):
+    monkeypatch.setattr(log_posterior, "_MOST_JOINT", most_joint)
     model = model()
-    frame, point = frame_of(model, Priors(sd_scale=2.5, sd_uniform=uniform))
-    density, position = frame.density, frame.position(point)
-    np.testing.assert_allclose(np.concatenate(frame.point(position)), np.concatenate(point), atol=1e-7)
-    assert_gradient(frame, position)
+    reparameterisation, point = reparameterisation_of(model, Priors(sd_scale=2.5, sd_uniform=uniform))
+    density, position = reparameterisation.log_posterior, reparameterisation.position(point)
+    np.testing.assert_allclose(np.concatenate(reparameterisation.point(position)), np.concatenate(point), atol=1e-7)
+    assert_gradient(reparameterisation, position)
 
     def natural(at):
-        shared, local, free = frame.point(at)
-        return np.concatenate(density.natural(shared, local, density.deviations(free)[0]))
+        shared, local, unconstrained = reparameterisation.point(at)
+        return np.concatenate(density.model_parameters(shared, local, density.constrain_sds(unconstrained)[0]))
 
     def written_out(at):
         vector, sds = np.split(natural(at), [-len(model.random_terms)])
@@ -65,8 +65,8 @@ def test_the_samplers_density_is_the_posterior_times_the_jacobian(model, uniform
         jacobian = [(natural(at + step) - natural(at - step)) / 2e-6 for step in 1e-6 * np.eye(len(at))]
         return value + np.linalg.slogdet(jacobian)[1]
 
-    elsewhere = position + np.random.default_rng(2).normal(0, 0.05, frame.size)
-    assert frame(elsewhere)[0] - frame(position)[0] == pytest.approx(
+    elsewhere = position + np.random.default_rng(2).normal(0, 0.05, reparameterisation.size)
+    assert reparameterisation(elsewhere)[0] - reparameterisation(position)[0] == pytest.approx(
         written_out(elsewhere) - written_out(position), abs=1e-4
     )
 
