@@ -12,6 +12,7 @@ from tests.estimation.helpers import coefficient, run
 
 HERE = Path(__file__).parent
 ANSWERS = json.loads((HERE / "answers.json").read_text())
+MIXED_ANSWERS = json.loads((HERE / "mixed_answers.json").read_text())
 PASSES = ["pass1", "pass2", "pass3"]
 REMOVAL = {"method": "multinomial_nmixture", "design": "removal", "columns": {"unit": ["unit"], "counts": PASSES}}
 COUNTS = {"method": "nmixture", "columns": {"unit": ["unit"], "counts": ["dive1", "dive2", "dive3"]}}
@@ -125,3 +126,29 @@ def test_the_posterior_of_poisson_lognormal_removal_matches_jags():
     for name, ours in posterior.items():
         assert ours.estimate == pytest.approx(answer["mean"][name], abs=0.12 * answer["sd"][name]), name
         assert ours.se == pytest.approx(answer["sd"][name], rel=0.1), name
+
+
+def assert_matches_tmb(result, answer, parameter_of):
+    """Both sides use Laplace's approximation for effects that units share, so they maximise the same function."""
+    assert log_likelihood(result) == pytest.approx(answer["log_likelihood"], abs=1e-3)
+    for name, estimate in answer["estimate"].items():
+        parameter, term, _ = UNMARKED_TERMS[name]
+        ours = coefficient(result, parameter, term)
+        assert ours.estimate == pytest.approx(estimate, abs=2e-3), name
+        assert ours.se == pytest.approx(answer["se"][name], rel=0.02), name
+    for grouping, sd in answer["sd"].items():
+        ours = coefficient(result, parameter_of[grouping], f"sd({grouping})")
+        assert ours.estimate == pytest.approx(sd, abs=2e-3), grouping
+
+
+def test_crossed_random_intercepts_match_unmarked_multinompois_with_tmb():
+    model = {"abundance": "~ cover + (1 | site) + (1 | year)", "detection": "~ (1 | crew)", "mixture": "poisson"}
+    result = fit(REMOVAL, survey("mixed_removal"), **model)
+    parameter_of = {"site": "abundance", "year": "abundance", "crew": "detection"}
+    assert_matches_tmb(result, MIXED_ANSWERS["multinomPois"], parameter_of)
+
+
+def test_a_random_intercept_in_each_formula_matches_unmarked_pcount_with_tmb():
+    model = {"abundance": "~ cover + (1 | stream)", "detection": "~ (1 | crew)", "mixture": "poisson"}
+    result = fit(COUNTS, survey("mixed_counts"), **model)
+    assert_matches_tmb(result, MIXED_ANSWERS["pcount"], {"stream": "abundance", "crew": "detection"})
