@@ -5,6 +5,8 @@ with Client("http://127.0.0.1:8000", key) as client:
 result.tables["abundance"]
 """
 
+import csv
+import io
 import json
 import logging
 import os
@@ -86,11 +88,15 @@ class Client:
         tables: Mapping[str, Any] | None = None,
         *,
         dataset: str | None = None,
+        revision: int | None = None,
+        label: str | None = None,
         idempotency_key: str | None = None,
     ) -> Document:
         """The new job. A table is a path, a DataFrame, a list of rows, or a list of several of these."""
         parts = [_json_part("analysis", analysis), *_table_parts(tables or {})]
         parts += [("dataset", (None, dataset.encode()))] if dataset else []
+        parts += [_json_part("revision", revision)] if revision is not None else []
+        parts += [("label", (None, label.encode()))] if label else []
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
         return self._send("POST", "jobs", files=parts, headers=headers).json()
 
@@ -135,9 +141,14 @@ class Client:
         keys: Mapping[str, Sequence[str]] | None = None,
         *,
         revision: int | None = None,
+        exact: bool = False,
     ) -> Document:
-        """With `revision`, the change is made only if the dataset is at that revision."""
-        parts = [_json_part("keys", keys or {}), *_table_parts(tables)]
+        """With `revision`, the change is made only if the dataset is at that revision.
+
+        `exact` is for tables from a database, whose cells need none of a spreadsheet's clean-up.
+        """
+        parts = [_json_part("keys", keys or {}), *_table_parts(tables, as_csv=exact)]
+        parts += [_json_part("exact", True)] if exact else []
         return self._send("PUT", "datasets", name, files=parts, headers=_if_match(revision)).json()
 
     def patch_dataset(self, name: str, changes: Mapping[str, Any], *, revision: int | None = None) -> Document:
@@ -150,9 +161,34 @@ class Client:
     def standing(self, dataset: str, name: str) -> Document:
         return self._send("GET", "datasets", dataset, "analyses", name).json()
 
-    def standing_result(self, dataset: str, name: str) -> Document:
-        """The newest result document, with its `revision` and whether it is `stale`."""
-        return self._send("GET", "datasets", dataset, "analyses", name, "result").json()
+    def standing_result(
+        self, dataset: str, name: str, *, revision: int | None = None, result_id: str | None = None
+    ) -> Document:
+        """The newest result document, or an earlier one, with its `revision` and whether it is `stale`."""
+        query = _given(revision=revision, result_id=result_id)
+        return self._send("GET", "datasets", dataset, "analyses", name, "result", params=query).json()
+
+    def history(self, dataset: str, name: str) -> list[Document]:
+        """What each kept result was made from, newest first."""
+        results: list[Document] = []
+        while True:
+            query = _given(limit=500, before=results[-1]["result_id"] if results else None)
+            page = self._send("GET", "datasets", dataset, "analyses", name, "history", params=query).json()
+            results += page["results"]
+            if not page["links"]["next"]:
+                return results
+
+    def pin(self, dataset: str, name: str, result: int | str) -> Document:
+        """Keep a result and its data for good. Here and below, a result is given by its id or its revision."""
+        return self._send("PUT", "datasets", dataset, "analyses", name, "history", str(result), "pin").json()
+
+    def unpin(self, dataset: str, name: str, result: int | str) -> None:
+        self._send("DELETE", "datasets", dataset, "analyses", name, "history", str(result), "pin")
+
+    def compare(self, dataset: str, name: str, before: int | str, after: int | str | None = None) -> Document:
+        """Which estimates moved, and whether the data, the analysis or the software changed."""
+        query = _given(before=before, after=after)
+        return self._send("GET", "datasets", dataset, "analyses", name, "comparison", params=query).json()
 
     def _send(self, method: str, *path: str, **options: Any) -> httpx.Response:
         address = "/v1/" + "/".join(quote(part, safe="") for part in path)
@@ -189,6 +225,10 @@ def _refusal(answer: httpx.Response) -> ServiceError:
     return ServiceError(f"The service answered {answer.status_code} {answer.reason_phrase}.", answer.status_code)
 
 
+def _given(**parameters: Any) -> dict[str, Any]:
+    return {name: value for name, value in parameters.items() if value is not None}
+
+
 def _if_match(revision: int | None) -> dict[str, str]:
     return {} if revision is None else {"If-Match": f'"{revision}"'}
 
@@ -197,17 +237,19 @@ def _json_part(name: str, document: Any) -> tuple[str, tuple[str | None, bytes]]
     return name, (None, json.dumps(document).encode())
 
 
-def _table_parts(tables: Mapping[str, Any]) -> list[tuple[str, tuple[str | None, bytes]]]:
+def _table_parts(tables: Mapping[str, Any], as_csv: bool = False) -> list[tuple[str, tuple[str | None, bytes]]]:
     def several(source: Any) -> bool:
         return isinstance(source, list | tuple) and bool(source) and not isinstance(source[0], Mapping)
 
     return [
-        (name, _file(name, one)) for name, source in tables.items() for one in (source if several(source) else [source])
+        (name, _file(name, one, as_csv))
+        for name, source in tables.items()
+        for one in (source if several(source) else [source])
     ]
 
 
-def _file(name: str, source: Any) -> tuple[str, bytes]:
-    """A file goes as it is. Rows go as JSON, with each value as the text that `estimation` would make of it."""
+def _file(name: str, source: Any, as_csv: bool) -> tuple[str, bytes]:
+    """A file goes as it is. Rows go as JSON or CSV, with each value as the text that `estimation` would make of it."""
     if isinstance(source, str | os.PathLike):
         return Path(source).name, Path(source).read_bytes()
 
@@ -218,7 +260,13 @@ def _file(name: str, source: Any) -> tuple[str, bytes]:
         return source.filename, source.content
     rows = source if isinstance(source, list | tuple) else _frame_rows(source)
     texts = [{cell_text(column): cell_text(value) for column, value in row.items()} for row in rows]
-    return f"{name}.json", json.dumps(texts).encode()
+    if not as_csv:
+        return f"{name}.json", json.dumps(texts).encode()
+    file = io.StringIO()
+    writer = csv.DictWriter(file, list(dict.fromkeys(column for row in texts for column in row)))
+    writer.writeheader()
+    writer.writerows(texts)
+    return f"{name}.csv", file.getvalue().encode()
 
 
 def _frame_rows(frame: Any) -> list[Document]:

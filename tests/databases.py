@@ -37,7 +37,7 @@ def mariadb() -> Iterator[str]:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("MariaDB is not installed")
     with tempfile.TemporaryDirectory(prefix="fishcount-maria-") as folder:
         options = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
-        options += ["--innodb-log-file-size=8M", "--innodb-flush-log-at-trx-commit=0"]
+        options += ["--innodb-log-file-size=8M", "--innodb-flush-log-at-trx-commit=0", "--debug-no-sync"]
         install = ["mariadb-install-db", *options, "--auth-root-authentication-method=normal", "--skip-test-db"]
         subprocess.run(install, check=True, capture_output=True)
         command = dying_with_parent([program, *options, f"--socket={folder}/socket", "--skip-networking"])
@@ -72,6 +72,9 @@ class Database:
                 result = connection.exec_driver_sql(statement)
             return list(result) if result.returns_rows else []
 
+    def as_user(self, name: str) -> "Database":
+        return Database(self.engine.url.set(username=name))
+
     def load(self, dump: Path) -> None:
         if self.engine.name == "sqlite":
             with closing(sqlite3.connect(str(self.engine.url.database))) as connection:
@@ -101,9 +104,6 @@ class Servers(ExitStack):
     def _start(self, kind: str) -> str:
         if kind == "mariadb":
             return self.enter_context(mariadb())
-        server = self.enter_context(postgres())
-        url = server.get_uri(driver="psycopg")
-        Database(url).run("ALTER SYSTEM SET max_prepared_transactions = 2", "ALTER SYSTEM SET fsync = off")
-        server.stop()
-        server.start()
+        url = self.enter_context(postgres()).get_uri(driver="psycopg")
+        Database(url).run("ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()")
         return url

@@ -23,7 +23,7 @@ _MANIFEST = "bundle.json"
 class TableSource:
     """One source of a table: a file, rows as JSON objects, or a `PatchableTable`."""
 
-    kind: Literal["file", "rows", "keyed"]
+    kind: Literal["file", "rows", "columns"]
     content: bytes = field(repr=False)
     filename: str | None = None
 
@@ -33,16 +33,22 @@ class TableSource:
 
     @classmethod
     def of_patchable(cls, table: PatchableTable) -> "TableSource":
-        return cls("keyed", json.dumps(vars(table), separators=(",", ":")).encode())
+        return cls("columns", table.to_bytes())
+
+    @classmethod
+    def of_stored(cls, name: str, content: bytes, kind: Any, filename: str | None) -> "TableSource":
+        if kind == "keyed":  # format 1 held a patchable table row by row
+            return cls.of_patchable(PatchableTable.of(name, **json.loads(content)))
+        return cls(kind, content, filename)
 
     def patchable(self) -> PatchableTable:
-        return PatchableTable(**json.loads(self.content))
+        return PatchableTable.from_bytes(self.content)
 
     def opened(self) -> Any:
         """Never text, which `estimation` would take for a path."""
         if self.kind == "file":
             return Upload(self.filename or "", self.content)
-        return self.patchable().frame() if self.kind == "keyed" else list(json.loads(self.content))
+        return self.patchable().frame() if self.kind == "columns" else list(json.loads(self.content))
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Bundle:
 
     def patchable(self, name: str) -> PatchableTable | None:
         sources = self.tables.get(name)
-        return sources[0].patchable() if sources and sources[0].kind == "keyed" else None
+        return sources[0].patchable() if sources and sources[0].kind == "columns" else None
 
     def digest(self) -> str:
         tables = {
@@ -75,7 +81,7 @@ class Bundle:
 
         def named(fault: Fault) -> Fault:
             table = tables.get(fault.table or "")
-            if not (table and fault.row and fault.row <= len(table.rows)):
+            if not (table and fault.row and fault.row <= len(table.cells)):
                 return fault
             return replace(fault, message=f"{fault.message} The row has {table.describe_key(fault.row)}.")
 
@@ -100,7 +106,7 @@ class Bundle:
             manifest = json.loads(archive.read(_MANIFEST))
             tables = {
                 name: [
-                    TableSource(content=archive.read(f"{name}/{place}"), **source)
+                    TableSource.of_stored(name, archive.read(f"{name}/{place}"), **source)
                     for place, source in enumerate(sources)
                 ]
                 for name, sources in manifest["tables"].items()

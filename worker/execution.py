@@ -13,10 +13,10 @@ from estimation.runtime import Interrupted
 from worker import logs
 from worker.bundles import Bundle
 from worker.job_runtime import JobRuntime
+from worker.packed_results import collector_paused, pack_result
 from worker.settings import MEGABYTE
 from worker.store import Refused, Store, StoreUnavailable
 from worker.store.attempts import Attempt, Attempts
-from worker.store.connection import pack
 
 T = TypeVar("T")
 
@@ -82,10 +82,16 @@ class _Execution:
                 content = self._attempts.content(attempt)
                 return Bundle.unpack(content) if content else None
             analysis = self._store.standing.analysis(attempt.tenant, attempt.dataset, attempt.analysis)
-            self._revision, content = self._store.datasets.content(attempt.tenant, attempt.dataset)
+            self._revision, content = self._revision_claimed(attempt.dataset)
             return Bundle.unpack(content).with_analysis(analysis)
         except Refused:
             return None
+
+    def _revision_claimed(self, dataset: str) -> tuple[int, bytes]:
+        try:
+            return self._store.datasets.content(self._attempt.tenant, dataset, self._attempt.revision)
+        except Refused:  # an API of release 0.1.0, not yet upgraded, sets no revision aside
+            return self._store.datasets.content(self._attempt.tenant, dataset)
 
     def _analyse(self, bundle: Bundle) -> None:
         attempt = self._attempt
@@ -95,15 +101,19 @@ class _Execution:
                 log.info("job moved to the slow queue")  # its data were not known when it was queued
                 return _patiently(lambda: self._attempts.move(attempt, "slow"))
             runtime = JobRuntime(self._attempts, attempt, plan.parts)
-            result = pack(plan.run(runtime).to_dict())
+            outcome = plan.run(runtime)
         except InvalidInput as refusal:
             refusal = bundle.naming_keys(refusal)
             errors = [asdict(fault) for fault in refusal.faults]
             error = {"code": "invalid_input", "message": str(refusal), "errors": errors, "error_count": refusal.total}
             return self._fail(error)
+        with collector_paused():
+            document = outcome.to_dict()
+            result = pack_result(document)
         if len(result) > LARGEST_RESULT:
             return self._fail({"code": "memory_limit", "message": "The result is too large to store."})
-        if _patiently(lambda: self._attempts.succeed(attempt, result, self._revision, runtime.outermost_keys)):
+        parts = runtime.outermost_keys
+        if _patiently(lambda: self._attempts.succeed(attempt, result, self._revision, parts, document["provenance"])):
             self._log_outcome("successful")
         return None
 

@@ -33,6 +33,7 @@ class Settings:
     job_seconds: float = 6 * 3600
     job_megabytes: float = 4096
     retention_days: float = 30
+    history_days: float = 3 * 365
     tenant_megabytes: float = 1024
     tenant_queued_jobs: int = 1000
     tenant_requests_per_second: int = 200

@@ -9,8 +9,8 @@ from flask import Flask, Response, current_app, g, request
 
 from service.api.problems import Problem
 from worker import logs
+from worker.names import NAME, NAME_RULE
 from worker.store import Store
-from worker.store.connection import NAME, NAME_RULE
 
 _REQUEST_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _PROBES = ("/healthz", "/readyz", "/metrics")
@@ -24,6 +24,10 @@ def store() -> Store:
 
 def tenant() -> str:
     return g.tenant
+
+
+def key_id() -> str:
+    return g.key_id
 
 
 def changes_something(method: str, path: str) -> bool:
@@ -42,6 +46,7 @@ def _admit() -> None:
         raise Problem("unauthorized")
     key = store().keys.admit(secret.strip())
     g.tenant = key.tenant
+    g.key_id = key.id
     logs.label(request_id=g.request_id, tenant=key.tenant, key_id=key.id)
     if key.read_only and changes_something(request.method, request.url_rule.rule):
         raise Problem("read_only")

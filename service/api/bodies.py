@@ -21,6 +21,7 @@ FILE_PARTS = (*TABLE_NAMES, WORKBOOK)
 MULTIPART = "multipart/form-data"
 SMALL_BODY = MEGABYTE
 
+_TEXT_PARTS = ("dataset", "label")  # the others are JSON
 _MOST_PARTS = 1000
 _CHUNK = 2**16
 
@@ -31,8 +32,9 @@ def request_fault(path: str | None, message: str) -> InvalidInput:
     return InvalidInput([Fault(INVALID_REQUEST, message, "request", None, path)])
 
 
-def query(schema: Schema) -> dict[str, Any]:
-    return _load(schema, request.args.to_dict())
+def query(schema: Schema, ignore_others: bool = False) -> dict[str, Any]:
+    given = {name: value for name, value in request.args.items() if name in schema.fields or not ignore_others}
+    return _load(schema, given)
 
 
 def json_body(schema: Schema, limit: int = limits.MAX_BYTES) -> dict[str, Any]:
@@ -92,7 +94,7 @@ def _multipart(schema: Schema) -> tuple[dict[str, Any], Tables]:
         elif name in fields:
             raise request_fault(name, "This part is given twice.")
         else:
-            fields[name] = content.decode(errors="replace") if name == "dataset" else parse_json(content, name)
+            fields[name] = content.decode(errors="replace") if name in _TEXT_PARTS else parse_json(content, name)
     return _load(schema, fields), tables
 
 

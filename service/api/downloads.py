@@ -7,7 +7,6 @@ from flask import Response
 from flask_smorest import Blueprint
 
 from estimation.problems import suggestion
-from service.api.openapi_shorthand import problems
 from service.api.problems import Problem
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -17,15 +16,22 @@ Fetch = Callable[..., tuple[dict[str, Any], dict[str, str]]]
 """From a path's variables to the result document, and the headers that go with any form of it."""
 
 
-def add_downloads(blueprint: Blueprint, path: str, owner: str, fetch: Fetch, headers: dict[str, Any]) -> None:
-    """Add the three routes under `path`. `service.report` is imported late, since it brings in matplotlib."""
+def add_downloads(
+    blueprint: Blueprint, path: str, owner: str, fetch: Fetch, headers: dict[str, Any], described: dict[str, Any]
+) -> None:
+    """Add the three routes under `path`. `described` has the parameters and other responses that they share.
+
+    `service.report` is imported late, since it brings in matplotlib.
+    """
 
     def route(rule: str, operation: str, media_type: str, summary: str) -> Callable[[Any], Any]:
-        schema = {"type": "string", **({"format": "binary"} if media_type == XLSX else {})}
-        found = {"description": "The file.", "headers": headers, "content": {media_type: {"schema": schema}}}
-        describe = blueprint.doc(
-            operationId=f"get_{owner}_{operation}", summary=summary, responses={"200": found, **problems(409)}
-        )
+        content = {media_type: {"schema": {"type": "string"}}}
+        if media_type == XLSX:  # a generated client reads a file only if it is also described as plain bytes
+            binary = {"schema": {"type": "string", "format": "binary"}}
+            content = {XLSX: binary, "application/octet-stream": binary}
+        found = {"description": "The file.", "headers": headers, "content": content}
+        description = {**described, "responses": {"200": found, **described["responses"]}}
+        describe = blueprint.doc(operationId=f"get_{owner}_{operation}", summary=summary, **description)
         return lambda view: blueprint.route(path + rule)(describe(view))
 
     def attach(content: bytes, media_type: str, filename: str, sent: dict[str, str]) -> Response:

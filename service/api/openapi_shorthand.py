@@ -25,6 +25,10 @@ def request_header(name: str, description: str, **constraints: Any) -> dict[str,
     return {"in": "header", "name": name, "description": description, "schema": {"type": "string", **constraints}}
 
 
+def query_parameters(schema: type[Schema]) -> list[dict[str, Any]]:
+    return [{"in": "query", "schema": schema}]
+
+
 def json_request(schema: type[Schema], example: Any) -> dict[str, Any]:
     return {"required": True, "content": {"application/json": {"schema": schema, "example": example}}}
 

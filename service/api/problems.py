@@ -35,7 +35,10 @@ KINDS = {
     "idempotency_conflict": ProblemKind(409, "This Idempotency-Key was first used with a different request."),
     "webhook_limit": ProblemKind(409, "A tenant can have 20 webhooks. Delete one first."),
     "contention": ProblemKind(409, "The dataset kept changing while the patch was applied. Send it again.", 1),
-    "revision_mismatch": ProblemKind(412, "The dataset is not at the revision that If-Match names."),
+    "result_needed": ProblemKind(409, "This would delete a pinned result, or the newest one. Unpin a result first."),
+    "result_gone": ProblemKind(410, "No such result is kept. The history lists those that are."),
+    "revision_gone": ProblemKind(410, "That revision is gone. Earlier revisions are kept only with their results."),
+    "revision_mismatch": ProblemKind(412, "The revision is not one that If-Match or If-None-Match allows."),
     "too_large": ProblemKind(413, "The request is larger than the service takes."),
     "unsupported_media_type": ProblemKind(415, "The route does not take this Content-Type."),
     "invalid_input": ProblemKind(
@@ -54,6 +57,13 @@ KINDS = {
     "not_ready": ProblemKind(503, "The service cannot run every kind of job just now.", 2),
 }
 _CODES = {404: "not_found", 405: "method_not_allowed", 413: "too_large", 415: "unsupported_media_type"}
+
+
+class NotModified(Exception):
+    """Ends a request with 304, before the work of making what the client already holds."""
+
+    def __init__(self, headers: Mapping[str, str]) -> None:
+        self.headers = dict(headers)
 
 
 class Problem(Exception):
@@ -104,6 +114,8 @@ def _respond(error: Exception) -> Response:
     match error:
         case Problem():
             return error.response()
+        case NotModified():
+            return Response(status=304, headers=error.headers)
         case InvalidInput():
             return Problem.of_faults(error).response()
         case Refused():

@@ -6,7 +6,7 @@ from marshmallow import ValidationError, fields, validate
 
 from estimation.documents import StrictSchema, about
 from estimation.tables import TABLE_NAMES
-from worker.store.connection import NAME, NAME_RULE
+from worker.names import NAME, NAME_RULE
 from worker.store.webhooks import EVENTS
 
 NAME_PATTERN = f"^{NAME.pattern}$"
@@ -36,6 +36,10 @@ def _name(description: str, **options: Any) -> fields.String:
     return fields.String(validate=_check_name, metadata={"pattern": NAME_PATTERN, **about(description)}, **options)
 
 
+def _revision(description: str, **options: Any) -> fields.Integer:
+    return fields.Integer(validate=validate.Range(1, 2**53), metadata=about(description), **options)
+
+
 def _analysis() -> fields.Raw:
     return fields.Raw(required=True, metadata={"allOf": [{"$ref": "#/components/schemas/Analysis"}]})
 
@@ -59,7 +63,9 @@ PatchesSchema = StrictSchema.from_dict(
 class JobRequestSchema(StrictSchema):
     analysis = _analysis()
     tables = fields.Nested(TablesSchema, metadata=about("The tables, by name. Give these or `dataset`."))
-    dataset = _name("A stored dataset. The job takes a copy of its newest revision.")
+    dataset = _name("A stored dataset. The job takes a copy of it.")
+    revision = _revision("The dataset's revision. By default, the newest.", strict=True)
+    label = fields.String(validate=validate.Length(1, 200), metadata=about("Your own words for what the job is."))
 
 
 class ValidationRequestSchema(JobRequestSchema):
@@ -69,6 +75,14 @@ class ValidationRequestSchema(JobRequestSchema):
 class DatasetRequestSchema(StrictSchema):
     tables = fields.Nested(TablesSchema, metadata=about("The tables, by name. They replace all that were stored."))
     keys = fields.Nested(KeysSchema, metadata=about("The key columns of each table that is to be patched."))
+    exact = fields.Boolean(
+        truthy={True},
+        falsy={False},
+        metadata=about(
+            "The tables come from a database, so their cells are exact: `MC-1` is not `mc-1`, and no space is trimmed. "
+            "Each needs `keys`, and a file must be UTF-8 CSV with commas and one row of column names."
+        ),
+    )
 
 
 class DatasetPatchSchema(StrictSchema):
@@ -100,3 +114,26 @@ class WebhookRequestSchema(StrictSchema):
 class PageQuerySchema(StrictSchema):
     limit = fields.Integer(load_default=50, validate=validate.Range(1, 500), metadata=about("Jobs on a page."))
     before = fields.Integer(validate=validate.Range(1, 2**53), metadata=about("Taken from `links.next`."))
+
+
+class RevisionQuerySchema(StrictSchema):
+    revision = _revision("An earlier revision, which is kept as long as one of its results is.")
+
+
+class ResultQuerySchema(StrictSchema):
+    revision = _revision("The last result of this revision, and not the newest result.")
+    result_id = _name("The result with this id.")
+
+
+class HistoryQuerySchema(StrictSchema):
+    limit = fields.Integer(load_default=50, validate=validate.Range(1, 500), metadata=about("Results on a page."))
+    before = _name("Taken from `links.next`.")
+
+
+class ComparisonQuerySchema(StrictSchema):
+    before = _name("A result's id, or a revision's number.", required=True)
+    after = _name("Likewise. By default, the newest result.")
+
+
+class JobComparisonQuerySchema(StrictSchema):
+    before = _name("The id of the job to compare this one with.", required=True)

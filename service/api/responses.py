@@ -102,6 +102,11 @@ class JobSchema(_IdFirst, RunSchema):
     started = _or_null(fields.DateTime, "When a worker first took it.")
     finished = _or_null(fields.DateTime, "When it reached its outcome.")
     expires = _or_null(fields.DateTime, "When it and its result will be deleted.")
+    label = _or_null(fields.String, "As it was submitted.")
+    key_id = _or_null(fields.String, "The id of the API key that submitted it.")
+    dataset = _or_null(fields.String, "The dataset that it took its tables from.")
+    revision = _or_null(fields.Integer, "That dataset's revision.")
+    result_id = _or_null(fields.String, "Its result's id, which no other result ever has.")
 
 
 class PageLinksSchema(ResponseSchema):
@@ -115,7 +120,7 @@ class JobListSchema(ResponseSchema):
 
 class FreshnessSchema(ResponseSchema):
     revision = _or_null(fields.Integer, "The dataset's revision that the result was made from.")
-    result_id = _or_null(fields.String, "Changes whenever there is a new result.")
+    result_id = _or_null(fields.String, "The result's id, which no other result ever has.")
     stale = _always(fields.Boolean, "Whether the result is behind the dataset or the analysis.")
     stale_reason = _or_null(fields.String, "Why it is behind.")
 
@@ -126,6 +131,63 @@ class StandingAnalysisSchema(FreshnessSchema, RunSchema):
     dataset_revision = _always(fields.Integer, "The dataset's newest revision, whose run `status` tells of.")
     runs = _always(fields.Integer, "How many runs have ended.")
     finished = _or_null(fields.DateTime, "When the last run ended.")
+    analysis_sha256 = _always(fields.String, "A digest of the analysis as it was last put.")
+
+
+class ProvenanceSchema(ResponseSchema):
+    result_id = _always(fields.String, "The result's id, which no other result ever has.")
+    revision = _or_null(fields.Integer, "The dataset's revision that it was made from.")
+    created = _always(fields.DateTime, "When it was made.")
+    version = _always(fields.String, "The version of fishcount that made it.")
+    data_sha256 = _always(fields.String, "A digest of the cells that the analysis read.")
+
+
+class KeptResultSchema(ProvenanceSchema):
+    analysis_sha256 = _always(fields.String, "A digest of the analysis that made it.")
+    superseded = _or_null(fields.DateTime, "When a later result took its place.")
+    expires = _or_null(fields.DateTime, "When it will be deleted, unless the tenant needs the room sooner.")
+    pinned = _always(fields.Boolean, "Whether it and its data are kept for good.")
+
+
+class KeptResultWithAnalysisSchema(KeptResultSchema):
+    analysis = _or_null(fields.Dict, "The analysis as it was put, with any `fit` in full.")
+
+
+class HistorySchema(ResponseSchema):
+    results = _always(fields.List, "Newest first.", fields.Nested(KeptResultSchema))
+    links = _always(fields.Nested, "Paths on this service.", PageLinksSchema)
+
+
+class ComparedEstimateSchema(ResponseSchema):
+    estimate = _or_null(fields.Float, "The estimate.")
+    se = _or_null(fields.Float, "Its standard error.")
+    lower = _or_null(fields.Float, "The lower limit of its interval.")
+    upper = _or_null(fields.Float, "The upper limit of its interval.")
+    status = _or_null(fields.String, "Its status.")
+
+
+class EstimateChangeSchema(ResponseSchema):
+    key = _always(fields.Dict, "The columns that say what the row is about.")
+    change = _always(fields.String, "What became of it.", validate=validate.OneOf(("moved", "added", "removed")))
+    before = _or_null(fields.Nested, "The row as it was.", ComparedEstimateSchema)
+    after = _or_null(fields.Nested, "The row as it became.", ComparedEstimateSchema)
+    difference = _or_null(fields.Float, "The later estimate less the earlier.")
+    relative_difference = _or_null(fields.Float, "The difference as a share of the earlier estimate.")
+
+
+class TableComparisonSchema(ResponseSchema):
+    unchanged = _always(fields.Integer, "How many rows have the same estimate, interval and status in both.")
+    changes = _always(fields.List, "The others, largest difference first.", fields.Nested(EstimateChangeSchema))
+
+
+class ComparisonSchema(ResponseSchema):
+    before = _always(fields.Nested, "The one result.", ProvenanceSchema)
+    after = _always(fields.Nested, "The other.", ProvenanceSchema)
+    data_changed = _always(fields.Boolean, "Whether the cells that were read differ.")
+    analysis_changed = _always(fields.Boolean, "Whether the analyses differ.")
+    software_changed = _always(fields.Boolean, "Whether the versions of fishcount differ.")
+    analysis_fields = _always(fields.List, "The fields in which the analyses differ.", fields.String())
+    tables = _always(fields.Dict, "Each table of estimates.", fields.String(), fields.Nested(TableComparisonSchema))
 
 
 class StoredTableSchema(ResponseSchema):

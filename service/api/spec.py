@@ -31,6 +31,7 @@ _VARIABLES = {
     "dataset": "The dataset's name.",
     "name": "A name of your choosing.",
     "table": "The table's name.",
+    "result": "A result's id; or a revision's number, for that revision's last result.",
 }
 
 

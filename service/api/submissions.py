@@ -12,8 +12,9 @@ from service.api.bodies import body_with_tables, request_fault
 from service.api.problems import Problem, looking_for
 from service.api.requests import JobRequestSchema
 from worker.bundles import Bundle
+from worker.names import NAME
 from worker.store import Refused
-from worker.store.connection import NAME, unpack
+from worker.store.connection import unpack
 from worker.store.fits import fit_of
 from worker.store.jobs import UNFINISHED
 
@@ -26,23 +27,35 @@ class Submission:
 
     sent: Bundle
     dataset: str | None
+    revision: int | None
+    label: str | None
 
     @classmethod
     def from_request(cls) -> "Submission":
         fields, tables = body_with_tables(_SCHEMA)
         if tables and "dataset" in fields:
             raise request_fault("dataset", "Give tables or a dataset, not both.")
-        return cls(Bundle(tables, fields["analysis"]), fields.get("dataset"))
+        if "revision" in fields and "dataset" not in fields:
+            raise request_fault("revision", "A revision needs the `dataset` that it is of.")
+        return cls(
+            Bundle(tables, fields["analysis"]), fields.get("dataset"), fields.get("revision"), fields.get("label")
+        )
 
     def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps([self.sent.digest(), self.dataset]).encode()).hexdigest()
+        """A request with no revision and no label has the fingerprint that format 1 stored for it."""
+        optional = [self.revision, self.label] if self.revision or self.label else []
+        return hashlib.sha256(json.dumps([self.sent.digest(), self.dataset, *optional]).encode()).hexdigest()
 
-    def resolve(self) -> Bundle:
+    def resolve(self) -> tuple[Bundle, int | None]:
+        """The analysis with its tables, and the dataset's revision if they came from one."""
         bundle = self.sent
+        revision = None
         if self.dataset:
-            with looking_for(f"dataset named {self.dataset!r}"):
-                bundle = Bundle.unpack(store().datasets.content(tenant(), self.dataset)[1])
-        return bundle.with_analysis(with_fit(self.sent.analysis))
+            of_revision = f" with a revision {self.revision}" if self.revision else ""
+            with looking_for(f"dataset named {self.dataset!r}{of_revision}"):
+                revision, content = store().datasets.content(tenant(), self.dataset, self.revision)
+            bundle = Bundle.unpack(content)
+        return bundle.with_analysis(with_fit(self.sent.analysis)), revision
 
 
 def with_fit(analysis: Any) -> Any:

@@ -58,9 +58,18 @@ def run(analysis: Path, tables: dict[str, list[Path]], output: Output) -> None:
 @click.option("--url", envvar="FISHCOUNT_URL", show_envvar=True, help="The service. [default: http://127.0.0.1:8000]")
 @click.option("--key", envvar="FISHCOUNT_KEY", show_envvar=True, help="The API key.")
 @click.option("--dataset", help="Analyse a stored dataset instead of files.")
+@click.option("--revision", type=click.IntRange(1), help="The dataset's revision. [default: the newest]")
+@click.option("--label", help="Your own words for what the job is, which the service keeps with it.")
 @output_options
 def submit(
-    analysis: Path, tables: dict[str, list[Path]], url: str | None, key: str | None, dataset: str | None, output: Output
+    analysis: Path,
+    tables: dict[str, list[Path]],
+    url: str | None,
+    key: str | None,
+    dataset: str | None,
+    revision: int | None,
+    label: str | None,
+    output: Output,
 ) -> None:
     """Run an analysis through a service.
 
@@ -71,7 +80,8 @@ def submit(
     from service.cli.display import follow
 
     with Client(url, key) as client:
-        job = client.submit(read_analysis(analysis, for_service=True), tables, dataset=dataset)
+        document = read_analysis(analysis, for_service=True)
+        job = client.submit(document, tables, dataset=dataset, revision=revision, label=label)
         output.write(follow(client, job))
 
 

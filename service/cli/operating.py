@@ -22,6 +22,8 @@ _NOUNS = {
     "job": "jobs",
     "dataset": "datasets",
     "standing": "standing analyses",
+    "result": "their results",
+    "data": "earlier revisions",
     "fit": "fits",
     "webhook": "webhooks",
 }
@@ -173,7 +175,10 @@ def backup(file: Path) -> None:
 @click.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 def restore(file: Path) -> None:
-    """Fill an empty store from a backup. Its unfinished jobs run again."""
+    """Fill an empty store from a backup. Its unfinished jobs run again.
+
+    If it is cut short, run it again.
+    """
     from worker.store import backup
 
     with _store() as store:

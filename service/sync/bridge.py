@@ -4,149 +4,213 @@ It remembers nothing that it cannot do without. After any trouble it sends the t
 if they are unchanged; that one path is also how it starts, and how it catches up.
 """
 
-import hashlib
+import csv
+import io
 import json
 import logging
+import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
-import psycopg
-from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+import msgspec
 
 from estimation.problems import InvalidInput, suggestion
+from estimation.tables import Upload
 from fishcount.client import Client, ServiceError
 from service.sync.config import Config, SyncedAnalysis
-from service.sync.database import Database, ResultTable, Status
+from service.sync.database import DATABASE_ERRORS, explain, open_engine
 from service.sync.notifications import Listener
+from service.sync.source_tables import Snapshot, read_snapshot
+from service.sync.status_table import StatusTable
+from service.sync.write_back import DATA_MAY_HAVE_CHANGED, WARNINGS, WriteBack
+from worker.packed_results import collector_paused, unparsed_fields
 from worker.patchable_table import PatchableTable
 from worker.processes import StopSignal
 from worker.settings import SetupError
 
-WARNINGS = "warnings"
 _LONGEST_PAUSE = 10.0
-_DATABASE_ERRORS = (SQLAlchemyError, psycopg.Error)
+_LONGEST_PATCH = 20_000  # rows; for more, the whole table as CSV is the smaller load
+_READS_IN_ONCE = 4
+_POLL_SECONDS = 5
+_POLL_SECONDS_WHEN_NOTIFIED = 60
 
 log = logging.getLogger(__name__)
 
 
+class BridgeClient(Client):
+    def result_with_raw_rows(self, dataset: str, analysis: SyncedAnalysis) -> dict[str, Any]:
+        """The newest result, with only the tables to be written. Each row stays JSON until it proves to be new."""
+        path = "datasets", dataset, "analyses", analysis.name, "result"
+        answer = self._send("GET", *path, params={"tables": ",".join(analysis.write)})
+        fields = unparsed_fields(answer.content)
+        tables = msgspec.json.decode(fields.pop("tables"), type=dict[str, list[msgspec.Raw]])
+        return {**{name: json.loads(bytes(raw)) for name, raw in fields.items() if name != "fit"}, "tables": tables}
+
+
 class Bridge:
+    _status_table: StatusTable | None
+    _sent: Snapshot | None
+    _revision: int | None
+    _analysis_digests: dict[str, str]
+    _write_backs: dict[str, WriteBack]
+
     def __init__(self, config: Config, patience: float) -> None:
         self._config = config
-        self._client = Client(config.service_url, config.key, patience=patience)
-        self.database = Database(config)
-        self._sent: dict[str, PatchableTable] = {}
-        self._revision: int | None = None
-        self._kinds: dict[str, dict[str, dict[str, str]]] = {}
+        self._client = BridgeClient(config.service_url, config.key, patience=patience)
+        self.engine = open_engine(config.database_url)
+        self._unread_change = threading.Event()
+        self._checked = datetime.now(UTC)
+        self._forget()
 
     def close(self) -> None:
         self._client.close()
-        self.database.engine.dispose()
+        self.engine.dispose()
+
+    @property
+    def status_table(self) -> StatusTable:
+        self._status_table = self._status_table or StatusTable(self.engine, self._config)
+        return self._status_table
 
     @contextmanager
     def recording_trouble(self) -> Iterator[None]:
-        """Turns whatever stops a round into a `SetupError`, and marks the estimates stale if it still can."""
+        """Marks the estimates stale, if it still can, whatever stops a round. What can be mended is a `SetupError`."""
         try:
             yield
-        except (ServiceError, InvalidInput, SetupError, *_DATABASE_ERRORS) as error:
-            self._sent = {}
-            self._revision = None
-            cause = str(error.orig if isinstance(error, DBAPIError) else error).strip()
-            reason = f"The database could not be used: {cause}" if isinstance(error, _DATABASE_ERRORS) else cause
-            with suppress(*_DATABASE_ERRORS):
-                for target in self._config.targets:
-                    before = self.database.status(target.name)
-                    if before != (status := replace(before or Status(), stale=True, reason=reason)):
-                        self.database.write(target.name, before, status)
+        except (ServiceError, InvalidInput, SetupError, *DATABASE_ERRORS) as error:
+            reason = explain(error) if isinstance(error, DATABASE_ERRORS) else str(error).strip()
+            self._record_trouble(reason)
             raise SetupError(reason) from None
+        except Exception as error:
+            self._record_trouble(f"A fault in fishcount stopped the bridge ({type(error).__name__}). See its log.")
+            raise
 
-    def push(self) -> None:
-        """Send what has changed."""
-        tables = self.database.read_tables()
-        dataset = self._config.dataset
-        if tables == self._sent:
-            return
-        if self._sent and all(table.columns == self._sent[name].columns for name, table in tables.items()):
-            changes = {
-                name: self._sent[name].changes_to(table) for name, table in tables.items() if table != self._sent[name]
-            }
-            stored = self._client.patch_dataset(dataset, changes, revision=self._revision)
-        else:
-            rows = {name: table.objects() for name, table in tables.items()}
-            stored = self._client.put_dataset(dataset, rows, {name: table.keys for name, table in tables.items()})
-            for warning in (warning for table in stored["tables"].values() for warning in table["warnings"]):
-                log.warning(warning["message"], extra={"code": warning["code"]})
-            self._register()
-        self._sent = tables
-        self._revision = stored["revision"]
-        log.info("tables sent", extra={"dataset": dataset, "revision": self._revision})
+    def suspect_change(self) -> None:
+        """Nothing is called current again until the tables have been read. Another thread may call this."""
+        self._unread_change.set()
+
+    def hear_change(self) -> None:
+        if not self._unread_change.is_set():
+            self.suspect_change()
+            self.status_table.mark_stale(DATA_MAY_HAVE_CHANGED)
+
+    def check(self) -> None:
+        """Read the source tables and send what has changed; then, while that is estimated, read back the results."""
+        status_table = self.status_table
+        self._unread_change.clear()
+        self._checked = datetime.now(UTC)
+        with collector_paused():
+            snapshot = read_snapshot(self.engine, self._config.queries)
+        if not self._sent or snapshot.tables != self._sent.tables:
+            self._send(snapshot)
+        self._sent = snapshot
+        for write_back in self._write_backs.values():
+            write_back.verify()
+        status_table.note_check(self._checked)
 
     def pull(self) -> bool:
         """Write back whatever is new. Returns whether every analysis has had its run of the newest revision."""
-        return all([self._pull(target) for target in self._config.targets])  # noqa: C419 (each must be pulled)
+        settled = [self._pull(analysis) for analysis in self._config.analyses]
+        return all(settled)
 
-    def _register(self) -> None:
+    def _forget(self) -> None:
+        self._status_table = None
+        self._sent = None
+        self._revision = None
+        self._analysis_digests = {}
+        self._write_backs = {}
+
+    def _record_trouble(self, reason: str) -> None:
+        self._forget()
+        with suppress(*DATABASE_ERRORS):
+            self.status_table.mark_stale(reason)
+            self.status_table.note_check(datetime.now(UTC))
+        self._forget()
+
+    def _send(self, snapshot: Snapshot) -> None:
+        dataset = self._config.dataset
+        if self._sent:
+            self.status_table.mark_stale("The data have changed, and are being sent.")
+        patches = self._patches(snapshot)
+        if patches:
+            stored = self._client.patch_dataset(dataset, patches, revision=self._revision)
+        else:
+            files = {name: _csv_file(name, table) for name, table in snapshot.tables.items()}
+            keys = {name: table.keys for name, table in snapshot.tables.items()}
+            stored = self._client.put_dataset(dataset, files, keys, exact=True)
+            self._register(stored["revision"])
+        self._revision = stored["revision"]
+        log.info("tables sent", extra={"dataset": dataset, "revision": self._revision})
+
+    def _patches(self, snapshot: Snapshot) -> dict[str, Any] | None:
+        """None if the tables must be sent whole."""
+        if not self._sent:
+            return None
+        patches = {}
+        for name, table in snapshot.tables.items():
+            sent = self._sent.tables[name]
+            if table.columns != sent.columns:
+                return None
+            if table != sent:
+                patches[name] = sent.changes_to(table, _LONGEST_PATCH)
+        return None if None in patches.values() else patches
+
+    def _register(self, revision: int) -> None:
+        dataset = self._config.dataset
         methods = {method["name"]: method["tables"] for method in self._client.methods()}
-        for target in self._config.targets:
-            tables = methods[self._client.put_standing(self._config.dataset, target.name, target.analysis)["method"]]
+        for analysis in self._config.analyses:
+            standing = self._client.put_standing(dataset, analysis.name, analysis.analysis)
+            status = self.status_table.read(analysis.name)
+            if not status.stale and (standing["stale"] or status.revision != revision):
+                self.status_table.mark_stale(f"Revision {revision} is being estimated.", analysis.name)
+            tables = methods[standing["method"]]
             kinds = {table["name"]: {column["name"]: column["kind"] for column in table["columns"]} for table in tables}
-            if unknown := [name for name in target.write if name not in (*kinds, WARNINGS)]:
+            if unknown := [name for name in analysis.write if name not in (*kinds, WARNINGS)]:
                 hint = suggestion(unknown[0], [*kinds, WARNINGS])
-                raise SetupError(f"analyses.{target.name}.write: the result has no table {unknown[0]!r}. {hint}")
-            self._kinds[target.name] = kinds
+                raise SetupError(f"analyses.{analysis.name}.write: the result has no table {unknown[0]!r}. {hint}")
+            self._analysis_digests[analysis.name] = standing["analysis_sha256"]
+            self._write_backs[analysis.name] = WriteBack(
+                self.engine, self.status_table, dataset, analysis, kinds, self._unread_change.is_set
+            )
 
-    def _pull(self, target: SyncedAnalysis) -> bool:
-        before = self.database.status(target.name)
-        standing = self._client.standing(self._config.dataset, target.name)
+    def _pull(self, analysis: SyncedAnalysis) -> bool:
+        assert self._sent
+        write_back = self._write_backs[analysis.name]
+        seen = self.status_table.read(analysis.name)
+        standing = self._standing(analysis)
+        settled = standing["status"] in ("successful", "failed")
+        if standing["result_id"] and not write_back.holds(seen, standing["result_id"]):
+            with collector_paused():
+                result = self._client.result_with_raw_rows(self._config.dataset, analysis)
+                self._standing(analysis)  # it is still this bridge's data and analysis that the result is of
+                return write_back.write_result(seen, result, self._sent, self._checked) and settled
+        stale = standing["stale"] or not standing["result_id"]
+        reason = standing["stale_reason"]
+        if not standing["result_id"]:
+            reason = standing["error"]["message"] if standing["error"] else "The first estimates are being made."
+        if standing["error"] and reason != seen.reason:
+            log.warning("estimates are stale", extra={"analysis": analysis.name, "reason": reason})
+        return write_back.write_status(seen, stale, reason, self._checked) and settled
+
+    def _standing(self, analysis: SyncedAnalysis) -> dict[str, Any]:
+        standing = self._client.standing(self._config.dataset, analysis.name)
         if standing["dataset_revision"] != self._revision:
             raise SetupError(f"Something else has changed the dataset {self._config.dataset!r}.")
-        settled = standing["status"] in ("successful", "failed")
-        status = before or Status()
-        tables = []
-        freshness = standing
-        if standing["result_id"] and not self._holds(target, status, standing):
-            freshness = result = self._client.standing_result(self._config.dataset, target.name)
-            status = replace(status, revision=result["revision"], fingerprint=_fingerprint(target, result))
-            tables = [self._table(target, result, name) for name in target.write]
-        if freshness["result_id"]:
-            status = replace(status, stale=freshness["stale"], reason=freshness["stale_reason"])
-        else:
-            reason = standing["error"]["message"] if standing["error"] else "The first estimates are being made."
-            status = replace(status, stale=True, reason=reason)
-        if tables or status != before:
-            if not self.database.write(target.name, before, status, tables):
-                return False
-            if tables:
-                log.info("estimates written", extra={"analysis": target.name, "revision": status.revision})
-            if standing["error"]:
-                log.warning("estimates are stale", extra={"analysis": target.name, "reason": status.reason})
-        return settled
-
-    def _holds(self, target: SyncedAnalysis, status: Status, standing: Mapping[str, Any]) -> bool:
-        same = status.fingerprint == _fingerprint(target, standing)
-        return same and self.database.has_tables(list(target.write.values()))
-
-    def _table(self, target: SyncedAnalysis, result: Mapping[str, Any], name: str) -> ResultTable:
-        if name == WARNINGS:
-            rows = [
-                {
-                    "code": each["code"],
-                    "message": each["message"],
-                    "place": json.dumps(each["where"], ensure_ascii=False),
-                }
-                for each in result["warnings"]
-                if each["code"] != "stale_result"  # the status table says so, and is kept up to date
-            ]
-            return ResultTable(target.write[name], dict.fromkeys(("code", "message", "place"), "text"), rows)
-        declared = self._kinds[target.name][name]
-        kinds = {column: declared.get(column, "text") for column in result["columns"][name]}
-        return ResultTable(target.write[name], kinds, result["tables"][name])
+        if standing["analysis_sha256"] != self._analysis_digests[analysis.name]:
+            raise SetupError(f"Something else has changed the analysis {analysis.name!r}.")
+        return standing
 
 
-def _fingerprint(target: SyncedAnalysis, result: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps([result["result_id"], target.write], sort_keys=True).encode()).hexdigest()
+def _csv_file(name: str, table: PatchableTable) -> Upload:
+    content = io.BytesIO()
+    file = io.TextIOWrapper(content, "utf-8", newline="")
+    writer = csv.writer(file)
+    writer.writerow(table.columns)
+    writer.writerows(table.cells.rows())
+    file.flush()
+    return Upload(f"{name}.csv", content.getvalue())
 
 
 def _poll_pause(since: float) -> float:
@@ -155,15 +219,22 @@ def _poll_pause(since: float) -> float:
 
 
 def sync_once(config: Config) -> None:
-    """Raises `SetupError` unless the database ends up holding current estimates."""
+    """Raises `SetupError` unless the database ends up holding current estimates.
+
+    The data may change while they are estimated, so the estimates are current only once they have been read again.
+    """
     with closing(Bridge(config, patience=60)) as bridge:
         with bridge.recording_trouble():
-            bridge.push()
-            began = time.monotonic()
-            while not bridge.pull():
-                time.sleep(_poll_pause(began))
-            statuses = {target.name: bridge.database.status(target.name) for target in config.targets}
-        if stale := [f"{name}: {status.reason}" for name, status in statuses.items() if status and status.stale]:
+            for reads in range(1, _READS_IN_ONCE + 1):
+                bridge.check()
+                if bridge.pull() or reads == _READS_IN_ONCE:
+                    break
+                bridge.suspect_change()
+                began = time.monotonic()
+                while not bridge.pull():
+                    time.sleep(_poll_pause(began))
+            statuses = {analysis.name: bridge.status_table.read(analysis.name) for analysis in config.analyses}
+        if stale := [f"{name}: {status.reason}" for name, status in statuses.items() if status.stale]:
             raise SetupError("\n".join(["The estimates are stale.", *stale]))
 
 
@@ -172,14 +243,15 @@ def keep_in_step(config: Config) -> None:
     stop = StopSignal()
     pause = 0.0
     with closing(Bridge(config, patience=1.5)) as bridge:
-        listener = Listener(bridge.database.engine, config.watch)
         while not stop.received:
             try:
-                with bridge.recording_trouble(), closing(listener):
-                    listener.open()
-                    while not stop.received:
-                        _round(bridge, listener, config.poll_seconds, stop)
-                        pause = 0.0
+                with bridge.recording_trouble():
+                    log.info("connected to the database", extra={"status_table": bridge.status_table.name})
+                    with closing(Listener(bridge.engine, config.watch, bridge.hear_change)) as listener:
+                        usual = _POLL_SECONDS_WHEN_NOTIFIED if listener.hears_every_change else _POLL_SECONDS
+                        while not stop.received:
+                            _round(bridge, listener, config.poll_seconds or usual, stop)
+                            pause = 0.0
             except SetupError as error:
                 pause = min(pause * 2 or 0.25, _LONGEST_PAUSE)
                 log.warning("out of step; trying again", extra={"reason": str(error), "seconds": pause})
@@ -190,7 +262,7 @@ def keep_in_step(config: Config) -> None:
 
 def _round(bridge: Bridge, listener: Listener, seconds: float, stop: StopSignal) -> None:
     """Send the tables, then write results as they come, until the next change is heard or it is time to look."""
-    bridge.push()
+    bridge.check()
     began = time.monotonic()
     settled = False
     while not stop.received:

@@ -16,9 +16,10 @@ from estimation.documents import Real, StrictSchema, load
 from estimation.problems import InvalidInput
 from estimation.tables import TABLE_NAMES
 from service.analysis_files import read_analysis
+from worker.names import NAME, NAME_RULE
 from worker.settings import SetupError
-from worker.store.connection import NAME, NAME_RULE
 
+DEFAULT_STATUS_TABLE = "fishcount_status"
 _NAME = validate.Regexp(NAME.pattern + r"\Z", error=f"A name is {NAME_RULE}.")
 _FILLED = validate.Length(min=1)
 
@@ -33,7 +34,7 @@ class _DatabaseSchema(StrictSchema):
     url = fields.String(load_default=None)
     watch = fields.List(fields.String(validate=_FILLED), load_default=list)
     poll_seconds = Real(load_default=None, validate=validate.Range(0.05, 86_400))
-    status_table = fields.String(load_default="fishcount_status", validate=_FILLED)
+    status_table = fields.String(load_default=None, validate=_FILLED)
 
 
 class _AnalysisSchema(StrictSchema):
@@ -68,10 +69,10 @@ class Config:
     dataset: str
     database_url: URL
     watch: list[str]
-    poll_seconds: float
-    status_table: str
+    poll_seconds: float | None
+    status_table: str | None
     queries: Mapping[str, str]
-    targets: list[SyncedAnalysis]
+    analyses: list[SyncedAnalysis]
 
 
 def read_config(path: Path) -> Config:
@@ -88,11 +89,12 @@ def read_config(path: Path) -> Config:
     url = _database_url(database["url"], path.parent)
     if database["watch"] and url.drivername != "postgresql+psycopg":
         raise SetupError(f"{path}: database.watch needs PostgreSQL, through psycopg. Other databases are polled.")
-    targets = [
+    analyses = [
         SyncedAnalysis(name, read_analysis(path.parent / entry["analysis"], for_service=True), entry["write"])
         for name, entry in loaded["analyses"].items()
     ]
-    written = [database["status_table"], *(table for target in targets for table in target.write.values())]
+    written = [table for analysis in analyses for table in analysis.write.values()]
+    written.append(database["status_table"] or DEFAULT_STATUS_TABLE)
     if twice := [table for table, times in Counter(map(str.casefold, written)).items() if times > 1]:
         raise SetupError(f"{path}: two things are written to the table {twice[0]!r}. Each needs its own.")
     return Config(
@@ -101,10 +103,10 @@ def read_config(path: Path) -> Config:
         dataset=service["dataset"],
         database_url=url,
         watch=database["watch"],
-        poll_seconds=database["poll_seconds"] or (60 if database["watch"] else 5),
+        poll_seconds=database["poll_seconds"],
         status_table=database["status_table"],
         queries=loaded["tables"],
-        targets=targets,
+        analyses=analyses,
     )
 
 

@@ -134,4 +134,15 @@ def test_deleting_the_dataset_leaves_nothing_behind(api, store):
     with store.connection.redis() as client:
         assert client.hget("fishcount:tenant:team", "bytes") == b"0"
         kinds = {name.decode().split(":")[1] for name in client.keys("fishcount:*")}
-    assert not kinds & {"job", "dataset", "standing", "parts", "analyses", "waiting", "due"}
+    assert not kinds & {
+        "job",
+        "dataset",
+        "standing",
+        "parts",
+        "analyses",
+        "waiting",
+        "due",
+        "result",
+        "data",
+        "history",
+    }

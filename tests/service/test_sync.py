@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing, suppress
+from operator import itemgetter
 from pathlib import Path
 
 import psutil
@@ -18,7 +19,6 @@ from psycopg.sql import SQL, Identifier
 import estimation
 from service.sync.bridge import sync_once
 from service.sync.config import read_config
-from service.sync.database import Database, ResultTable, Status
 from service.sync.notifications import trigger_sql
 from tests.databases import postgres
 from tests.harness import (
@@ -96,17 +96,15 @@ class Agency:
         return []
 
     def wait_until_current(self):
-        """Until the database holds what the library makes of its rows, marked with the newest revision."""
+        """Until the database holds what the library makes of its rows, marked current."""
         catch = [{AWKWARD: row.pop("site"), **row} for row in self.run('SELECT * FROM "Catch Rows" ORDER BY site')]
         expected = estimation.analyse(ANALYSIS, {"catch": catch}).to_dict()["tables"]["abundance"]
 
         def current():
             assert self.bridge.process.poll() is None
-            status = self.status()
-            rows = [{**row, "fishcount_revision": status.get("revision")} for row in expected]
-            return not status["stale"] and sorted(self.estimates(), key=lambda row: row[AWKWARD]) == sorted(
-                rows, key=lambda row: row[AWKWARD]
-            )
+            found = [{name: row[name] for name in expected[0]} for row in self.estimates()]
+            by_site = itemgetter(AWKWARD)
+            return not self.status()["stale"] and sorted(found, key=by_site) == sorted(expected, key=by_site)
 
         until(current, pause=0.05)
         return {row[AWKWARD]: row["caught"] for row in self.estimates()}
@@ -149,6 +147,24 @@ def test_a_faulty_row_leaves_the_estimates_marked_stale_and_is_named(agency):
     assert agency.wait_until_current()["Mistyped"] == 46
 
 
+def test_an_edit_is_marked_stale_before_the_bridge_has_read_it(agency):
+    """The bridge's query waits for a lock that the test holds."""
+    with psycopg.connect(agency.address) as blocker:
+        with frozen(psutil.Process(agency.bridge.process.pid)):
+            agency.insert("Not read yet", 20, 9, 2)
+            blocker.execute('LOCK TABLE "Catch Rows"')
+        until(lambda: "being read again" in (agency.status()["reason"] or ""))
+        assert agency.status()["stale"]
+    assert agency.wait_until_current()["Not read yet"] == 31
+
+
+def test_a_statement_that_changes_nothing_leaves_the_estimates_current(agency):
+    before = agency.status()
+    agency.run('UPDATE "Catch Rows" SET fish = fish')
+    until(lambda: agency.status()["checked"] > before["checked"] and not agency.status()["stale"])
+    assert agency.status()["result_id"] == before["result_id"]
+
+
 def test_200_quick_edits_end_at_the_right_answer_in_few_runs(agency, service):
     def runs():
         return service.store.standing.get("agency", "streams", "trout").runs
@@ -187,7 +203,7 @@ def test_it_says_so_while_the_service_is_down_and_catches_up(agency, service):
         store.kill()
         until(lambda: is_gone(store))
         agency.insert("While the service was down", 20, 9, 5)
-        assert "store is not answering" in until(lambda: agency.status()["reason"])
+        until(lambda: "store is not answering" in (agency.status()["reason"] or ""))
     assert agency.wait_until_current()["While the service was down"] == 34
 
 
@@ -251,16 +267,6 @@ def test_the_agencys_own_table_is_never_replaced_and_nothing_is_half_written(exa
         sync_once(edit(example, '"fish_warnings"', '"catch"'))
     assert sqlite(example, "SELECT * FROM catch") == catches
     assert sqlite(example, "SELECT name FROM sqlite_master WHERE name = 'fish_abundance'") == []
-
-
-def test_a_bridge_that_was_overtaken_writes_nothing(example):
-    database = Database(read_config(example))
-    assert database.status("trout") is None
-    database.write("trout", None, seen := Status())
-    for revision, written in ((2, True), (1, False)):
-        table = ResultTable("estimates", {"estimate": "number"}, [{"estimate": 5.0}])
-        assert database.write("trout", seen, Status(revision, False, None, f"of {revision}"), [table]) is written
-    assert sqlite(example, "SELECT * FROM estimates") == [(5.0, 2)]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ def routes(api, drain):
     api.put("/v1/datasets/ours/analyses/ours", json={"analysis": QUICK})
     drain()
     api.put("/v1/fits/ours", json={"job": job})
-    names = {"job_id": job, "webhook_id": webhook, "dataset": "ours", "name": "ours"}
+    names = {"job_id": job, "webhook_id": webhook, "dataset": "ours", "name": "ours", "result": 1}
+    queries = {"compare_results": "?before=1", "compare_jobs": f"?before={job}"}
     bodies = {
         "submit_job": {"analysis": QUICK, "dataset": "ours"},
         "validate_job": {"analysis": QUICK, "dataset": "ours"},
@@ -28,7 +29,8 @@ def routes(api, drain):
     return {
         operation["operationId"]: (
             method.upper(),
-            path.format(**names, table="abundance" if path.endswith(".csv") else "catch"),
+            path.format(**names, table="abundance" if path.endswith(".csv") else "catch")
+            + queries.get(operation["operationId"], ""),
             bodies.get(operation["operationId"]),
         )
         for path, item in api.get("/openapi.json").json["paths"].items()

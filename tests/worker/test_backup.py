@@ -42,7 +42,7 @@ def test_a_backup_carries_everything(api, store, attempts, drain, tmp_path):
     empty(store)
     assert restore(store.connection, tmp_path / "backup.zip") == counts
 
-    assert counts == {"key": 1, "job": 3, "dataset": 1, "standing": 1, "fit": 1, "webhook": 1}
+    assert counts == {"key": 1, "job": 3, "dataset": 1, "standing": 1, "result": 1, "data": 1, "fit": 1, "webhook": 1}
     assert stat.S_IMODE((tmp_path / "backup.zip").stat().st_mode) == 0o600
     assert [api.get(path).json for path in paths] == before
     assert 0.5 * bytes_before < stored_bytes() <= bytes_before  # less the groups' outcomes, which only save work

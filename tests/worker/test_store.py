@@ -151,8 +151,8 @@ def test_a_result_is_stored_even_past_the_quota_and_the_stores_limit(store, atte
 def test_a_record_of_a_newer_format_is_not_misread(store):
     job = accept(store)
     with store.connection.redis() as client:
-        assert client.hget(f"fishcount:job:{job}", "format") == b"1"
-        client.hset(f"fishcount:job:{job}", "format", 2)
+        assert client.hget(f"fishcount:job:{job}", "format") == b"2"
+        client.hset(f"fishcount:job:{job}", "format", 3)
     with pytest.raises(StoreUnavailable, match="newer version"):
         store.jobs.get("team", job)
 

@@ -6,6 +6,7 @@ from worker.store.connection import Connection, Refused, StoreUnavailable
 from worker.store.datasets import Datasets
 from worker.store.fits import Fits
 from worker.store.health import Health
+from worker.store.history import History
 from worker.store.jobs import Jobs
 from worker.store.standing import StandingAnalyses
 from worker.store.webhooks import Webhooks
@@ -23,6 +24,7 @@ class Store:
         self.jobs = Jobs(self.connection)
         self.datasets = Datasets(self.connection)
         self.standing = StandingAnalyses(self.connection)
+        self.history = History(self.connection)
         self.fits = Fits(self.connection)
         self.webhooks = Webhooks(self.connection)
         self.health = Health(self.connection)

@@ -6,8 +6,9 @@ import secrets
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from worker.names import NAME, NAME_RULE
 from worker.settings import SetupError
-from worker.store.connection import FORMAT, NAME, NAME_RULE, RecordKind, redis_key
+from worker.store.connection import FORMAT, RecordKind, redis_key
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Jobs as one worker sees them: claims, leases, outcomes, and the parts that processes share."""
 
 import json
-import zlib
+import uuid
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import islice
 from typing import Any
+
+from isal import isal_zlib
 
 from worker.messages import QUEUES
 from worker.store.connection import Connection, redis_key
@@ -15,7 +17,7 @@ _PARTS_PER_STEP = 500
 
 @dataclass(frozen=True)
 class Attempt:
-    """One run of a job. `dataset` and `analysis` are set when the job is a run of a standing analysis."""
+    """One run of a job. `dataset`, `analysis` and `revision` are set when the job is a run of a standing analysis."""
 
     job: str
     number: int
@@ -24,6 +26,7 @@ class Attempt:
     assisting: bool
     dataset: str | None = None
     analysis: str | None = None
+    revision: int | None = None
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,28 @@ class Attempts:
         return bool(self._step("report", attempt, progress=f"{progress:.4f}", message=printable))
 
     def succeed(
-        self, attempt: Attempt, result: bytes, revision: int | None = None, parts: Collection[str] = ()
+        self,
+        attempt: Attempt,
+        result: bytes,
+        revision: int | None = None,
+        parts: Collection[str] = (),
+        provenance: Mapping[str, Any] | None = None,
     ) -> bool:
-        """False if the attempt was already over. `parts` names the outcomes to keep for a standing analysis."""
-        return bool(self._step("finish", attempt, result, status="successful", revision=revision, parts=list(parts)))
+        """False if the attempt was already over. `parts` names the outcomes to keep for a standing analysis.
+
+        The result's id is random, so nothing that the store holds, or is restored to, can lead to it again.
+        """
+        outcome = {
+            "status": "successful",
+            "result_id": uuid.uuid4().hex,
+            "revision": revision,
+            "parts": list(parts),
+            "version": (provenance or {}).get("version"),
+            "data_sha256": (provenance or {}).get("data_sha256"),
+            "keep": self._connection.history_milliseconds,
+            "quota": self._connection.quota,
+        }
+        return bool(self._step("finish", attempt, result, **outcome))
 
     def fail(self, attempt: Attempt, error: Mapping[str, Any], revision: int | None = None) -> bool:
         return bool(self._step("finish", attempt, status="failed", error=json.dumps(error), revision=revision))
@@ -108,11 +129,11 @@ class Attempts:
     def keep_parts(self, attempt: Attempt, outcomes: Mapping[str, bytes]) -> None:
         remaining = iter(outcomes)
         while names := list(islice(remaining, _PARTS_PER_STEP)):
-            self._step("keep_parts", attempt, *(zlib.compress(outcomes[name], 1) for name in names), names=names)
+            self._step("keep_parts", attempt, *(isal_zlib.compress(outcomes[name], 1) for name in names), names=names)
 
     def parts(self, attempt: Attempt, names: Sequence[str]) -> dict[str, bytes]:
         """Those of the named outcomes that are stored."""
         owner = (attempt.tenant, attempt.dataset, attempt.analysis) if attempt.analysis else (attempt.job,)
         with self._connection.redis() as client:
             blobs = client.hmget(redis_key("parts", *map(str, owner)), names) if names else []
-        return {name: zlib.decompress(blob) for name, blob in zip(names, blobs, strict=True) if blob}
+        return {name: isal_zlib.decompress(blob) for name, blob in zip(names, blobs, strict=True) if blob}

@@ -4,6 +4,7 @@ A record is one hash, read in one command, so a backup of a running service hold
 queues are not copied but rebuilt, so they cannot disagree with the records.
 """
 
+import hashlib
 import json
 import os
 import zipfile
@@ -16,9 +17,10 @@ from worker.settings import SetupError
 from worker.store.connection import FORMAT, Connection, redis_key
 
 # In this order a result is read before its dataset, so it is never the newer of the two; and a job is read before the
-# outbox, so an event may be sent twice but is never missed. Restoring runs backwards, so keys come last.
-_RECORDS = ("job", "standing", "dataset", "fit", "webhook")
+# outbox, so an event may be sent twice but is never missed. Keys are restored last, so a partial store lets nobody in.
+_RECORDS = ("job", "standing", "result", "dataset", "data", "fit", "webhook")
 _KINDS = ("keys", *_RECORDS, "revisions")
+_RESTORING_ORDER = ("revisions", "webhook", "fit", "dataset", "data", "result", "standing", "job", "keys")
 _BLOBS = (b"content", b"result")
 _MANIFEST = "backup.json"
 
@@ -61,21 +63,30 @@ def _copy(client: Any, kind: str, record: str, archive: zipfile.ZipFile, entries
 
 
 def restore(connection: Connection, path: Path) -> Counter[str]:
-    """Fill an empty store. The whole file is checked before anything is written."""
+    """Fill an empty store, or go on with a restore of the same file. It is checked before anything is written."""
     try:
         with zipfile.ZipFile(path) as archive, connection.redis() as client:
             entries = _checked_entries(archive)
-            _require_empty(client)
-            for entry in reversed(entries):
-                blobs = {name: archive.read(member) for name, member in entry["blobs"].items()}
-                client.hset(entry["key"], mapping={**entry["fields"], **blobs})
-                for event in entry.get("events", ()):
-                    client.zadd(redis_key("events", entry["fields"]["id"]), {event: json.loads(event)["time"]})
-                if entry["kind"] in _RECORDS:
-                    connection.step("reindex", kind=entry["kind"], record=entry["key"])
+            entries.sort(key=lambda entry: _RESTORING_ORDER.index(entry["kind"]))
+            finished = _begin(client, hashlib.sha256(archive.read(_MANIFEST)).hexdigest())
+            for number, entry in enumerate(entries[finished:], finished + 1):
+                _write(client, entry, archive)
+                connection.step("reindex", kind=entry["kind"], record=entry["key"], finished=number)
+            for entry in entries:
+                if entry["kind"] in ("data", "result"):
+                    keep = connection.history_milliseconds
+                    connection.step("review_restored", kind=entry["kind"], record=entry["key"], keep=keep)
+            client.delete(redis_key("restoring"))
     except (zipfile.BadZipFile, zlib.error) as error:
         raise SetupError(f"{path} is damaged, or is not a fishcount backup: {error}.") from None
     return _tally(entries)
+
+
+def _write(client: Any, entry: dict[str, Any], archive: zipfile.ZipFile) -> None:
+    blobs = {name: archive.read(member) for name, member in entry["blobs"].items()}
+    client.hset(entry["key"], mapping={**entry["fields"], **blobs})
+    for event in entry.get("events", ()):
+        client.zadd(redis_key("events", entry["fields"]["id"]), {event: json.loads(event)["time"]})
 
 
 def _checked_entries(archive: zipfile.ZipFile) -> list[dict[str, Any]]:
@@ -89,9 +100,17 @@ def _checked_entries(archive: zipfile.ZipFile) -> list[dict[str, Any]]:
     return manifest["records"]
 
 
-def _require_empty(client: Any) -> None:
+def _begin(client: Any, backup_digest: str) -> int:
+    """Note in the store which backup is being restored. Returns how many of its records are there already."""
+    under_way, finished = client.hmget(redis_key("restoring"), ["backup", "finished"])
+    if under_way == backup_digest.encode():
+        return int(finished)
     if any(_records(client, kind) for kind in _KINDS):
+        if under_way:
+            raise SetupError("A restore of another backup was cut short here. Run that again, or use an empty store.")
         raise SetupError("The store already holds keys or data. Restore into an empty one, so that nothing is lost.")
+    client.hset(redis_key("restoring"), mapping={"backup": backup_digest, "finished": 0})
+    return 0
 
 
 def _tally(entries: list[dict[str, Any]]) -> Counter[str]:

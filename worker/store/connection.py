@@ -1,6 +1,5 @@
 """The link to Redis: key names, the atomic steps written in Lua, and the ways in which a call can fail."""
 
-import gzip
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,13 +13,12 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from worker.messages import WakeUpSender
+from worker.packed_results import as_raw, compress, decompress
 from worker.settings import MEGABYTE, Settings
 
-FORMAT = 1
-NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
-NAME_RULE = "up to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit"
+FORMAT = 2
 
-_LUA_FILES = ("common", "queues", "webhooks", "datasets", "jobs", "attempts", "restore")
+_LUA_FILES = ("common", "history", "queues", "webhooks", "datasets", "jobs", "attempts", "restore")
 _DISPATCH = "return cjson.encode({ value = api[ARGV[1]](cjson.decode(ARGV[2]), unpack(ARGV, 3)), woken = woken })"
 # Steps that add data check for room themselves, so that a full store can still finish, cancel and delete.
 SCRIPT = "\n".join(
@@ -54,21 +52,29 @@ def store_time(milliseconds: str | int) -> datetime:
     return datetime.fromtimestamp(int(milliseconds) / 1000, UTC)
 
 
+def optional_time(fields: Mapping[str, str], name: str) -> datetime | None:
+    return store_time(fields[name]) if name in fields else None
+
+
 def pack(document: Any) -> bytes:
-    """Gzip, so that a stored result can be sent to a client as it is."""
-    return gzip.compress(json.dumps(document, allow_nan=False, separators=(",", ":")).encode(), 3, mtime=0)
+    """As gzipped JSON."""
+    return compress(bytes(as_raw(document)))
 
 
 def unpack(blob: bytes) -> Any:
-    return json.loads(gzip.decompress(blob))
+    return json.loads(decompress(blob))
 
 
 def text_fields(names: Sequence[str], values: Sequence[bytes | None]) -> dict[str, str]:
     """The fields that a record has, once its format is known to be one that this version reads."""
     record = {name: value.decode() for name, value in zip(names, values, strict=True) if value is not None}
+    check_format(record)
+    return record
+
+
+def check_format(record: Mapping[str, str]) -> None:
     if int(record.get("format", FORMAT)) > FORMAT:
         raise StoreUnavailable("A record was written by a newer version of fishcount.")
-    return record
 
 
 class Connection:
@@ -77,6 +83,7 @@ class Connection:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.quota = int(settings.tenant_megabytes * MEGABYTE)
+        self.history_milliseconds = round(settings.history_days * 86_400_000)
         self._redis: Any = redis.Redis.from_url(
             settings.store_url, socket_connect_timeout=2, socket_timeout=5, retry=Retry(NoBackoff(), 0), protocol=2
         )

@@ -1,4 +1,4 @@
-"""Named tables. Only the newest revision's content is kept."""
+"""Named tables. Besides the newest revision, those behind a kept result or a run are kept."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from worker.store.connection import RecordKind, redis_key, store_time
+from worker.store.connection import RecordKind, Refused, redis_key, store_time
 
-_FIELDS = ("format", "name", "revision", "tables", "created", "updated", "bytes")
+_FIELDS = ("format", "name", "revision", "tables", "created", "updated", "bytes", "digest")
 
 
 @dataclass(frozen=True)
 class Dataset:
+    format: int
     name: str
     revision: int
+    digest: str
     tables: dict[str, Any]
     analyses: list[str]
     stored_bytes: int
@@ -48,12 +50,13 @@ class Datasets(RecordKind):
         )
         return self._dataset(tenant, reply["record"]), reply["is_new"]
 
-    def get(self, tenant: str, name: str) -> Dataset:
-        return self._dataset(tenant, self._connection.read(redis_key("dataset", tenant, name), _FIELDS)[0])
+    def get(self, tenant: str, name: str, revision: int | None = None) -> Dataset:
+        fields, _ = self._read(tenant, name, revision)
+        return self._dataset(tenant, fields)
 
-    def content(self, tenant: str, name: str) -> tuple[int, bytes]:
-        """The newest revision's number and content."""
-        fields, content = self._connection.read(redis_key("dataset", tenant, name), ("format", "revision"), "content")
+    def content(self, tenant: str, name: str, revision: int | None = None) -> tuple[int, bytes]:
+        """The number and content of a revision, by default the newest."""
+        fields, content = self._read(tenant, name, revision, "content")
         return int(fields["revision"]), content
 
     def all(self, tenant: str) -> list[Dataset]:
@@ -63,14 +66,34 @@ class Datasets(RecordKind):
         ]
         return [self._dataset(tenant, fields) for fields in self._connection.read_all(records, _FIELDS)]
 
-    def delete(self, tenant: str, name: str, expected: Sequence[str] | None = None) -> None:
-        """Its standing analyses go with it."""
-        self._connection.step("delete_dataset", tenant=tenant, name=name, expected=expected)
+    def delete(
+        self, tenant: str, name: str, expected: Sequence[str] | None = None, even_if_pinned: bool = False
+    ) -> None:
+        """Its standing analyses and their results go with it."""
+        self._connection.step(
+            "delete_dataset", tenant=tenant, name=name, expected=expected, even_if_pinned=even_if_pinned
+        )
+
+    def _read(
+        self, tenant: str, name: str, revision: int | None, blob: str | None = None
+    ) -> tuple[dict[str, str], bytes]:
+        """The newest is looked at first, since a revision only ever moves from there to among the earlier ones."""
+        fields, content = self._connection.read(redis_key("dataset", tenant, name), _FIELDS, blob)
+        if revision is None or revision == int(fields["revision"]):
+            return fields, content
+        if revision > int(fields["revision"]):
+            raise Refused("not_found")
+        try:
+            return self._connection.read(redis_key("data", tenant, name, str(revision)), _FIELDS, blob)
+        except Refused:
+            raise Refused("revision_gone") from None
 
     def _dataset(self, tenant: str, fields: Mapping[str, str]) -> Dataset:
         return Dataset(
+            format=int(fields["format"]),
             name=fields["name"],
             revision=int(fields["revision"]),
+            digest=fields["digest"],
             tables=json.loads(fields["tables"]),
             analyses=self._connection.members(redis_key("analyses", tenant, fields["name"])),
             stored_bytes=int(fields["bytes"]),

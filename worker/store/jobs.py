@@ -3,12 +3,12 @@
 import hashlib
 import json
 import uuid
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
 from worker.messages import QUEUES
-from worker.store.connection import RecordKind, Refused, redis_key, store_time
+from worker.store.connection import RecordKind, Refused, optional_time, redis_key, store_time
 
 UNFINISHED = ("accepted", "running")
 STATUSES = (*UNFINISHED, "successful", "failed", "dismissed")
@@ -22,7 +22,7 @@ ERROR_CODES = {
 
 _FIELDS = (
     *("format", "id", "tenant", "analysis", "method", "status", "progress", "message", "error", "sequence"),
-    *("created", "started", "finished", "expires"),
+    *("created", "started", "finished", "expires", "result_id", "label", "key_id", "from_dataset", "from_revision"),
 )
 
 
@@ -39,6 +39,21 @@ class Job:
     started: datetime | None
     finished: datetime | None
     expires: datetime | None
+    result_id: str | None
+    label: str | None
+    key_id: str | None
+    dataset: str | None
+    revision: int | None
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Who submitted a job, under what label, and from which revision of a dataset."""
+
+    key_id: str | None = None
+    label: str | None = None
+    from_dataset: str | None = None
+    from_revision: int | None = None
 
 
 @dataclass(frozen=True)
@@ -53,9 +68,6 @@ class Idempotency:
 
 
 def _job(fields: dict[str, str]) -> Job:
-    started, finished, expires = (
-        store_time(fields[name]) if name in fields else None for name in ("started", "finished", "expires")
-    )
     return Job(
         id=fields["id"],
         method=fields["method"],
@@ -65,15 +77,27 @@ def _job(fields: dict[str, str]) -> Job:
         error=json.loads(fields.get("error", "null")),
         sequence=int(fields["sequence"]),
         created=store_time(fields["created"]),
-        started=started,
-        finished=finished,
-        expires=expires,
+        started=optional_time(fields, "started"),
+        finished=optional_time(fields, "finished"),
+        expires=optional_time(fields, "expires"),
+        # In format 1 a result had no id but its job's.
+        result_id=fields.get("result_id", fields["id"]) if fields["status"] == "successful" else None,
+        label=fields.get("label"),
+        key_id=fields.get("key_id"),
+        dataset=fields.get("from_dataset"),
+        revision=int(fields["from_revision"]) if "from_revision" in fields else None,
     )
 
 
 class Jobs(RecordKind):
     def accept(
-        self, tenant: str, method: str, queue: str, content: bytes, idempotency: Idempotency | None = None
+        self,
+        tenant: str,
+        method: str,
+        queue: str,
+        content: bytes,
+        idempotency: Idempotency | None = None,
+        origin: Origin | None = None,
     ) -> Job:
         """Store and queue a job in one step; or return the one that the same request has already made."""
         settings = self._connection.settings
@@ -85,6 +109,7 @@ class Jobs(RecordKind):
             method=method,
             queue=queue,
             queues=QUEUES,
+            origin=asdict(origin or Origin()),
             keep=round(settings.retention_days * 86_400_000),
             quota=self._connection.quota,
             most_queued=settings.tenant_queued_jobs,

@@ -1,4 +1,4 @@
-"""Standing analyses: run again on each revision of their dataset, and holding their newest result for good."""
+"""Standing analyses: run again on each revision of their dataset, and pointing to their newest result."""
 
 import hashlib
 import json
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from worker.store.connection import RecordKind, Refused, pack, redis_key, store_time, text_fields, unpack
+from worker.store.connection import RecordKind, check_format, optional_time, pack, redis_key, unpack
 
 _FIELDS = (
     *("format", "method", "digest", "job", "tried", "error", "runs", "finished"),
@@ -32,6 +32,7 @@ class StandingState:
     revision: int | None
     result_id: str | None
     stale: bool
+    analysis_sha256: str
 
     @property
     def stale_reason(self) -> str | None:
@@ -59,31 +60,15 @@ class StandingAnalyses(RecordKind):
         )
 
     def get(self, tenant: str, dataset: str, name: str) -> StandingState:
-        return self._read(tenant, dataset, name, ())[0]
-
-    def result(self, tenant: str, dataset: str, name: str) -> tuple[StandingState, bytes]:
-        """The state and the packed result of one instant. The result is empty until a run has succeeded."""
-        standing, (result,) = self._read(tenant, dataset, name, ("result",))
-        return standing, result or b""
-
-    def analysis(self, tenant: str, dataset: str, name: str) -> dict[str, Any]:
-        return unpack(self._connection.read(redis_key("standing", tenant, dataset, name), ("format",), "content")[1])
-
-    def delete(self, tenant: str, dataset: str, name: str) -> None:
-        self._connection.step("delete_standing", tenant=tenant, dataset=dataset, name=name)
-
-    def _read(self, tenant: str, dataset: str, name: str, blobs: tuple[str, ...]) -> tuple[StandingState, list[bytes]]:
-        with self._connection.redis() as client, client.pipeline() as transaction:
-            transaction.hmget(redis_key("standing", tenant, dataset, name), _FIELDS + blobs)
-            transaction.hget(redis_key("dataset", tenant, dataset), "revision")
-            values, newest = transaction.execute()
-        if not (fields := text_fields(_FIELDS, values[: len(_FIELDS)])):
-            raise Refused("not_found")
-        settled = int(fields["tried"]) >= int(newest)
+        state = self._connection.step("describe_standing", tenant=tenant, dataset=dataset, name=name, fields=_FIELDS)
+        fields = state["fields"]
+        check_format(fields)
+        newest = state["dataset_revision"]
+        run = state.get("run") or {}
+        settled = int(fields["tried"]) >= newest
         error = json.loads(fields.get("error", "null")) if settled else None
         revision = int(fields["revision"]) if "revision" in fields else None
-        run = self._run(fields.get("job"))
-        standing = StandingState(
+        return StandingState(
             dataset=dataset,
             name=name,
             method=fields["method"],
@@ -92,16 +77,16 @@ class StandingAnalyses(RecordKind):
             message=run.get("message"),
             error=error,
             runs=int(fields["runs"]),
-            finished=store_time(fields["finished"]) if "finished" in fields else None,
-            dataset_revision=int(newest),
+            finished=optional_time(fields, "finished"),
+            dataset_revision=newest,
             revision=revision,
             result_id=fields.get("result_id"),
-            stale=revision is not None and (revision < int(newest) or fields["result_digest"] != fields["digest"]),
+            stale=revision is not None and (revision < newest or fields["result_digest"] != fields["digest"]),
+            analysis_sha256=fields["digest"],
         )
-        return standing, values[len(_FIELDS) :]
 
-    def _run(self, job_id: str | None) -> dict[str, str]:
-        found = (
-            self._connection.read_all([redis_key("job", job_id)], ("status", "progress", "message")) if job_id else []
-        )
-        return found[0] if found else {}
+    def analysis(self, tenant: str, dataset: str, name: str) -> dict[str, Any]:
+        return unpack(self._connection.read(redis_key("standing", tenant, dataset, name), ("format",), "content")[1])
+
+    def delete(self, tenant: str, dataset: str, name: str) -> None:
+        self._connection.step("delete_standing", tenant=tenant, dataset=dataset, name=name)

@@ -15,11 +15,12 @@ from service.api.openapi_shorthand import (
     header,
     json_request,
     problems,
+    query_parameters,
     request_header,
     tables_request,
 )
 from service.api.problems import Problem
-from service.api.requests import DatasetPatchSchema, DatasetRequestSchema
+from service.api.requests import DatasetPatchSchema, DatasetRequestSchema, RevisionQuerySchema
 from service.api.responses import DatasetListSchema, DatasetSchema, StoredRowsSchema
 from worker.bundles import Bundle
 from worker.store.datasets import Dataset
@@ -32,6 +33,7 @@ _CONDITIONAL = {
     "parameters": [request_header("If-Match", 'Make the change only at this revision, such as `"7"`.')],
     "responses": problems(412),
 }
+_OF_REVISION = {"parameters": query_parameters(RevisionQuerySchema), "responses": problems(410, 422)}
 _ETAG = {"ETag": header("The revision, in quotes.")}
 _PUT_EXAMPLE = {"tables": EXAMPLE_TABLES, "keys": {"catch": ["site"]}}
 _PATCH_EXAMPLE = {
@@ -51,6 +53,10 @@ def _expected() -> list[str] | None:
     return ["*"] if request.if_match.star_tag else [tag for tag in request.if_match.as_set(include_weak=True) if tag]
 
 
+def _revision_asked_for() -> int | None:
+    return bodies.query(RevisionQuerySchema(), ignore_others=True).get("revision")
+
+
 def _tagged(dataset: Dataset) -> dict[str, str]:
     return {"ETag": f'"{dataset.revision}"'}
 
@@ -64,7 +70,10 @@ def list_datasets() -> dict[str, Any]:
 
 @blueprint.put("/<dataset>")
 @blueprint.doc(
-    requestBody=tables_request(DatasetRequestSchema, _PUT_EXAMPLE, [], keys=component("Keys")), **_CONDITIONAL
+    requestBody=tables_request(
+        DatasetRequestSchema, _PUT_EXAMPLE, [], keys=component("Keys"), exact={"type": "boolean"}
+    ),
+    **_CONDITIONAL,
 )
 @blueprint.response(200, DatasetSchema, headers=_ETAG)
 @blueprint.alt_response(201, schema=DatasetSchema, headers=_ETAG, success=True)
@@ -74,7 +83,9 @@ def put_dataset(dataset: str) -> tuple[Dataset, int, dict[str, str]]:
     The same content again makes no new revision. Its values are checked when an analysis reads them.
     """
     fields, tables = bodies.body_with_tables(DatasetRequestSchema())
-    stored, is_new = dataset_edits.replace_dataset(dataset, tables, fields.get("keys", {}), _expected())
+    stored, is_new = dataset_edits.replace_dataset(
+        dataset, tables, fields.get("keys", {}), fields.get("exact", False), _expected()
+    )
     return stored, 201 if is_new else 200, _tagged(stored)
 
 
@@ -92,31 +103,39 @@ def patch_dataset(dataset: str) -> tuple[Dataset, dict[str, str]]:
 
 
 @blueprint.get("/<dataset>")
+@blueprint.doc(**_OF_REVISION)
 @blueprint.response(200, DatasetSchema, headers=_ETAG)
 def get_dataset(dataset: str) -> tuple[Dataset, dict[str, str]]:
     """Describe a dataset"""
-    stored = store().datasets.get(tenant(), dataset)
+    stored = store().datasets.get(tenant(), dataset, _revision_asked_for())
     return stored, _tagged(stored)
 
 
 @blueprint.delete("/<dataset>")
+@blueprint.doc(responses=problems(409))
 @blueprint.doc(**_CONDITIONAL)
 @blueprint.response(204)
 def delete_dataset(dataset: str) -> None:
-    """Delete a dataset, with its standing analyses and their results"""
+    """Delete a dataset, with its standing analyses and their results
+
+    It is refused while one of those results is pinned.
+    """
     store().datasets.delete(tenant(), dataset, _expected())
 
 
 @blueprint.get("/<dataset>/tables/<table>")
-@blueprint.doc(responses=problems(422))
+@blueprint.doc(**_OF_REVISION)
 @blueprint.response(200, StoredRowsSchema)
 def get_dataset_table(dataset: str, table: str) -> dict[str, Any]:
     """The rows of one table
 
     A table with keys is in the order of its keys, which is the order that the row numbers of its faults refer to.
     """
-    revision, content = store().datasets.content(tenant(), dataset)
-    sources: dict[str, Any] = Bundle.unpack(content).sources()
+    revision, content = store().datasets.content(tenant(), dataset, _revision_asked_for())
+    bundle = Bundle.unpack(content)
+    if patchable := bundle.patchable(table):
+        return {"revision": revision, "rows": patchable.objects()}
+    sources: dict[str, Any] = bundle.sources()
     if workbook := sources.pop(WORKBOOK, None):
         sources = {**workbook_tables(workbook), **sources}
     if table not in sources:

@@ -1,6 +1,5 @@
 """Submit, poll, fetch, cancel and delete jobs."""
 
-import gzip
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from flask_smorest import Blueprint
 from estimation.pipeline import prepare, validate
 from estimation.problems import InvalidInput
 from service.api import bodies
-from service.api.access import store, tenant
+from service.api.access import key_id, store, tenant
 from service.api.downloads import add_downloads
 from service.api.openapi_shorthand import (
     EXAMPLE_ANALYSIS,
@@ -18,19 +17,25 @@ from service.api.openapi_shorthand import (
     component,
     header,
     problems,
+    query_parameters,
     request_header,
     tables_request,
 )
-from service.api.requests import JobRequestSchema, PageQuerySchema, ValidationRequestSchema
-from service.api.responses import JobListSchema, JobSchema, path_of
+from service.api.problems import looking_for
+from service.api.requests import JobComparisonQuerySchema, JobRequestSchema, PageQuerySchema, ValidationRequestSchema
+from service.api.responses import ComparisonSchema, JobListSchema, JobSchema, path_of
 from service.api.submissions import Submission, packed_result
+from service.comparison import changed_fields, compare_estimates
+from worker.packed_results import decompress
 from worker.store.connection import unpack
-from worker.store.jobs import UNFINISHED, Idempotency, Job
+from worker.store.jobs import UNFINISHED, Idempotency, Job, Origin
 
 blueprint = Blueprint("Jobs", __name__, url_prefix="/v1", description="Run an analysis once, and fetch its result.")
 
 _EXAMPLE = {"analysis": EXAMPLE_ANALYSIS, "tables": EXAMPLE_TABLES}
-_BODY = tables_request(JobRequestSchema, _EXAMPLE, ["analysis"], analysis=component("Analysis"))
+_BODY = tables_request(
+    JobRequestSchema, _EXAMPLE, ["analysis"], analysis=component("Analysis"), label={"type": "string"}
+)
 _UNCHECKED_BODY = tables_request(ValidationRequestSchema, _EXAMPLE, ["analysis"], analysis={"description": "As JSON."})
 _IDEMPOTENCY_KEY = request_header(
     "Idempotency-Key", "Any text unique to this submission. Sending it again returns the same job, and makes no other."
@@ -43,16 +48,18 @@ def _polling(job: Job) -> dict[str, str]:
 
 
 def _accept(submission: Submission, idempotency: Idempotency | None) -> Job:
-    bundle = submission.resolve()
+    bundle, revision = submission.resolve()
     try:
         plan = prepare(bundle.analysis, bundle.sources())
     except InvalidInput as refusal:
         raise bundle.naming_keys(refusal) from None
-    return store().jobs.accept(tenant(), plan.method.name, "slow" if plan.slow else "fast", bundle.pack(), idempotency)
+    origin = Origin(key_id(), submission.label, submission.dataset, revision)
+    queue = "slow" if plan.slow else "fast"
+    return store().jobs.accept(tenant(), plan.method.name, queue, bundle.pack(), idempotency, origin)
 
 
 @blueprint.post("/jobs")
-@blueprint.doc(requestBody=_BODY, parameters=[_IDEMPOTENCY_KEY], responses=problems(404, 409))
+@blueprint.doc(requestBody=_BODY, parameters=[_IDEMPOTENCY_KEY], responses=problems(404, 409, 410))
 @blueprint.response(202, JobSchema, headers={"Location": header("The job's path."), **_RETRY_AFTER})
 def submit_job() -> tuple[Job, dict[str, str]]:
     """Submit a job
@@ -68,21 +75,21 @@ def submit_job() -> tuple[Job, dict[str, str]]:
 
 
 @blueprint.post("/validations")
-@blueprint.doc(requestBody=_UNCHECKED_BODY, responses=problems(404, 409))
+@blueprint.doc(requestBody=_UNCHECKED_BODY, responses=problems(404, 409, 410))
 @blueprint.response(200, "Validation")
 def validate_job() -> Response:
     """Check a job without running it
 
     Tells how each column was read, the units found, and every fault. Faulty data is a 200 with `valid: false`.
     """
-    bundle = Submission.from_request().resolve()
+    bundle, _ = Submission.from_request().resolve()
     validation = validate(bundle.analysis, bundle.sources())
     named = bundle.naming_keys(InvalidInput(validation.faults))
     return jsonify(replace(validation, faults=named.faults).to_dict())
 
 
 @blueprint.get("/jobs")
-@blueprint.doc(parameters=[{"in": "query", "schema": PageQuerySchema}], responses=problems(422))
+@blueprint.doc(parameters=query_parameters(PageQuerySchema), responses=problems(422))
 @blueprint.response(200, JobListSchema)
 def list_jobs() -> dict[str, Any]:
     """List jobs"""
@@ -126,7 +133,40 @@ def get_job_result(job_id: str) -> Response:
     headers = {"Vary": "Accept-Encoding"}
     if request.accept_encodings["gzip"]:
         return Response(packed, mimetype="application/json", headers={**headers, "Content-Encoding": "gzip"})
-    return Response(gzip.decompress(packed), mimetype="application/json", headers=headers)
+    return Response(decompress(packed), mimetype="application/json", headers=headers)
 
 
-add_downloads(blueprint, "/jobs/<job_id>", "job", lambda job_id: (unpack(packed_result(job_id)), {}), {})
+@blueprint.get("/jobs/<job_id>/comparison")
+@blueprint.doc(parameters=query_parameters(JobComparisonQuerySchema), responses=problems(409, 422))
+@blueprint.response(200, ComparisonSchema)
+def compare_jobs(job_id: str) -> dict[str, Any]:
+    """Compare a job's result with an earlier job's"""
+    earlier_id = bodies.query(JobComparisonQuerySchema())["before"]
+    with looking_for(f"job {earlier_id}"):
+        before = unpack(packed_result(earlier_id))
+    after = unpack(packed_result(job_id))
+    fields = changed_fields(before["provenance"]["analysis"], after["provenance"]["analysis"])
+    return {
+        "before": _provenance(earlier_id, before),
+        "after": _provenance(job_id, after),
+        "data_changed": before["provenance"]["data_sha256"] != after["provenance"]["data_sha256"],
+        "analysis_changed": bool(fields),
+        "software_changed": before["provenance"]["version"] != after["provenance"]["version"],
+        "analysis_fields": fields,
+        "tables": compare_estimates(before, after),
+    }
+
+
+def _provenance(job_id: str, document: dict[str, Any]) -> dict[str, Any]:
+    job = store().jobs.get(tenant(), job_id)
+    return {**document["provenance"], "result_id": job.result_id, "revision": job.revision, "created": job.finished}
+
+
+add_downloads(
+    blueprint,
+    "/jobs/<job_id>",
+    "job",
+    lambda job_id: (unpack(packed_result(job_id)), {}),
+    {},
+    {"responses": problems(409)},
+)

@@ -1,63 +1,74 @@
 """Analyses that are run again on each revision of their dataset."""
 
-import hashlib
 from typing import Any
 
-from flask import Response, jsonify, request
+from flask import Response, request
 from flask_smorest import Blueprint
 
-from estimation import codes
 from estimation.pipeline import check_analysis
-from estimation.problems import Notice
 from service.api import bodies
 from service.api.access import store, tenant
 from service.api.downloads import add_downloads
-from service.api.openapi_shorthand import EXAMPLE_ANALYSIS, header, json_request, problems, request_header
-from service.api.problems import Problem, looking_for
-from service.api.requests import StandingRequestSchema
-from service.api.responses import FreshnessSchema, StandingAnalysisSchema
+from service.api.openapi_shorthand import (
+    EXAMPLE_ANALYSIS,
+    header,
+    json_request,
+    problems,
+    query_parameters,
+    request_header,
+)
+from service.api.problems import NotModified, looking_for
+from service.api.requests import ResultQuerySchema, StandingRequestSchema
+from service.api.responses import StandingAnalysisSchema
+from service.api.standing_results import ChosenResult, choose_result, result_asked_for
 from service.api.submissions import with_fit
-from worker.store.connection import unpack
+from worker.packed_results import compress
 from worker.store.standing import StandingState
-
-STALE_RESULT = codes.warning("stale_result", "A standing analysis's result is behind its dataset or its analysis.")
 
 blueprint = Blueprint(
     "Standing analyses",
     __name__,
     url_prefix="/v1/datasets/<dataset>/analyses",
-    description="Analyses that run again whenever their dataset changes, and keep their newest result.",
+    description="Analyses that run again whenever their dataset changes, and keep their results.",
 )
 
 _HEADERS = {
     "ETag": header("Changes with the result, and with whether it is stale."),
     "Fishcount-Revision": header("The dataset's revision that the result was made from."),
     "Fishcount-Stale": header("`true` if the result is behind the dataset or the analysis; otherwise `false`."),
+    "Fishcount-Result-Id": header("The result's id."),
+}
+_RESULT_ROUTE: dict[str, Any] = {
+    "parameters": [
+        *query_parameters(ResultQuerySchema),
+        request_header("If-None-Match", "The ETag of the copy that you hold."),
+    ],
+    "responses": {"304": {"description": "The copy that you hold is still right."}, **problems(409, 410, 422)},
+}
+_ONLY_TABLES = {
+    "in": "query",
+    "name": "tables",
+    "description": "The tables to send, separated by commas. By default, all that the result has.",
+    "schema": {"type": "string"},
 }
 
 
-def _tag(standing: StandingState) -> str:
-    return hashlib.sha256(f"{standing.result_id} {standing.stale_reason}".encode()).hexdigest()[:32]
+def _result_unless_held(dataset: str, name: str) -> tuple[ChosenResult, dict[str, str]]:
+    chosen = choose_result(dataset, name, result_asked_for())
+    headers = {
+        "ETag": f'"{chosen.tag}"',
+        "Fishcount-Revision": str(chosen.revision),
+        "Fishcount-Stale": str(chosen.stale).lower(),
+        "Fishcount-Result-Id": chosen.result_id,
+    }
+    if request.if_none_match.contains_weak(chosen.tag):
+        raise NotModified(headers)
+    return chosen, headers
 
 
-def _headers(standing: StandingState) -> dict[str, str]:
-    values = f'"{_tag(standing)}"', str(standing.revision), str(standing.stale).lower()
-    return dict(zip(_HEADERS, values, strict=True))
-
-
-def _newest(dataset: str, name: str) -> tuple[dict[str, Any], dict[str, str]]:
-    """A stale result says so among its warnings too, which is where a report or a workbook shows it."""
-    standing, packed = store().standing.result(tenant(), dataset, name)
-    if not packed:
-        cause = (
-            f"Its last run failed: {standing.error['message']}" if standing.error else "Its first run has not ended."
-        )
-        raise Problem("no_result", f"The analysis has no result yet. {cause}")
-    document = {**FreshnessSchema().dump(standing), **unpack(packed)}
-    if standing.stale:
-        message = f"These estimates are from revision {standing.revision}, and are out of date. {standing.stale_reason}"
-        document["warnings"].insert(0, Notice(STALE_RESULT, message).to_dict())
-    return document, _headers(standing)
+def _document(dataset: str, name: str) -> tuple[dict[str, Any], dict[str, str]]:
+    chosen, headers = _result_unless_held(dataset, name)
+    return chosen.document(), headers
 
 
 @blueprint.put("/<name>")
@@ -85,30 +96,32 @@ def get_standing_analysis(dataset: str, name: str) -> StandingState:
 
 
 @blueprint.delete("/<name>")
+@blueprint.doc(responses=problems(409))
 @blueprint.response(204)
 def delete_standing_analysis(dataset: str, name: str) -> None:
-    """Delete a standing analysis and its result"""
+    """Delete a standing analysis and its results
+
+    It is refused while one of them is pinned.
+    """
     store().standing.delete(tenant(), dataset, name)
 
 
 @blueprint.get("/<name>/result")
-@blueprint.doc(
-    parameters=[request_header("If-None-Match", "The ETag of the copy that you hold.")],
-    responses={"304": {"description": "The copy that you hold is still right."}, **problems(409)},
-)
+@blueprint.doc(parameters=[*_RESULT_ROUTE["parameters"], _ONLY_TABLES], responses=_RESULT_ROUTE["responses"])
 @blueprint.response(200, "StandingResult", headers=_HEADERS)
 def get_standing_result(dataset: str, name: str) -> Response:
-    """The newest result
+    """The newest result, or an earlier one
 
-    It never goes back to an older revision, and never expires. When a later run fails it stays, marked stale.
+    The newest never goes back to an older revision, and never expires. When a later run fails it stays, marked stale.
     """
-    standing = store().standing.get(tenant(), dataset, name)
-    if standing.result_id and request.if_none_match.contains_weak(_tag(standing)):
-        return Response(status=304, headers=_headers(standing))
-    document, headers = _newest(dataset, name)
-    response = jsonify(document)
-    response.headers.update(headers)
-    return response
+    chosen, headers = _result_unless_held(dataset, name)
+    tables = request.args["tables"].split(",") if "tables" in request.args else None
+    content = chosen.as_json(tables)
+    headers["Vary"] = "Accept-Encoding"
+    if request.accept_encodings["gzip"]:
+        content = compress(content)
+        headers["Content-Encoding"] = "gzip"
+    return Response(content, mimetype="application/json", headers=headers)
 
 
-add_downloads(blueprint, "/<name>", "standing", _newest, _HEADERS)
+add_downloads(blueprint, "/<name>", "standing", _document, _HEADERS, _RESULT_ROUTE)

@@ -26,13 +26,14 @@ end
 
 local function start(id, lease)
   local record = key('job', id)
-  local job = read(record, 'tenant', 'queue', 'queued', 'started', 'dataset')
+  local job = read(record, 'tenant', 'queue', 'queued', 'started', 'dataset', 'revision')
   redis.call('HINCRBY', record, 'attempt', 1)
   redis.call('HDEL', record, 'message')
   write(record, {
     status = 'running', started = job.started or now, claimed = now,
     revision = job.dataset and revision_of(job.tenant, job.dataset),
   })
+  review_data(job.tenant, job.dataset, job.revision) -- that of an earlier attempt
   redis.call('ZADD', key('leases'), now + lease, id)
   observe('wait', job.queue, now - job.queued)
 end
@@ -52,10 +53,10 @@ function api.claim(given)
   local id = owned or take_invitation(given.queue)
   if not id then return nil end
   if owned then start(id, given.lease) end
-  local job = read(key('job', id), 'attempt', 'tenant', 'dataset', 'analysis')
+  local job = read(key('job', id), 'attempt', 'tenant', 'dataset', 'analysis', 'revision')
   local attempt = {
     job = id, number = tonumber(job.attempt), queue = given.queue, tenant = job.tenant, assisting = not owned,
-    dataset = job.dataset, analysis = job.analysis,
+    dataset = job.dataset, analysis = job.analysis, revision = job.revision and tonumber(job.revision),
   }
   redis.call('HSET', key('holdings', given.worker), given.pid, cjson.encode(attempt))
   redis.call('PEXPIRE', key('holdings', given.worker), HOLDINGS_LIFE)
@@ -176,6 +177,7 @@ end
 function api.reap(given)
   for _, queue in ipairs(given.queues) do replace_lost_messages(queue) end
   for _, id in ipairs(due_in('expiry')) do remove_job(id) end
+  for _, id in ipairs(due_in('result_expiry')) do remove_result(id) end
   local overdue = given.leases and due_in('leases') or {}
   for _, id in ipairs(overdue) do lose(id) end
   return overdue

@@ -1,7 +1,7 @@
 -- What the other files share. They are joined into one script (see connection.py), and each function of `api` is one
 -- atomic step. Redis does not undo half a step, so a step refuses before it writes anything.
 
-local FORMAT = 1
+local FORMAT = 2
 local RECORD_BYTES = 1024 -- charged for every record, so that the quota also bounds their number
 local USABLE_SHARE = 0.9 -- of the store's memory; the rest is kept for finishing what has been accepted
 local SECONDS_BUCKETS = { 0.01, 0.05, 0.1, 0.5, 1, 5, 30, 120, 600, 3600 }
@@ -60,14 +60,6 @@ local function has_room(bytes)
   local memory = redis.call('INFO', 'memory')
   local limit = tonumber(string.match(memory, '\nmaxmemory:(%d+)') or 0)
   return limit == 0 or string.match(memory, '\nused_memory:(%d+)') + bytes <= limit * USABLE_SHARE
-end
-
--- Refuses to let a record grow to `bytes` if the store or the tenant's quota cannot take it.
-local function require_room(record, tenant, bytes, quota)
-  local growth = bytes + RECORD_BYTES - (redis.call('HGET', record, 'bytes') or 0)
-  if growth <= 0 then return end
-  if (redis.call('HGET', key('tenant', tenant), 'bytes') or 0) + growth > quota then refuse('storage_quota') end
-  if not has_room(growth) then refuse('store_full') end
 end
 
 -- Brings the tenant's stored bytes up to date with a record that has just been written.

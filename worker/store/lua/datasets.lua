@@ -1,16 +1,8 @@
 -- Datasets, their standing analyses, and named fits.
--- A standing analysis has at most one run at a time, and a run reads the dataset when it starts. So edits that arrive
+-- A standing analysis has at most one run at a time, of the revision that was newest at its start. So edits that arrive
 -- meanwhile merge into the next run, and results are written in the order of their revisions.
 
 local PAUSE_BETWEEN_RUNS = 500
-
-local function standing_key(tenant, dataset, name)
-  return key('standing', tenant, dataset, name)
-end
-
-local function revision_of(tenant, dataset)
-  return tonumber(redis.call('HGET', key('dataset', tenant, dataset), 'revision') or 0)
-end
 
 -- Starts a run if the newest revision has not been tried; or notes when to, if the last run has only just ended.
 local function schedule(record)
@@ -35,9 +27,11 @@ end
 local function abandon_run(record)
   local id = redis.call('HGET', record, 'job')
   if not id then return end
+  local job = read(key('job', id), 'tenant', 'dataset', 'revision')
   withdraw(id)
   redis.call('UNLINK', key('job', id))
   redis.call('HDEL', record, 'job')
+  review_data(job.tenant, job.dataset, job.revision)
 end
 
 local function parts_key(id)
@@ -60,25 +54,40 @@ local function settle_run(id, outcome, result)
   local job = read(key('job', id), 'tenant', 'dataset', 'analysis', 'revision', 'queue')
   local record = standing_key(job.tenant, job.dataset, job.analysis)
   local revision = tonumber(outcome.revision or job.revision)
+  upgrade_standing(record)
   redis.call('HDEL', record, 'job', 'error')
   redis.call('HINCRBY', record, 'runs', 1)
   write(record, { tried = revision, finished = now, queue = job.queue, error = outcome.error })
   if result then
+    local before = read(record, 'digest', 'result_id')
+    add_result(record, {
+      id = outcome.result_id, result = result, analysis_digest = before.digest, revision = revision, created = now,
+      version = outcome.version, data_sha256 = outcome.data_sha256,
+    })
     write(record, {
-      result = result, revision = revision, result_id = id, result_digest = redis.call('HGET', record, 'digest'),
+      format = FORMAT, revision = revision, result_id = outcome.result_id, result_digest = before.digest,
       part_bytes = prune_parts(parts_key(id), outcome.parts),
     })
     charge(record)
+    if before.result_id then supersede(before.result_id, outcome.keep, outcome.quota) end
   end
   redis.call('UNLINK', key('job', id))
-  local data = { dataset = job.dataset, analysis = job.analysis, revision = revision }
+  review_data(job.tenant, job.dataset, job.revision)
+  local data = { dataset = job.dataset, analysis = job.analysis, revision = revision, result_id = outcome.result_id }
   announce(job.tenant, id, 'analysis.' .. outcome.status, data)
   schedule(record)
+end
+
+local function require_no_pin(tenant, dataset, name)
+  for _, id in ipairs(results_between(tenant, dataset, name, '-inf', '+inf')) do
+    if redis.call('HEXISTS', key('result', id), 'pinned') == 1 then refuse('result_needed') end
+  end
 end
 
 local function remove_standing(tenant, dataset, name)
   local record = standing_key(tenant, dataset, name)
   abandon_run(record)
+  for _, id in ipairs(results_between(tenant, dataset, name, '-inf', '+inf')) do remove_result(id) end
   discard(record)
   redis.call('UNLINK', key('parts', tenant, dataset, name))
   redis.call('ZREM', key('due'), record)
@@ -95,12 +104,26 @@ local function require_revision(given)
   refuse('revision_mismatch')
 end
 
+-- Sets the newest revision aside if anything refers to it. Unless it is pinned it will be spare once the next revision
+-- has been estimated, so the quota is asked only for what the dataset grows by.
+local function make_way(given, bytes)
+  local record, revision = key('dataset', given.tenant, given.name), revision_of(given.tenant, given.name)
+  local earlier = key('data', given.tenant, given.name, revision)
+  for _, name in ipairs(analyses_of(given.tenant, given.name)) do
+    upgrade_standing(standing_key(given.tenant, given.name, name))
+  end
+  local pinned = uses_of(given.tenant, given.name, revision).pinned
+  require_room(pinned and earlier or record, given.tenant, bytes, given.quota)
+  if revision > 0 then redis.call('RENAME', record, earlier) end
+  review_data(given.tenant, given.name, revision)
+end
+
 function api.put_dataset(given, content)
   local record = key('dataset', given.tenant, given.name)
   local before = read(record, 'digest', 'created')
   require_revision(given)
   if before.digest ~= given.digest then
-    require_room(record, given.tenant, #content, given.quota)
+    make_way(given, #content)
     write(record, {
       format = FORMAT, tenant = given.tenant, name = given.name, content = content, digest = given.digest,
       tables = given.tables, created = before.created or now, updated = now,
@@ -109,13 +132,13 @@ function api.put_dataset(given, content)
     })
     redis.call('SADD', key('tenant', given.tenant, 'datasets'), given.name)
     charge(record)
-    for _, name in ipairs(redis.call('SMEMBERS', key('analyses', given.tenant, given.name))) do
+    for _, name in ipairs(analyses_of(given.tenant, given.name)) do
       schedule(standing_key(given.tenant, given.name, name))
     end
   end
   return {
     is_new = not before.digest,
-    record = read(record, 'format', 'name', 'revision', 'tables', 'created', 'updated', 'bytes'),
+    record = read(record, 'format', 'name', 'revision', 'tables', 'created', 'updated', 'bytes', 'digest'),
   }
 end
 
@@ -123,9 +146,9 @@ function api.delete_dataset(given)
   local record = key('dataset', given.tenant, given.name)
   if not exists(record) then refuse('not_found') end
   require_revision(given)
-  for _, name in ipairs(redis.call('SMEMBERS', key('analyses', given.tenant, given.name))) do
-    remove_standing(given.tenant, given.name, name)
-  end
+  local analyses = analyses_of(given.tenant, given.name)
+  for _, name in ipairs(given.even_if_pinned and {} or analyses) do require_no_pin(given.tenant, given.name, name) end
+  for _, name in ipairs(analyses) do remove_standing(given.tenant, given.name, name) end
   discard(record)
   redis.call('SREM', key('tenant', given.tenant, 'datasets'), given.name)
 end
@@ -134,6 +157,7 @@ end
 function api.put_standing(given, content)
   if revision_of(given.tenant, given.dataset) == 0 then refuse('not_found') end
   local record = standing_key(given.tenant, given.dataset, given.name)
+  upgrade_standing(record)
   local before = read(record, 'digest', 'created', 'runs', 'error')
   if before.digest ~= given.digest then
     require_room(record, given.tenant, #content, given.quota)
@@ -154,8 +178,19 @@ function api.put_standing(given, content)
   return not before.digest
 end
 
+-- A step, and not MULTI, which a full Redis refuses even for reading.
+function api.describe_standing(given)
+  local standing = read(require_standing(given), unpack(given.fields))
+  return {
+    fields = standing,
+    dataset_revision = revision_of(given.tenant, given.dataset),
+    run = standing.job and read(key('job', standing.job), 'status', 'progress', 'message'),
+  }
+end
+
 function api.delete_standing(given)
-  if not exists(standing_key(given.tenant, given.dataset, given.name)) then refuse('not_found') end
+  require_standing(given)
+  require_no_pin(given.tenant, given.dataset, given.name)
   remove_standing(given.tenant, given.dataset, given.name)
 end
 

@@ -18,11 +18,11 @@ local function conclude(id, outcome, result)
   redis.call('HDEL', record, 'content', 'message')
   write(record, {
     status = outcome.status, finished = now, expires = now + job.keep, error = outcome.error, result = result,
-    progress = result and 1 or nil,
+    result_id = outcome.result_id, progress = result and 1 or nil,
   })
   charge(record) -- past the quota if need be: an accepted job's result is never refused
   redis.call('ZADD', key('expiry'), now + job.keep, id)
-  announce(job.tenant, id, 'job.' .. outcome.status, { id = id })
+  announce(job.tenant, id, 'job.' .. outcome.status, { id = id, result_id = outcome.result_id })
 end
 
 local function remove_job(id)
@@ -67,6 +67,7 @@ function api.accept(given, content)
     sequence = next_sequence(given.tenant), created = now, keep = given.keep, attempt = 0, lost = 0,
     idempotency = given.idempotency, fingerprint = given.fingerprint, content = content,
   })
+  write(record, given.origin)
   charge(record)
   index_job(given.id)
   enqueue(given.id)
