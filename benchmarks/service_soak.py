@@ -1,6 +1,6 @@
 """1,000 jobs on loopback while the service's processes are killed at random. None may be lost, or finish twice.
 
-python -m benchmarks.service_soak [JOBS]
+python -m benchmarks.service_soak [JOBS] [fork | spawn]
 """
 
 import json
@@ -28,9 +28,10 @@ VICTIMS = ["job process"] * 4 + ["api process", "api", "pool", "worker", "store"
 
 
 def victim(service: Service, kind: str, chance: random.Random) -> psutil.Process:
-    pool, api = service.find("worker.pool", "fast"), service.find("service.api.server")
+    pool = service.find("worker.pool", "fast")
+    api = service.find("service.api.server")
     choices = {
-        "job process": pool[1:],
+        "job process": service.job_processes("fast"),
         "pool": pool[:1],
         "api process": api[1:],
         "api": api[:1],
@@ -116,10 +117,13 @@ def soak(service: Service, receiver: Receiver, count: int) -> list[str]:
 
 def main() -> None:
     logging.getLogger("service.client").setLevel(logging.ERROR)  # its retries are expected
+    start = sys.argv[2] if sys.argv[2:] else "fork"
     with (
         tempfile.TemporaryDirectory() as folder,
         Receiver() as receiver,
-        Service(Path(folder), api=2, fast=2, lease_seconds=3, webhook_hosts=receiver.host) as service,
+        Service(
+            Path(folder), api=2, fast=2, lease_seconds=3, webhook_hosts=receiver.host, process_start=start
+        ) as service,
     ):
         broken = soak(service, receiver, int(sys.argv[1]) if sys.argv[1:] else 1000)
     print("No job was lost, and none finished twice." if not broken else f"BROKEN: {'; '.join(broken)}")

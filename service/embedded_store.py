@@ -93,11 +93,11 @@ class EmbeddedStore:
 
 @contextmanager
 def open_store(settings: Settings) -> Iterator[Store]:
-    """The store, for a short command. The embedded one is started for the while, unless `serve` is running it."""
+    """The embedded store, for a short command. It is started for the while, unless `serve` is running it."""
     store = Store(settings)
     deadline = time.monotonic() + _BORROWING_SECONDS
     with ExitStack() as stack:
-        while not settings.redis_url and not _answers(store) and time.monotonic() < deadline:
+        while not _answers(store) and time.monotonic() < deadline:
             try:
                 stack.callback(EmbeddedStore(settings, os.environ, "command").close)
             except FolderInUse:  # its owner is still starting it
@@ -113,6 +113,8 @@ def _answers(store: Store) -> bool:
 
 
 def _make_folders(settings: Settings) -> None:
+    if settings.data_dir.parts[:1] == ("~",):
+        raise SetupError("This user has no home folder. Set FISHCOUNT_DATA_DIR.")
     for folder in (settings.data_dir, settings.data_dir / "store", settings.socket_path.parent):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     folder = settings.socket_path.parent

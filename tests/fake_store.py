@@ -37,6 +37,6 @@ def fake_store(settings: Settings, monkeypatch: pytest.MonkeyPatch) -> Store:
     server = fakeredis.FakeServer()
     _, _, steps = connection.SCRIPT.partition("\n")  # less the line of flags
     monkeypatch.setattr(connection, "SCRIPT", _PRELUDE + steps)
-    monkeypatch.setattr(redis.Redis, "from_url", lambda *_, **__: _Server(server=server, protocol=2))
+    monkeypatch.setattr(connection, "redis_client", lambda _: _Server(server=server, protocol=2))
     monkeypatch.setattr(WakeUpSender, "wake", lambda *_: True)
     return Store(settings)

@@ -178,7 +178,8 @@ class Service(Command):
     def __enter__(self) -> Self:
         try:
             self.url = self.listening_url()
-            self.http = httpx.Client(base_url=self.url, timeout=PATIENCE)
+            # gunicorn closes an idle connection after 2 s, which a request sent just then would meet.
+            self.http = httpx.Client(base_url=self.url, timeout=PATIENCE, limits=httpx.Limits(keepalive_expiry=0.5))
             self.wait_until_ready()
         except BaseException:
             self.kill()
@@ -195,6 +196,11 @@ class Service(Command):
 
     def client(self, tenant: str = "team") -> Client:
         return Client(self.url, self.store.keys.create(tenant), patience=PATIENCE)
+
+    def job_processes(self, queue: str) -> list[psutil.Process]:
+        """The processes of a pool, whether they were forked or spawned."""
+        children = [child for pool in self.find("worker.pool", queue)[:1] for child in pool.children()]
+        return [child for child in children if "tracker" not in " ".join(child.cmdline())]
 
     def holder(self, job_id: str, attempt: int = 1) -> psutil.Process:
         """The process that runs this attempt at a job, once one does."""
@@ -227,6 +233,7 @@ class Receiver(HTTPServer):
         self.calls: list[Call] = []
         self.statuses: list[int] = []
         self.status = 200
+        self.answer_headers = {"Location": "/elsewhere"}
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def __exit__(self, *_: object) -> None:
@@ -241,7 +248,8 @@ class _Recorder(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         self.server.calls.append(Call(self.path, dict(self.headers), body, time.monotonic()))
         self.send_response(self.server.statuses.pop(0) if self.server.statuses else self.server.status)
-        self.send_header("Location", "/elsewhere")
+        for name, value in self.server.answer_headers.items():
+            self.send_header(name, value)
         self.send_header("Content-Length", "2")
         self.end_headers()
         with suppress(ConnectionError):

@@ -14,6 +14,7 @@ from worker import logs
 from worker.bundles import Bundle
 from worker.job_runtime import JobRuntime
 from worker.packed_results import collector_paused, pack_result
+from worker.queue_choice import queue_for
 from worker.settings import MEGABYTE
 from worker.store import Refused, Store, StoreUnavailable
 from worker.store.attempts import Attempt, Attempts
@@ -97,7 +98,8 @@ class _Execution:
         attempt = self._attempt
         try:
             plan = prepare(bundle.analysis, bundle.sources())
-            if plan.slow and attempt.analysis and attempt.queue == "fast" and not attempt.assisting:
+            owns_fast_run = attempt.analysis and attempt.queue == "fast" and not attempt.assisting
+            if owns_fast_run and queue_for(plan, bundle) == "slow":
                 log.info("job moved to the slow queue")  # its data were not known when it was queued
                 return _patiently(lambda: self._attempts.move(attempt, "slow"))
             runtime = JobRuntime(self._attempts, attempt, plan.parts)

@@ -15,12 +15,14 @@ import psutil
 
 from worker import logs
 from worker.processes import ONE_BLAS_THREAD, ChildProcess, StopSignal, python_module
+from worker.readiness import PoolReadiness
 from worker.settings import MEGABYTE, Settings
 from worker.store import Refused, Store, StoreUnavailable
 from worker.store.attempts import Assignment, Attempt, Attempts
 from worker.webhook_sender import WebhookSender
 
 TICK_SECONDS = 0.1
+_LEASES_TO_LEAVE = 8
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +47,14 @@ class Monitor:
         self._store = Store(settings)
         self._attempts = Attempts(self._store.connection, name)
         self._webhook_sender = WebhookSender(self._store)
-        environment = {**os.environ, **ONE_BLAS_THREAD, "C_FORCE_ROOT": "1"}
+        environment = {**os.environ, **ONE_BLAS_THREAD, "C_FORCE_ROOT": "1", "PYTHONSAFEPATH": "1"}
         self._pools = {
             queue: ChildProcess(f"{queue} pool", python_module("worker.pool", name, queue, count), environment)
             for queue, count in processes.items()
             if count
+        }
+        self._readiness = {
+            queue: PoolReadiness(self._attempts, queue, processes[queue], settings) for queue in self._pools
         }
         self._over_since: dict[tuple[int, Attempt], float] = {}
         self._next_renewal = self._next_round = self._reap_from = 0.0
@@ -59,10 +64,10 @@ class Monitor:
         for pool in self._pools.values():
             pool.revive()
         try:
-            self._watch()
+            assignments = self._watch()
             self._attempts.start_due_runs()
             self._webhook_sender.send_due()
-            self._do_rounds()
+            self._do_rounds({assignment.attempt.queue for assignment in assignments})
             if not self._in_touch:
                 self._greet_store()
         except (StoreUnavailable, Refused) as error:
@@ -93,10 +98,12 @@ class Monitor:
             log.warning(risk)
         self._in_touch = True
 
-    def _do_rounds(self) -> None:
+    def _do_rounds(self, busy_queues: set[str]) -> None:
         if time.monotonic() < self._next_round:
             return
-        offered = {queue: _count_processes(pool) for queue, pool in self._pools.items()}
+        offered = {
+            queue: self._readiness[queue].processes(pool, queue in busy_queues) for queue, pool in self._pools.items()
+        }
         self._attempts.offer(offered)
         for job in self._attempts.reap(leases=time.monotonic() >= self._reap_from):
             log.warning("a job's lease ran out", extra={"job_id": job})
@@ -130,8 +137,10 @@ class Monitor:
     def _enforce_limits(self, assignment: Assignment, process: psutil.Process) -> None:
         settings = self._settings
         attempt = assignment.attempt
-        if assignment.seconds is None:  # cancelled or taken back; a process that is deep in native code does not notice
-            if time.monotonic() - self._over_since[assignment.pid, attempt] > settings.renewal_seconds:
+        if assignment.seconds is None:  # it is over, which a process that is deep in native code does not notice
+            # An assistant to a job that succeeded is not stuck: it may still be reading the job's large tables.
+            patience = _LEASES_TO_LEAVE * settings.lease_seconds if assignment.succeeded else settings.renewal_seconds
+            if time.monotonic() - self._over_since[assignment.pid, attempt] > patience:
                 process.kill()
             return
         if assignment.seconds > settings.job_seconds:
@@ -147,10 +156,3 @@ class Monitor:
         elif self._attempts.fail(attempt, {"code": code, "message": message}):
             log.info("job finished", extra={"job_id": attempt.job, "status": "failed", "code": code})
             process.kill()
-
-
-def _count_processes(pool: ChildProcess) -> int:
-    """None until the pool has imported the statistics and forked."""
-    with suppress(psutil.NoSuchProcess):
-        return len(psutil.Process(pool.pid).children()) if pool.alive else 0
-    return 0

@@ -1,22 +1,18 @@
 """The Celery worker of one queue. A monitor starts it as `python -m worker.pool WORKER QUEUE PROCESSES`."""
 
 import gc
-import logging
+import os
 import sys
-import warnings
-from functools import cache
 from typing import Any
 
-from celery import signals
-from celery.exceptions import CPendingDeprecationWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
-from worker import execution, logs
-from worker.messages import TASK, broker_list, celery_app
+from worker import task
+from worker.messages import celery_app, celery_queue
 from worker.settings import Settings
-from worker.store import Store
-from worker.store.attempts import Attempts
+
+_STARTING_SECONDS = 300  # a spawned process imports the statistics, for which Celery's own 4 s is too short
 
 
 class _EagerConsumer(Consumer):
@@ -27,30 +23,22 @@ class _EagerConsumer(Consumer):
 
 def main(worker: str, queue: str, processes: int) -> None:
     settings = Settings.from_environment()
-    logs.configure()
-    logging.getLogger("multiprocessing").handlers = logging.getLogger().handlers  # the pool's, which never propagates
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # having a listener stops Celery from setting it up
-    warnings.simplefilter("ignore", CPendingDeprecationWarning)  # about a default that `celery_app` overrides
+    task.configure_logging()
+    os.environ[task.WORKER_NAME_VARIABLE] = worker
     app = celery_app(settings.store_url)
-
-    @cache
-    def store() -> Store:
-        """Made after the fork, so that each process has its own connections."""
-        return Store(settings)
-
-    @app.task(name=TASK)
-    def work(queue: str) -> None:
-        execution.work(store(), Attempts(store().connection, worker), queue)
-
+    app.conf.update(
+        imports=[task.__name__],
+        worker_pool_start_method=settings.process_start,
+        worker_proc_alive_timeout=_STARTING_SECONDS,
+    )
+    largest_idle_kilobytes = int(settings.job_megabytes * 1024 / 2)  # one job's leavings must not fail the next
     gc.freeze()  # the collector then leaves the imported modules alone, and the processes share their pages
     app.Worker(
         hostname=f"{queue}@{worker}",
-        queues=[broker_list(queue)],
+        queues=[celery_queue(queue)],
         concurrency=processes,
         consumer_cls=_EagerConsumer,
-        max_memory_per_child=int(
-            settings.job_megabytes * 1024 / 2
-        ),  # in KiB: one job's leavings must not fail the next
+        max_memory_per_child=largest_idle_kilobytes,
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,

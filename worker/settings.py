@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import sys
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -19,7 +20,8 @@ class SetupError(Exception):
 
 
 def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "fishcount"
+    """A user with no home folder keeps the `~`, which matters only if the embedded store is used."""
+    return Path(os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")) / "fishcount"  # noqa: PTH111
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Settings:
     tenant_megabytes: float = 1024
     tenant_queued_jobs: int = 1000
     tenant_requests_per_second: int = 200
+    process_start: str = "spawn" if sys.platform == "darwin" else "fork"
     webhook_hosts: tuple[str, ...] = ()
 
     @classmethod
@@ -50,6 +53,8 @@ class Settings:
         settings = cls(**values)
         if not settings.store_url.startswith(("redis://", "rediss://", "unix://")):
             raise SetupError("FISHCOUNT_REDIS_URL must start with redis://, rediss:// or unix://.")
+        if settings.process_start not in ("fork", "spawn"):
+            raise SetupError(f"FISHCOUNT_PROCESS_START must be fork or spawn, not {settings.process_start!r}.")
         return settings
 
     @property

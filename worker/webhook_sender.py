@@ -1,11 +1,14 @@
 """Sends events to webhooks: signed as Standard Webhooks, to allowed hosts only, following no redirect."""
 
+import asyncio
 import json
 import logging
 import threading
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
@@ -13,9 +16,10 @@ from standardwebhooks import Webhook
 
 from worker.store import Store, StoreUnavailable
 from worker.store.connection import store_time
-from worker.store.webhooks import Delivery
+from worker.store.webhooks import Delivery, DeliveryFailure
 
 SENDERS = 8
+SENDERS_PER_TENANT = 2
 
 log = logging.getLogger(__name__)
 
@@ -55,26 +59,55 @@ class WebhookSender:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._lease = store.settings.lease_seconds * 2
-        self._senders: list[threading.Thread] = []
+        self._tls = httpx.create_ssl_context()
+        self._lock = threading.Lock()
+        self._sending: Counter[str] = Counter()
 
     def send_due(self) -> None:
-        self._senders = [sender for sender in self._senders if sender.is_alive()]
-        while len(self._senders) < SENDERS and (delivery := self._store.webhooks.take(self._lease)):
-            self._senders.append(threading.Thread(target=self._send_from, args=(delivery,), daemon=True))
-            self._senders[-1].start()
+        while delivery := self._take():
+            threading.Thread(target=self._send_from, args=(delivery,), daemon=True).start()
+
+    def _take(self) -> Delivery | None:
+        """No tenant gets more than its share of the senders, however many of its receivers are slow."""
+        with self._lock:
+            if self._sending.total() >= SENDERS:
+                return None
+            busy = [tenant for tenant, senders in self._sending.items() if senders >= SENDERS_PER_TENANT]
+            if delivery := self._store.webhooks.take(self._lease, busy):
+                self._sending[delivery.tenant] += 1
+            return delivery
 
     def _send_from(self, delivery: Delivery | None) -> None:
-        with suppress(StoreUnavailable), httpx.Client(timeout=self._lease / 3, follow_redirects=False) as client:
+        with suppress(StoreUnavailable), asyncio.Runner() as runner:
             while delivery:
-                error = why_not_allowed(delivery.url, self._store.settings.webhook_hosts) or _post(client, delivery)
-                if error:
-                    log.warning("webhook not delivered", extra={"webhook": delivery.webhook, "cause": error})
-                self._store.webhooks.settle(delivery, error)
-                delivery = self._store.webhooks.take(self._lease)
+                try:
+                    failure = runner.run(self._send(delivery))
+                    if failure:
+                        log.warning(
+                            "webhook not delivered", extra={"webhook": delivery.webhook, "cause": failure.error}
+                        )
+                    self._store.webhooks.settle(delivery, failure)
+                finally:
+                    with self._lock:
+                        self._sending -= Counter([delivery.tenant])
+                delivery = self._take()
+
+    async def _send(self, delivery: Delivery) -> DeliveryFailure | None:
+        """The time limit is on the whole exchange. httpx's own starts again with each byte that arrives."""
+        if reason := why_not_allowed(delivery.url, self._store.settings.webhook_hosts):
+            return DeliveryFailure(reason)
+        seconds = self._lease / 3
+        try:
+            async with asyncio.timeout(seconds), httpx.AsyncClient(verify=self._tls, timeout=None) as client:
+                return await _post(client, delivery)
+        except TimeoutError:
+            return DeliveryFailure(f"The receiver did not answer within {seconds:.3g} seconds.")
+        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+            return DeliveryFailure(f"The receiver could not be reached ({type(error).__name__}).")
 
 
-def _post(client: httpx.Client, delivery: Delivery) -> str | None:
-    """What went wrong, if anything. The answer's body is never read."""
+async def _post(client: httpx.AsyncClient, delivery: Delivery) -> DeliveryFailure | None:
+    """The answer's body is never read."""
     event = json.loads(delivery.event)
     now = datetime.now(UTC)
     body = json.dumps(payload(event))
@@ -85,9 +118,20 @@ def _post(client: httpx.Client, delivery: Delivery) -> str | None:
         "webhook-timestamp": str(int(now.timestamp())),
         "webhook-signature": Webhook(delivery.secret).sign(message_id, now, body),
     }
-    client.cookies.clear()  # the client serves every tenant
-    try:
-        with client.stream("POST", delivery.url, content=body, headers=headers) as answer:
-            return None if answer.is_success else f"The receiver answered {answer.status_code}."
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        return f"The receiver could not be reached ({type(error).__name__})."
+    async with client.stream("POST", delivery.url, content=body, headers=headers, follow_redirects=False) as answer:
+        if answer.is_success:
+            return None
+        if answer.status_code == httpx.codes.GONE:
+            return DeliveryFailure("The receiver answered 410, so it is sent no more events.", gone=True)
+        retry_after = _seconds_asked(answer.headers.get("Retry-After", ""))
+        return DeliveryFailure(f"The receiver answered {answer.status_code}.", retry_after)
+
+
+def _seconds_asked(retry_after: str) -> float:
+    """The header holds seconds or a date."""
+    if retry_after.isdecimal():
+        return min(float(retry_after), 1e9)
+    with suppress(ValueError, OverflowError):
+        date = parsedate_to_datetime(retry_after)
+        return max(0, (date.replace(tzinfo=date.tzinfo or UTC) - datetime.now(UTC)).total_seconds())
+    return 0

@@ -24,6 +24,7 @@ SMALL_BODY = MEGABYTE
 _TEXT_PARTS = ("dataset", "label")  # the others are JSON
 _MOST_PARTS = 1000
 _CHUNK = 2**16
+_BOUNDARY_ENDING = 16  # bytes: two dashes, perhaps some spaces, and a line break
 
 Tables = dict[str, list[TableSource]]
 
@@ -93,9 +94,26 @@ def _multipart(schema: Schema) -> tuple[dict[str, Any], Tables]:
             raise request_fault(name[:200], f"Unknown part. {suggestion(name, [*known, *FILE_PARTS])}")
         elif name in fields:
             raise request_fault(name, "This part is given twice.")
-        else:
-            fields[name] = content.decode(errors="replace") if name in _TEXT_PARTS else parse_json(content, name)
+        elif name in _TEXT_PARTS:
+            fields[name] = content.decode(errors="replace")
+        else:  # a generated Python client writes a flag as True
+            fields[name] = parse_json(content.lower() if name == "exact" else content, name)
     return _load(schema, fields), tables
+
+
+def _keeping_boundaries_whole(chunks: Iterator[bytes], boundary: bytes) -> Iterator[bytes]:
+    """Werkzeug 3.1.9 adds a carriage return to a part if a chunk ends just after a boundary, as between its dashes."""
+    delimiter = b"--" + boundary
+    reach = len(delimiter) + _BOUNDARY_ENDING
+    held = b""
+    for chunk in chunks:
+        content = held + chunk
+        end = max(0, len(content) - reach)  # what follows may be the start of a boundary
+        if (start := content.rfind(delimiter, max(0, end - reach), end + len(delimiter) - 1)) >= 0:
+            end = start
+        yield content[:end]
+        held = content[end:]
+    yield held
 
 
 def _parts() -> list[tuple[str, str | None, bytes]]:
@@ -105,7 +123,7 @@ def _parts() -> list[tuple[str, str | None, bytes]]:
     try:
         boundary = request.mimetype_params.get("boundary", "").encode("ascii")
         decoder = MultipartDecoder(boundary, max_form_memory_size=MEGABYTE, max_parts=_MOST_PARTS)
-        for chunk in _chunks(limits.MAX_BYTES):
+        for chunk in _keeping_boundaries_whole(_chunks(limits.MAX_BYTES), boundary):
             decoder.receive_data(chunk)
             while not isinstance(event := decoder.next_event(), NeedData):
                 if isinstance(event, Field | File):

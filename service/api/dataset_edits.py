@@ -17,13 +17,13 @@ from service.api.problems import Problem
 from worker.bundles import Bundle, TableSource
 from worker.patchable_table import PatchableTable
 from worker.store import Refused
-from worker.store.datasets import Dataset
+from worker.store.datasets import Condition, Dataset
 
 _PATCH_SECONDS = 20
 
 
 def replace_dataset(
-    name: str, tables: Tables, keys: Mapping[str, Sequence[str]], exact: bool, expected: Sequence[str] | None
+    name: str, tables: Tables, keys: Mapping[str, Sequence[str]], exact: bool, condition: Condition
 ) -> tuple[Dataset, bool]:
     """Tables with keys are read now, so that they can be patched. The others are kept as they came."""
     if not tables:
@@ -51,7 +51,7 @@ def replace_dataset(
         for table in sheets.keys() - tables.keys():
             tables[table] = workbook
             summaries[table] = summary
-    return _save(name, Bundle(tables), summaries, expected)
+    return _save(name, Bundle(tables), summaries, condition)
 
 
 def _exact_table(name: str, keys: Sequence[str], sources: Sequence[Any]) -> PatchableTable:
@@ -75,13 +75,12 @@ def _exact_table(name: str, keys: Sequence[str], sources: Sequence[Any]) -> Patc
         raise request_fault(name, message) from None
 
 
-def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], expected: Sequence[str] | None) -> Dataset:
+def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], condition: Condition) -> Dataset:
     """If another change gets in first, the patch is applied again on top of it, so that neither is lost."""
     deadline = time.monotonic() + _PATCH_SECONDS
     while time.monotonic() < deadline:
         revision, content = store().datasets.content(tenant(), name)
-        if expected is not None and not {"*", str(revision)} & set(expected):
-            raise Refused("revision_mismatch")
+        condition.check(revision)
         bundle = Bundle.unpack(content)
         summaries = store().datasets.get(tenant(), name).tables
         tables = dict(bundle.tables)
@@ -92,7 +91,7 @@ def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], expected:
             tables[table] = [TableSource.of_patchable(patchable)]
             summaries[table] = _patchable_summary(patchable, summaries.get(table, {}).get("warnings", []))
         try:
-            return _save(name, Bundle(tables), summaries, [str(revision)])[0]
+            return _save(name, Bundle(tables), summaries, Condition([str(revision)]))[0]
         except Refused as refused:
             if refused.code != "revision_mismatch":
                 raise
@@ -100,14 +99,14 @@ def patch_dataset(name: str, patches: Mapping[str, Mapping[str, Any]], expected:
     raise Problem("contention")
 
 
-def _save(name: str, bundle: Bundle, summaries: dict[str, Any], expected: Sequence[str] | None) -> tuple[Dataset, bool]:
+def _save(name: str, bundle: Bundle, summaries: dict[str, Any], condition: Condition) -> tuple[Dataset, bool]:
     digest = bundle.digest()
     with suppress(Refused):
         stored = store().datasets.get(tenant(), name)
         if stored.format == 1:  # whose digest of the same cells is another
             _, content = store().datasets.content(tenant(), name, stored.revision)
             digest = stored.digest if Bundle.unpack(content).digest() == digest else digest
-    return store().datasets.put(tenant(), name, bundle.pack(), digest, summaries, expected)
+    return store().datasets.put(tenant(), name, bundle.pack(), digest, summaries, condition)
 
 
 def _summary(sources: Sequence[TableSource]) -> dict[str, Any]:

@@ -14,6 +14,9 @@ from service.api.openapi_shorthand import component
 from service.api.responses import FaultSchema, FreshnessSchema, WarningSchema
 
 _TYPES = {"text": "string", "integer": "integer", "number": "number", "flag": "boolean"}
+# A result that an earlier version stored is served as it is, without the tables and columns that came later.
+_ALWAYS_THERE = ("abundance", "totals")
+_ALWAYS_THERE_IN_A_ROW = ("estimate", "lower", "upper")
 
 
 def camel_case(name: str) -> str:
@@ -47,10 +50,18 @@ def add_method_schemas(spec: APISpec) -> None:
                 "type": ["string", "object"],
                 "description": "A name under `/v1/fits`, the id of a successful job, or a result document.",
             }
-        add(f"{camel_case(name)}Result", _result(name, {table.name: rows[table] for table in method.tables}))
+        tables = {table.name: _list_of(rows[table]) for table in method.tables}
+        result = _result(name, tables, [table for table in _ALWAYS_THERE if table in tables])
+        add(f"{camel_case(name)}Result", result)
+        # Not an `allOf` over the `oneOf` of all methods, which generators of clients cannot read.
+        freshness = spec.components.schemas["Freshness"]["properties"]
+        add(f"{camel_case(name)}StandingResult", _object({**freshness, **_result(name, tables, [])["properties"]}))
     add("Analysis", _by_method("Analysis", "What to estimate, and from which columns. `method` decides the fields."))
-    add("Result", _by_method("Result", "The result document. Every table of the method is there, even if empty."))
-    add("StandingResult", {"allOf": [component("Result"), component("Freshness")]})
+    add(
+        "Result",
+        _by_method("Result", "The result document. A table that the analysis asks for is there, even if empty."),
+    )
+    add("StandingResult", _by_method("StandingResult", "A result document, with its revision and freshness."))
 
 
 def _codes(meanings: dict[str, str]) -> dict[str, Any]:
@@ -103,7 +114,8 @@ def _row_names() -> dict[TableSpec, str]:
 def _row(table: TableSpec) -> dict[str, Any]:
     keys = {"type": ["string", "null"], "description": "The key columns, under their own names."}
     columns = {column.name: _column(column) for column in table.columns}
-    return _object(columns, description=table.description, additionalProperties=keys)
+    required = [name for name in _ALWAYS_THERE_IN_A_ROW if name in columns]
+    return _object(columns, required=required, description=table.description, additionalProperties=keys)
 
 
 def _column(column: Column) -> dict[str, Any]:
@@ -112,7 +124,7 @@ def _column(column: Column) -> dict[str, Any]:
     return {"type": [_TYPES[column.kind], "null"], "description": column.description}
 
 
-def _result(method: str, rows: dict[str, str]) -> dict[str, Any]:
+def _result(method: str, tables: dict[str, Any], required_tables: list[str]) -> dict[str, Any]:
     provenance = {
         "version": {"type": "string", "description": "The version of fishcount."},
         "data_sha256": {"type": "string", "description": "A digest of the data."},
@@ -121,10 +133,10 @@ def _result(method: str, rows: dict[str, str]) -> dict[str, Any]:
     }
     return _object(
         {
-            "format_version": {"type": "integer", "enum": [FORMAT_VERSION]},
+            "format_version": {"type": "integer", "enum": list(range(1, FORMAT_VERSION + 1))},
             "method": {"type": "string", "enum": [method]},
             "fit": {"type": "object", "description": "All that prediction needs. It is opaque to clients."},
-            "tables": _object({table: _list_of(row) for table, row in rows.items()}),
+            "tables": _object(tables, required=required_tables),
             "columns": {
                 "type": "object",
                 "description": "Each table's columns, in order.",

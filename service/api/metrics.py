@@ -1,12 +1,14 @@
 """The store's counters as Prometheus metrics. No label names a tenant, since `/metrics` takes no key."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import product
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from worker.messages import QUEUES
 from worker.store import Store, StoreUnavailable
+from worker.store.jobs import ERROR_CODES, STATUSES, UNFINISHED
 
 _GAUGES = {
     "waiting": ("jobs_waiting", "Jobs in the queue."),
@@ -14,11 +16,16 @@ _GAUGES = {
     "processes": ("worker_processes", "Live processes that serve the queue."),
     "longest_wait": ("longest_wait_seconds", "How long the oldest job in the queue has waited."),
 }
-_COUNTERS = {
-    "finished": ("jobs_finished", "Jobs and standing runs that reached an outcome.", ["queue", "status"]),
-    "failures": ("job_failures", "Failed jobs, by cause.", ["code"]),
-    "lost": ("attempts_lost", "Attempts whose worker died.", []),
-    "deliveries": ("webhook_deliveries", "Tries at delivering an event.", ["outcome"]),
+# Each label's values are listed, so that a series exists before its first event, which an alert can then see.
+_COUNTERS: dict[str, tuple[str, str, dict[str, Iterable[str]]]] = {
+    "finished": (
+        "jobs_finished",
+        "Jobs and standing runs that reached an outcome.",
+        {"queue": QUEUES, "status": [status for status in STATUSES if status not in UNFINISHED]},
+    ),
+    "failures": ("job_failures", "Failed jobs, by cause.", {"code": ERROR_CODES}),
+    "lost": ("attempts_lost", "Attempts whose worker died.", {}),
+    "deliveries": ("webhook_deliveries", "Tries at delivering an event.", {"outcome": ["delivered", "failed"]}),
 }
 _HISTOGRAMS = {
     "wait": ("job_wait_seconds", "From being queued to being started."),
@@ -52,8 +59,9 @@ class StoreCollector(Collector):
                 gauge.add_metric([queue], getattr(state, attribute))
             yield gauge
         for stored, (name, meaning, labels) in _COUNTERS.items():
-            counter = CounterMetricFamily(f"fishcount_{name}", meaning, labels=labels)
-            for values, count in sorted((_under(counters, stored) or ({} if labels else {(): 0})).items()):
+            counter = CounterMetricFamily(f"fishcount_{name}", meaning, labels=list(labels))
+            zeros = dict.fromkeys(product(*labels.values()), 0.0)
+            for values, count in sorted({**zeros, **_under(counters, stored)}.items()):
                 counter.add_metric(values, count)
             yield counter
         for stored, (name, meaning) in _HISTOGRAMS.items():

@@ -44,6 +44,7 @@ def tables_request(schema: type[Schema], example: Any, required: list[str], **pa
     return body
 
 
+IF_NONE_MATCH = request_header("If-None-Match", "`*` makes the change only if nothing has this name yet.")
 EXAMPLE_ANALYSIS = {
     "method": "multinomial_nmixture",
     "design": "removal",

@@ -39,6 +39,7 @@ KINDS = {
     "result_gone": ProblemKind(410, "No such result is kept. The history lists those that are."),
     "revision_gone": ProblemKind(410, "That revision is gone. Earlier revisions are kept only with their results."),
     "revision_mismatch": ProblemKind(412, "The revision is not one that If-Match or If-None-Match allows."),
+    "already_exists": ProblemKind(412, "Something has this name already, and If-None-Match forbids replacing it."),
     "too_large": ProblemKind(413, "The request is larger than the service takes."),
     "unsupported_media_type": ProblemKind(415, "The route does not take this Content-Type."),
     "invalid_input": ProblemKind(

@@ -239,7 +239,8 @@ class WebhookSchema(ResponseSchema):
     events = _always(fields.List, "The events that are sent.", fields.String(validate=validate.OneOf(EVENTS)))
     created = _always(fields.DateTime, "When it was added.")
     pending = _always(fields.Integer, "Events that have not been delivered yet.")
-    dropped = _always(fields.Integer, "Events given up after three days.")
+    dropped = _always(fields.Integer, "Events given up after three days, or when the receiver answered 410.")
+    disabled = _always(fields.Boolean, "Whether the receiver answered 410, after which it is sent nothing.")
     last_error = _or_null(fields.String, "Why the last delivery failed, if it did.")
 
 

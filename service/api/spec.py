@@ -69,13 +69,14 @@ def register(app: Flask, blueprints: Iterable[Blueprint]) -> dict[str, Any]:
     for blueprint in blueprints:
         api.register_blueprint(blueprint)
 
-    built = json.loads(json.dumps(api.spec.to_dict()), object_hook=_with_distinct_types)
+    built = json.loads(json.dumps(api.spec.to_dict()), object_hook=_for_generators)
     spec = {part: built[part] for part in ("openapi", "info", "tags", "paths", "components")}
     for unused in ("Error", "PaginationMetadata"):  # flask-smorest's own
         spec["components"]["schemas"].pop(unused, None)
     for name, schema in spec["components"]["schemas"].items():
         if issubclass(names.classes.get(name, object), StrictSchema):
             schema["additionalProperties"] = False
+        _describe_defaults(schema)
     for rule in app.url_map.iter_rules():
         path = rule.rule.replace("<", "{").replace(">", "}")
         for method in rule.methods or ():
@@ -94,9 +95,26 @@ def register(app: Flask, blueprints: Iterable[Blueprint]) -> dict[str, Any]:
     return spec
 
 
-def _with_distinct_types(schema: dict[str, Any]) -> dict[str, Any]:
-    """apispec adds "null" for a field that allows it, even to a list of types that has it already."""
-    return {**schema, "type": list(dict.fromkeys(schema["type"]))} if isinstance(schema.get("type"), list) else schema
+def _for_generators(schema: dict[str, Any]) -> dict[str, Any]:
+    """The same schema, in the words that generators of clients read rightly."""
+    kind = schema.get("type")
+    if isinstance(kind, list):  # apispec adds "null" for a field that allows it, even where it is already
+        schema["type"] = list(dict.fromkeys(kind))
+    is_object = kind == "object" or (isinstance(kind, list) and "object" in kind)
+    if is_object and "properties" not in schema:  # or TypeScript would allow it no fields at all
+        schema["additionalProperties"] = schema.get("additionalProperties") or True
+    if isinstance(schema.get("allOf"), list) and len(schema["allOf"]) == 1:  # or it would lose its discriminator
+        schema.update(schema.pop("allOf")[0])
+    return schema
+
+
+def _describe_defaults(schema: dict[str, Any]) -> None:
+    """openapi-typescript makes a field with a `default` compulsory, and other generators send it unasked."""
+    for field in schema.get("properties", {}).values():
+        default = field.pop("default", None)
+        if default not in (None, [], {}):
+            field["description"] = f"{field.get('description', '')} The default is `{json.dumps(default)}`.".lstrip()
+        _describe_defaults(field)
 
 
 def _complete(path: str, method: str, operation: dict[str, Any]) -> None:

@@ -1,6 +1,8 @@
 """The `fishcount` command. Each command imports what it needs when it runs, so that the others start quickly."""
 
+import io
 import os
+import sys
 from typing import Any
 
 import click
@@ -57,3 +59,5 @@ def _list_faults(faults: list[dict[str, Any]], total: int) -> str:
 def main() -> None:
     """Fish abundance from survey catches, corrected for imperfect detection."""
     os.environ.update(ONE_BLAS_THREAD)  # as in a worker, so that both give the same digits
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has a code page that lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")

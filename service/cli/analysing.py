@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from service.cli.output import Output, output_options
+from service.cli.platform import as_typed, require_unix
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -110,8 +111,6 @@ def example(method: str, folder: Path | None) -> None:
 
     They go in FOLDER, which is named for the method by default.
     """
-    import shlex
-
     from estimation.methods import METHODS
     from estimation.problems import suggestion
     from service import examples
@@ -122,12 +121,14 @@ def example(method: str, folder: Path | None) -> None:
     for path in examples.write(method, folder):
         click.echo(f"Wrote {path}")
     tables = [f"{name}={folder / upload.filename}" for name, upload in examples.load(method)[1].items()]
-    click.echo(f"Run it with: {shlex.join(['fishcount', 'run', str(folder / 'analysis.json'), *tables])}")
+    click.echo(f"Run it with: {as_typed(['fishcount', 'run', str(folder / 'analysis.json'), *tables])}")
 
 
 @click.command()
 def demo() -> None:
     """Start a service, analyse a real survey through it, and stop."""
+    require_unix("fishcount demo")
+
     from service.cli.demo import run_demo
 
     run_demo()

@@ -5,13 +5,14 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from worker.settings import Settings
+from service.cli.platform import require_unix
+from worker.settings import MEGABYTE, Settings
 
 if TYPE_CHECKING:
     from worker.store import Store
@@ -52,9 +53,16 @@ def _worker_options(least: int) -> Decorator:
 
 
 def _store() -> AbstractContextManager["Store"]:
+    settings = Settings.from_environment()
+    if settings.redis_url:
+        from worker.store import Store
+
+        return nullcontext(Store(settings))
+    require_unix("The embedded store", "Set FISHCOUNT_REDIS_URL, or run this command where the service runs.")
+
     from service.embedded_store import open_store
 
-    return open_store(Settings.from_environment())
+    return open_store(settings)
 
 
 @click.command()
@@ -65,6 +73,8 @@ def serve(host: str, port: int, api_processes: int, fast_processes: int, slow_pr
 
     Data is kept in FISHCOUNT_DATA_DIR, or in the Redis at FISHCOUNT_REDIS_URL if that is set.
     """
+    require_unix("fishcount serve")
+
     from service.supervisor import Supervisor
     from worker import logs
     from worker.processes import StopSignal
@@ -99,6 +109,8 @@ def _greet(url: str, settings: Settings, first_start: bool) -> None:
 @_api_options
 def api(host: str, port: int, api_processes: int) -> None:
     """Run the API alone. Any number can share one store."""
+    require_unix("fishcount api")
+
     from service.supervisor import listen, local_url
 
     settings = Settings.from_environment()
@@ -114,6 +126,8 @@ def api(host: str, port: int, api_processes: int) -> None:
 @_worker_options(least=0)
 def worker(fast_processes: int, slow_processes: int) -> None:
     """Run a worker alone. Any number can share one store."""
+    require_unix("fishcount worker")
+
     from worker.monitor import run_worker
 
     if not fast_processes and not slow_processes:
@@ -152,8 +166,38 @@ def revoke_key(key: str) -> None:
             raise click.ClickException("There is no such key. `fishcount keys list` shows their ids.")
 
 
+@click.group()
+def tenants() -> None:
+    """List and delete tenants."""
+
+
+@tenants.command("list")
+def list_tenants() -> None:
+    """Print each tenant's name, number of keys and stored megabytes."""
+    from worker.store import tenants
+
+    with _store() as store:
+        for tenant in tenants.list_tenants(store):
+            click.echo(f"{tenant.name}\t{tenant.keys}\t{tenant.stored_bytes / MEGABYTE:.1f}")
+
+
+@tenants.command("delete")
+@click.argument("tenant")
+@click.option("--yes", is_flag=True, help="Do not ask first.")
+def delete_tenant(tenant: str, yes: bool) -> None:
+    """Delete a tenant's keys and all that it has stored, pinned results too. Its unfinished jobs are stopped."""
+    from worker.store import tenants
+
+    with _store() as store:
+        if tenant not in [each.name for each in tenants.list_tenants(store)]:
+            raise click.ClickException("There is no such tenant. `fishcount tenants list` shows their names.")
+        if not yes:
+            click.confirm(f"Delete {tenant} and all of its data? This cannot be undone.", abort=True)
+        click.echo(f"Deleted {tenant} ({_counted(tenants.delete_tenant(store, tenant))})")
+
+
 def _counted(records: Counter[str]) -> str:
-    return ", ".join(f"{noun}: {records[kind]:,}" for kind, noun in _NOUNS.items())
+    return ", ".join(f"{noun}: {records[kind]:,}" for kind, noun in _NOUNS.items() if records[kind]) or "nothing"
 
 
 @click.command()
@@ -185,4 +229,4 @@ def restore(file: Path) -> None:
         click.echo(f"Restored {file} ({_counted(backup.restore(store.connection, file))})")
 
 
-COMMANDS = (serve, api, worker, keys, backup, restore)
+COMMANDS = (serve, api, worker, keys, tenants, backup, restore)

@@ -1,5 +1,8 @@
 """`openapi.yaml` says what the service does, and the service does what it says."""
 
+import gzip
+import json
+import os
 import re
 import subprocess
 import sys
@@ -13,15 +16,17 @@ import estimation
 from estimation.methods import METHODS
 from fishcount.client import Client
 from service import examples
-from tests.harness import PATIENCE, QUICK, Service, survey, until
+from tests.harness import PATIENCE, QUICK, Service, environment, survey, until
 
 COMMITTED = Path(__file__).parents[2] / "openapi.yaml"
+RELEASED = Path(__file__).parents[1] / "released" / "0.1.0" / "results"
 SCHEMATHESIS = """
 [parameters]
 "path.job_id" = "{job}"
 "path.dataset" = "streams"
 "path.name" = "trout"
 "path.table" = "abundance"
+"path.result" = "1"
 """
 
 
@@ -58,6 +63,34 @@ def test_results_are_typed(api, drain):
     check.validate(result)
     result["tables"]["abundance"][0]["estimate"] = "many"
     assert not check.is_valid(result)
+
+
+@pytest.mark.parametrize("file", sorted(RELEASED.iterdir()), ids=lambda file: file.name.partition(".")[0])
+def test_a_result_that_an_earlier_version_stored_fits_the_description(api, file):
+    validator(api, "Result").validate(json.loads(gzip.decompress(file.read_bytes())))
+
+
+def test_no_schema_is_worded_as_openapi_typescript_would_misread_it(api):
+    """It makes a field with a default compulsory, gives a bare object no fields, and drops `method` in an allOf."""
+
+    def check(schema):
+        assert "allOf" not in schema
+        assert schema.get("type") != "object" or "properties" in schema or schema["additionalProperties"]
+        fields = schema.get("properties", {})
+        assert not [field for field in fields.values() if isinstance(field, dict) and "default" in field]
+        return schema
+
+    json.loads(json.dumps(api.get("/openapi.json").json["components"]["schemas"]), object_hook=check)
+
+
+def test_a_generated_python_client_works_from_end_to_end(service, tmp_path):
+    variables = environment(url=service.url, key=service.store.keys.create("generated"))
+    variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
+    generate = ["openapi-python-client", "generate", "--url", f"{service.url}/openapi.json", "--fail-on-warning"]
+    use = [sys.executable, "-c", Path(__file__).with_name("generated_client_user.py").read_text()]
+    for command, folder in ((generate, tmp_path), (use, tmp_path / "fishcount-client")):
+        done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True, timeout=5 * PATIENCE)
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
 
 
 def test_the_docs_page_lists_every_route_and_loads_nothing_from_outside(api):

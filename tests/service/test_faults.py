@@ -236,6 +236,13 @@ def test_an_event_is_still_delivered_after_the_whole_service_is_killed(service, 
     assert {call.headers["webhook-id"] for call in receiver.calls[refused:]} == {f"msg_{done}"}
 
 
+def test_a_pool_whose_processes_live_but_take_no_job_is_not_ready(service):
+    with frozen(service.find("worker.pool", "slow")[0]):
+        until(lambda: "the slow queue" in service.http.get("/readyz").json().get("detail", ""))
+        assert service.job_processes("slow")
+    service.wait_until_ready()
+
+
 def test_a_second_service_on_the_same_folder_is_refused(service):
     with Command(service.log.with_name("second.log"), service.variables, "serve", "--port=0") as second:
         assert second.process.wait(PATIENCE) == 1

@@ -1,4 +1,5 @@
 import stat
+from itertools import product
 
 import pytest
 
@@ -74,3 +75,45 @@ def test_a_damaged_backup_is_refused_before_anything_is_written(api, store, tmp_
         restore(store.connection, path)
     with store.connection.redis() as client:
         assert client.dbsize() == 0
+
+
+def test_a_restore_that_is_cut_short_anywhere_can_be_run_again(api, store, drain, tmp_path, monkeypatch):
+    def contents():
+        with store.connection.redis() as client:
+            records = sorted(name for name in client.keys("fishcount:*") if b"kombu" not in name)
+            return [name for name in records if b"messages" not in name], client.hgetall("fishcount:tenant:team")
+
+    api.post("/v1/webhooks", json={"url": "http://127.0.0.1:9/"})
+    for seed in (0, 1):
+        api.put("/v1/datasets/streams", json={"tables": {"catch": survey(seed=seed)}})
+        api.put(STANDING, json={"analysis": QUICK})
+        drain()
+    api.post("/v1/jobs", json={"analysis": QUICK, "tables": {"catch": survey()}})
+    path = tmp_path / "backup.zip"
+    back_up(store.connection, path)
+    api.delete("/v1/datasets/streams")
+    back_up(store.connection, tmp_path / "other.zip")
+    empty(store)
+    restore(store.connection, path)
+    whole = contents()
+    step = store.connection.step
+
+    for steps, step_is_made in product(range(12), (False, True)):
+        allowed = iter(range(steps))
+
+        def cut_short(*given, allowed=allowed, step_is_made=step_is_made, **options):
+            last = next(allowed, None) is None
+            if step_is_made or not last:
+                step(*given, **options)
+            if last:
+                raise KeyboardInterrupt
+
+        empty(store)
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(store.connection, "step", cut_short)
+            restore(store.connection, path)
+        assert "restore has not finished" in api.get("/readyz").json["detail"]
+        with pytest.raises(SetupError, match="another backup"):
+            restore(store.connection, tmp_path / "other.zip")
+        restore(store.connection, path)
+        assert contents() == whole

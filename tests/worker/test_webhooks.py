@@ -1,12 +1,18 @@
 """Deliveries to a receiver of the test's own, on loopback."""
 
+import threading
+import time
+from contextlib import suppress
 from dataclasses import replace
+from email.utils import formatdate
+from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from tests.harness import QUICK, Receiver, survey, until
 from worker.store import Store
+from worker.store.webhooks import DeliveryFailure
 from worker.webhook_sender import WebhookSender, why_not_allowed
 
 
@@ -87,8 +93,76 @@ def test_an_event_that_is_refused_does_not_block_the_next(api, store, drain, rec
     drain()
     refused = store.webhooks.take(60)
     assert store.webhooks.take(60) is None  # one sender at a time
-    store.webhooks.settle(refused, "The receiver answered 500.")
+    store.webhooks.settle(refused, DeliveryFailure("The receiver answered 500."))
     assert until(lambda: store.webhooks.take(60)).event != refused.event
+
+
+class Dripping(BaseRequestHandler):
+    """Answers a byte at a time, for longer than any sender should wait."""
+
+    def handle(self):
+        self.server.connections += 1
+        with suppress(OSError):
+            for byte in b"HTTP/1.1 200 OK\r\nX: " + b"x" * 600:
+                self.request.sendall(bytes([byte]))
+                time.sleep(0.1)
+
+
+@pytest.fixture
+def dripping():
+    with ThreadingTCPServer(("127.0.0.1", 0), Dripping) as server:
+        server.daemon_threads = True
+        server.connections = 0
+        server.host = f"127.0.0.1:{server.server_address[1]}"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def announce(store, tenant):
+    store.jobs.cancel(tenant, store.jobs.accept(tenant, "removal", "fast", b"tables").id)
+
+
+def test_a_receiver_that_drips_is_cut_off(store, dripping):
+    store = Store(replace(store.settings, webhook_hosts=(dripping.host,), lease_seconds=0.75))
+    store.webhooks.add("team", f"http://{dripping.host}", ["job.dismissed"])
+    announce(store, "team")
+    deliver_until(store, lambda: store.webhooks.all("team")[0].last_error)
+    assert store.webhooks.all("team")[0].last_error == "The receiver did not answer within 0.5 seconds."
+
+
+def test_one_tenants_slow_receivers_leave_senders_for_the_others(store, receiver, dripping):
+    store = Store(replace(store.settings, webhook_hosts=(dripping.host, receiver.host), lease_seconds=60))
+    for _ in range(10):
+        store.webhooks.add("slow", f"http://{dripping.host}", ["job.dismissed"])
+    store.webhooks.add("other", receiver.url, ["job.dismissed"])
+    announce(store, "slow")
+    time.sleep(0.002)
+    announce(store, "other")
+    deliver_until(store, lambda: receiver.calls and dripping.connections >= 2)
+    assert dripping.connections == 2
+
+
+def test_a_receiver_that_is_gone_is_sent_no_more(api, store, receiver):
+    receiver.status = 410
+    hook = api.post("/v1/webhooks", json={"url": receiver.url}).headers["Location"]
+    announce(store, "team")
+    announce(store, "team")
+    deliver_until(store, lambda: api.get(hook).json["disabled"])
+    announce(store, "team")
+    assert (api.get(hook).json["pending"], api.get(hook).json["dropped"], len(receiver.calls)) == (0, 2, 1)
+
+
+@pytest.mark.parametrize(("asked", "seconds"), [("600", 600), ("date", 600), ("9" * 30, 86_400), ("soon", 1)])
+def test_retry_after_is_honoured_up_to_a_day(api, store, receiver, asked, seconds):
+    receiver.status = 429
+    receiver.answer_headers["Retry-After"] = formatdate(time.time() + 600, usegmt=True) if asked == "date" else asked
+    hook = api.post("/v1/webhooks", json={"url": receiver.url}).json["id"]
+    announce(store, "team")
+    WebhookSender(store).send_due()
+    until(lambda: store.webhooks.get("team", hook).last_error)
+    with store.connection.redis() as client:
+        assert client.zscore("fishcount:deliveries", hook) / 1000 - time.time() == pytest.approx(seconds, abs=10)
 
 
 def test_a_webhook_to_another_host_is_refused(api):

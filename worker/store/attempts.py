@@ -36,6 +36,7 @@ class Assignment:
     pid: int
     attempt: Attempt
     seconds: float | None
+    succeeded: bool
 
 
 class Attempts:
@@ -97,12 +98,21 @@ class Attempts:
 
     def assignments(self) -> list[Assignment]:
         return [
-            Assignment(held["pid"], Attempt(**held["attempt"]), held["elapsed"] / 1000 if "elapsed" in held else None)
+            Assignment(
+                held["pid"],
+                Attempt(**held["attempt"]),
+                held["elapsed"] / 1000 if "elapsed" in held else None,
+                held["succeeded"],
+            )
             for held in self._step("assignments")
         ]
 
     def renew(self) -> None:
         self._step("renew")
+
+    def answers(self, queue: str, probe: bool) -> int:
+        """How many messages this worker's pool has answered. With `probe`, it is sent one more."""
+        return self._step("answers", queue=queue, probe=probe)
 
     def offer(self, processes: Mapping[str, int]) -> None:
         self._step("offer", processes=processes)

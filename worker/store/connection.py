@@ -9,11 +9,10 @@ from importlib.resources import files
 from typing import Any
 
 import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from worker.messages import WakeUpSender
 from worker.packed_results import as_raw, compress, decompress
+from worker.redis_url import KEY_PREFIX, redis_client
 from worker.settings import MEGABYTE, Settings
 
 FORMAT = 2
@@ -24,7 +23,7 @@ _DISPATCH = "return cjson.encode({ value = api[ARGV[1]](cjson.decode(ARGV[2]), u
 SCRIPT = "\n".join(
     [
         "#!lua flags=allow-oom",
-        *(files("worker.store").joinpath("lua", f"{name}.lua").read_text() for name in _LUA_FILES),
+        *(files("worker.store").joinpath("lua", f"{name}.lua").read_text("utf-8") for name in _LUA_FILES),
         _DISPATCH,
     ]
 )
@@ -44,7 +43,7 @@ class Refused(Exception):
 
 
 def redis_key(*parts: str) -> str:
-    return ":".join(("fishcount", *parts))
+    return KEY_PREFIX + ":".join(parts)
 
 
 def store_time(milliseconds: str | int) -> datetime:
@@ -84,9 +83,7 @@ class Connection:
         self.settings = settings
         self.quota = int(settings.tenant_megabytes * MEGABYTE)
         self.history_milliseconds = round(settings.history_days * 86_400_000)
-        self._redis: Any = redis.Redis.from_url(
-            settings.store_url, socket_connect_timeout=2, socket_timeout=5, retry=Retry(NoBackoff(), 0), protocol=2
-        )
+        self._redis: Any = redis_client(settings.store_url)
         self._script = self._redis.register_script(SCRIPT)
         self._wake_ups = WakeUpSender(settings.store_url)
 

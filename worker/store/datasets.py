@@ -24,6 +24,22 @@ class Dataset:
     updated: datetime
 
 
+@dataclass(frozen=True)
+class Condition:
+    """The revisions that a change may be made at, and those that it may not. `*` stands for any."""
+
+    expected: Sequence[str] | None = None
+    unwanted: Sequence[str] = ()
+
+    def check(self, revision: int) -> None:
+        names = {"*", str(revision)}
+        if names & set(self.unwanted) or (self.expected is not None and not names & set(self.expected)):
+            raise Refused("revision_mismatch")
+
+
+UNCONDITIONAL = Condition()
+
+
 class Datasets(RecordKind):
     def put(
         self,
@@ -32,12 +48,9 @@ class Datasets(RecordKind):
         content: bytes,
         digest: str,
         tables: Mapping[str, Any],
-        expected: Sequence[str] | None = None,
+        condition: Condition = UNCONDITIONAL,
     ) -> tuple[Dataset, bool]:
-        """The dataset as this write left it, and whether it is new. The same digest again makes no revision.
-
-        `expected` lists the revisions that may be written over, or `*` for any.
-        """
+        """The dataset as this write left it, and whether it is new. The same digest again makes no revision."""
         reply = self._connection.step(
             "put_dataset",
             content,
@@ -45,8 +58,8 @@ class Datasets(RecordKind):
             name=name,
             digest=digest,
             tables=json.dumps(tables),
-            expected=expected,
             quota=self._connection.quota,
+            **vars(condition),
         )
         return self._dataset(tenant, reply["record"]), reply["is_new"]
 
@@ -67,11 +80,11 @@ class Datasets(RecordKind):
         return [self._dataset(tenant, fields) for fields in self._connection.read_all(records, _FIELDS)]
 
     def delete(
-        self, tenant: str, name: str, expected: Sequence[str] | None = None, even_if_pinned: bool = False
+        self, tenant: str, name: str, condition: Condition = UNCONDITIONAL, even_if_pinned: bool = False
     ) -> None:
         """Its standing analyses and their results go with it."""
         self._connection.step(
-            "delete_dataset", tenant=tenant, name=name, expected=expected, even_if_pinned=even_if_pinned
+            "delete_dataset", tenant=tenant, name=name, even_if_pinned=even_if_pinned, **vars(condition)
         )
 
     def _read(

@@ -28,7 +28,7 @@ def _fit(fields: Mapping[str, str]) -> NamedFit:
 
 
 class Fits(RecordKind):
-    def put(self, tenant: str, name: str, job_id: str, result: Mapping[str, Any]) -> bool:
+    def put(self, tenant: str, name: str, job_id: str, result: Mapping[str, Any], only_if_new: bool = False) -> bool:
         """Whether the name is new."""
         return self._connection.step(
             "put_fit",
@@ -37,6 +37,7 @@ class Fits(RecordKind):
             name=name,
             job=job_id,
             method=result["method"],
+            only_if_new=only_if_new,
             quota=self._connection.quota,
         )
 

@@ -22,6 +22,10 @@ class Health(RecordKind):
     def has_room(self) -> bool:
         return bool(self._connection.step("has_room"))
 
+    def is_being_restored(self) -> bool:
+        with self._connection.redis() as client:
+            return bool(client.exists(redis_key("restoring")))
+
     def counters(self) -> dict[tuple[str, ...], float]:
         """Each counter by its name and labels. They live in the store, so every API process gives the same figures."""
         with self._connection.redis() as client:

@@ -46,7 +46,7 @@ class StandingState:
 
 
 class StandingAnalyses(RecordKind):
-    def put(self, tenant: str, dataset: str, name: str, analysis: Mapping[str, Any]) -> bool:
+    def put(self, tenant: str, dataset: str, name: str, analysis: Mapping[str, Any], only_if_new: bool = False) -> bool:
         """Whether it is new."""
         return self._connection.step(
             "put_standing",
@@ -56,6 +56,7 @@ class StandingAnalyses(RecordKind):
             name=name,
             method=analysis["method"],
             digest=hashlib.sha256(json.dumps(analysis, sort_keys=True).encode()).hexdigest(),
+            only_if_new=only_if_new,
             quota=self._connection.quota,
         )
 

@@ -12,7 +12,7 @@ from worker.store.connection import RecordKind, Refused, redis_key, store_time
 
 EVENTS = ("job.successful", "job.failed", "job.dismissed", "analysis.successful", "analysis.failed")
 
-_FIELDS = ("format", "id", "tenant", "url", "events", "created", "dropped", "last_error")
+_FIELDS = ("format", "id", "tenant", "url", "events", "created", "dropped", "last_error", "disabled")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Webhook:
     pending: int
     dropped: int
     last_error: str | None
+    disabled: bool
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,19 @@ class Delivery:
     """One event, as stored, lent to one sender."""
 
     webhook: str
+    tenant: str
     event: str
     url: str = field(repr=False)
     secret: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class DeliveryFailure:
+    """`retry_after` is the seconds that the receiver asked for, and `gone` that it wants no more events."""
+
+    error: str
+    retry_after: float = 0
+    gone: bool = False
 
 
 class Webhooks(RecordKind):
@@ -68,13 +79,14 @@ class Webhooks(RecordKind):
     def delete(self, tenant: str, webhook_id: str) -> None:
         self._connection.step("delete_webhook", tenant=tenant, id=webhook_id)
 
-    def take(self, seconds: float) -> Delivery | None:
-        """An event that is due. Unless it is settled within `seconds`, it is lent again."""
-        taken = self._connection.step("take_delivery", lease=round(seconds * 1000))
+    def take(self, seconds: float, passing_over: Sequence[str] = ()) -> Delivery | None:
+        """An event that is due, and not one of these tenants'. Unless it is settled in time, it is lent again."""
+        taken = self._connection.step("take_delivery", lease=round(seconds * 1000), passing_over=passing_over)
         return Delivery(**taken) if taken else None
 
-    def settle(self, delivery: Delivery, error: str | None) -> None:
-        self._connection.step("settle_delivery", webhook=delivery.webhook, event=delivery.event, error=error)
+    def settle(self, delivery: Delivery, failure: DeliveryFailure | None) -> None:
+        outcome = {**vars(failure), "retry_after": round(failure.retry_after * 1000)} if failure else {}
+        self._connection.step("settle_delivery", webhook=delivery.webhook, event=delivery.event, **outcome)
 
     def _webhook(self, fields: dict[str, str]) -> Webhook:
         with self._connection.redis() as client:
@@ -87,4 +99,5 @@ class Webhooks(RecordKind):
             pending=pending,
             dropped=int(fields["dropped"]),
             last_error=fields.get("last_error"),
+            disabled="disabled" in fields,
         )

@@ -38,10 +38,12 @@ def get_liveness() -> dict[str, str]:
 def get_readiness() -> dict[str, str]:
     """Whether a job submitted now would run
 
-    It would if the store answers and has room, and each queue has a worker.
+    It would if the store answers and has room, and each queue has a pool that answers its messages.
     """
     if not store().health.has_room():
         raise Problem("store_full")
+    if store().health.is_being_restored():
+        raise Problem("not_ready", "A restore has not finished. If it was cut short, run it again.")
     if idle := [queue for queue, state in store().health.queues().items() if not state.processes]:
         raise Problem("not_ready", f"No worker serves the {' or the '.join(idle)} queue. Jobs are accepted, and wait.")
     return {"status": "ok"}

@@ -4,6 +4,7 @@ from typing import Any
 
 from flask import request
 from flask_smorest import Blueprint
+from werkzeug.datastructures import ETags
 
 from estimation.problems import suggestion
 from estimation.tables import WORKBOOK, read_rows, workbook_tables
@@ -11,6 +12,7 @@ from service.api import bodies, dataset_edits
 from service.api.access import store, tenant
 from service.api.openapi_shorthand import (
     EXAMPLE_TABLES,
+    IF_NONE_MATCH,
     component,
     header,
     json_request,
@@ -23,14 +25,14 @@ from service.api.problems import Problem
 from service.api.requests import DatasetPatchSchema, DatasetRequestSchema, RevisionQuerySchema
 from service.api.responses import DatasetListSchema, DatasetSchema, StoredRowsSchema
 from worker.bundles import Bundle
-from worker.store.datasets import Dataset
+from worker.store.datasets import Condition, Dataset
 
 blueprint = Blueprint(
     "Datasets", __name__, url_prefix="/v1/datasets", description="Tables kept by name, for jobs and standing analyses."
 )
 
 _CONDITIONAL = {
-    "parameters": [request_header("If-Match", 'Make the change only at this revision, such as `"7"`.')],
+    "parameters": [request_header("If-Match", 'Make the change only at this revision, such as `"7"`.'), IF_NONE_MATCH],
     "responses": problems(412),
 }
 _OF_REVISION = {"parameters": query_parameters(RevisionQuerySchema), "responses": problems(410, 422)}
@@ -46,11 +48,14 @@ _PATCH_EXAMPLE = {
 }
 
 
-def _expected() -> list[str] | None:
-    """The revisions that If-Match names. A proxy that compresses may have made the tag weak."""
-    if "If-Match" not in request.headers:
-        return None
-    return ["*"] if request.if_match.star_tag else [tag for tag in request.if_match.as_set(include_weak=True) if tag]
+def _condition() -> Condition:
+    expected = _revisions(request.if_match) if "If-Match" in request.headers else None
+    return Condition(expected, _revisions(request.if_none_match))
+
+
+def _revisions(tags: ETags) -> list[str]:
+    """A proxy that compresses may have made a tag weak."""
+    return ["*"] if tags.star_tag else [tag for tag in tags.as_set(include_weak=True) if tag]
 
 
 def _revision_asked_for() -> int | None:
@@ -84,7 +89,7 @@ def put_dataset(dataset: str) -> tuple[Dataset, int, dict[str, str]]:
     """
     fields, tables = bodies.body_with_tables(DatasetRequestSchema())
     stored, is_new = dataset_edits.replace_dataset(
-        dataset, tables, fields.get("keys", {}), fields.get("exact", False), _expected()
+        dataset, tables, fields.get("keys", {}), fields.get("exact", False), _condition()
     )
     return stored, 201 if is_new else 200, _tagged(stored)
 
@@ -98,7 +103,7 @@ def patch_dataset(dataset: str) -> tuple[Dataset, dict[str, str]]:
 
     A key replaces or deletes all of its rows. The tables must have been PUT with `keys`.
     """
-    stored = dataset_edits.patch_dataset(dataset, bodies.json_body(DatasetPatchSchema())["tables"], _expected())
+    stored = dataset_edits.patch_dataset(dataset, bodies.json_body(DatasetPatchSchema())["tables"], _condition())
     return stored, _tagged(stored)
 
 
@@ -120,7 +125,7 @@ def delete_dataset(dataset: str) -> None:
 
     It is refused while one of those results is pinned.
     """
-    store().datasets.delete(tenant(), dataset, _expected())
+    store().datasets.delete(tenant(), dataset, _condition())
 
 
 @blueprint.get("/<dataset>/tables/<table>")

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from flask import request
 from flask_smorest import Blueprint
 
 from service.api import bodies
 from service.api.access import store, tenant
-from service.api.openapi_shorthand import json_request, problems
+from service.api.openapi_shorthand import IF_NONE_MATCH, json_request, problems
 from service.api.problems import looking_for
 from service.api.requests import FitRequestSchema
 from service.api.responses import FitListSchema, FitSchema, StoredFitSchema
@@ -27,7 +28,11 @@ def list_fits() -> dict[str, Any]:
 
 
 @blueprint.put("/<name>")
-@blueprint.doc(requestBody=json_request(FitRequestSchema, {"job": "0" * 32}), responses=problems(409))
+@blueprint.doc(
+    requestBody=json_request(FitRequestSchema, {"job": "0" * 32}),
+    parameters=[IF_NONE_MATCH],
+    responses=problems(409, 412),
+)
 @blueprint.response(200, FitSchema)
 @blueprint.alt_response(201, schema=FitSchema, success=True)
 def put_fit(name: str) -> tuple[NamedFit, int]:
@@ -38,7 +43,7 @@ def put_fit(name: str) -> tuple[NamedFit, int]:
     job_id = bodies.json_body(FitRequestSchema(), bodies.SMALL_BODY)["job"]
     with looking_for(f"job {job_id}"):
         result = unpack(packed_result(job_id))
-    is_new = store().fits.put(tenant(), name, job_id, result)
+    is_new = store().fits.put(tenant(), name, job_id, result, request.if_none_match.star_tag)
     return store().fits.get(tenant(), name)[0], 201 if is_new else 200
 
 

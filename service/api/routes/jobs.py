@@ -27,6 +27,7 @@ from service.api.responses import ComparisonSchema, JobListSchema, JobSchema, pa
 from service.api.submissions import Submission, packed_result
 from service.comparison import changed_fields, compare_estimates
 from worker.packed_results import decompress
+from worker.queue_choice import queue_for
 from worker.store.connection import unpack
 from worker.store.jobs import UNFINISHED, Idempotency, Job, Origin
 
@@ -54,8 +55,7 @@ def _accept(submission: Submission, idempotency: Idempotency | None) -> Job:
     except InvalidInput as refusal:
         raise bundle.naming_keys(refusal) from None
     origin = Origin(key_id(), submission.label, submission.dataset, revision)
-    queue = "slow" if plan.slow else "fast"
-    return store().jobs.accept(tenant(), plan.method.name, queue, bundle.pack(), idempotency, origin)
+    return store().jobs.accept(tenant(), plan.method.name, queue_for(plan, bundle), bundle.pack(), idempotency, origin)
 
 
 @blueprint.post("/jobs")

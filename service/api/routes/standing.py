@@ -11,6 +11,7 @@ from service.api.access import store, tenant
 from service.api.downloads import add_downloads
 from service.api.openapi_shorthand import (
     EXAMPLE_ANALYSIS,
+    IF_NONE_MATCH,
     header,
     json_request,
     problems,
@@ -72,7 +73,11 @@ def _document(dataset: str, name: str) -> tuple[dict[str, Any], dict[str, str]]:
 
 
 @blueprint.put("/<name>")
-@blueprint.doc(requestBody=json_request(StandingRequestSchema, {"analysis": EXAMPLE_ANALYSIS}), responses=problems(409))
+@blueprint.doc(
+    requestBody=json_request(StandingRequestSchema, {"analysis": EXAMPLE_ANALYSIS}),
+    parameters=[IF_NONE_MATCH],
+    responses=problems(409, 412),
+)
 @blueprint.response(200, StandingAnalysisSchema)
 @blueprint.alt_response(201, schema=StandingAnalysisSchema, success=True)
 def put_standing_analysis(dataset: str, name: str) -> tuple[StandingState, int]:
@@ -84,7 +89,7 @@ def put_standing_analysis(dataset: str, name: str) -> tuple[StandingState, int]:
     analysis = with_fit(bodies.json_body(StandingRequestSchema())["analysis"])
     check_analysis(analysis)
     with looking_for(f"dataset named {dataset!r}"):
-        is_new = store().standing.put(tenant(), dataset, name, analysis)
+        is_new = store().standing.put(tenant(), dataset, name, analysis, request.if_none_match.star_tag)
     return store().standing.get(tenant(), dataset, name), 201 if is_new else 200
 
 

@@ -46,8 +46,23 @@ local function take_invitation(queue)
   return id
 end
 
+-- That a process asks for work shows that its pool hears messages, and can run what they ask.
+local function count_answer(given)
+  forgettable()
+  redis.call('HINCRBY', key('answers', given.worker), given.queue, 1)
+  redis.call('PEXPIRE', key('answers', given.worker), HOLDINGS_LIFE)
+  redis.set_repl(redis.REPL_ALL)
+end
+
+-- How many messages one of a worker's pools has answered. With `probe`, it is sent one unless one is waiting.
+function api.answers(given)
+  if given.probe and not exists(key('messages', given.queue)) then table.insert(woken, given.queue) end
+  return tonumber(redis.call('HGET', key('answers', given.worker), given.queue) or 0)
+end
+
 -- Gives a process the next job or, when none waits, a running job to assist.
 function api.claim(given)
+  count_answer(given)
   if exists(key('stopping', given.worker)) then return nil end
   local owned = take_turn(given.queue)
   local id = owned or take_invitation(given.queue)
@@ -79,7 +94,11 @@ function api.assignments(given)
   for index = 1, #flat, 2 do
     local attempt = cjson.decode(flat[index + 1])
     local elapsed = is_current(attempt) and now - redis.call('HGET', key('job', attempt.job), 'claimed')
-    table.insert(assignments, { pid = tonumber(flat[index]), attempt = attempt, elapsed = elapsed or nil })
+    local status = redis.call('HGET', key('job', attempt.job), 'status') -- a standing analysis's run leaves no record
+    table.insert(assignments, {
+      pid = tonumber(flat[index]), attempt = attempt, elapsed = elapsed or nil,
+      succeeded = status == 'successful' or (not status and attempt.assisting),
+    })
   end
   return assignments
 end

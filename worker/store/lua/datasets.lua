@@ -95,9 +95,14 @@ local function remove_standing(tenant, dataset, name)
 end
 
 -- `expected` lists the revisions that the caller will write over; 0 stands for no dataset, and '*' for any.
+-- `unwanted` lists those that it will not.
 local function require_revision(given)
-  if not given.expected then return end
   local revision = revision_of(given.tenant, given.name)
+  for _, unwanted in ipairs(given.unwanted or {}) do
+    if unwanted == '*' and revision > 0 then refuse('already_exists') end
+    if unwanted == tostring(revision) then refuse('revision_mismatch') end
+  end
+  if not given.expected then return end
   for _, expected in ipairs(given.expected) do
     if expected == tostring(revision) or (expected == '*' and revision > 0) then return end
   end
@@ -157,6 +162,7 @@ end
 function api.put_standing(given, content)
   if revision_of(given.tenant, given.dataset) == 0 then refuse('not_found') end
   local record = standing_key(given.tenant, given.dataset, given.name)
+  if given.only_if_new and exists(record) then refuse('already_exists') end
   upgrade_standing(record)
   local before = read(record, 'digest', 'created', 'runs', 'error')
   if before.digest ~= given.digest then
@@ -196,6 +202,7 @@ end
 
 function api.put_fit(given, content)
   local record = key('fit', given.tenant, given.name)
+  if given.only_if_new and exists(record) then refuse('already_exists') end
   require_room(record, given.tenant, #content, given.quota)
   write(record, {
     format = FORMAT, tenant = given.tenant, name = given.name, job = given.job, method = given.method,

@@ -82,3 +82,13 @@ function api.delete_job(given)
   if is_unfinished(status_of_own_job(given)) then refuse('job_unfinished') end
   remove_job(given.id)
 end
+
+-- Removes the counters of a tenant that owns nothing any more. False if it still does.
+function api.forget_tenant(given)
+  for _, kind in ipairs({ 'jobs', 'datasets', 'fits', 'webhooks' }) do
+    if exists(key('tenant', given.tenant, kind)) then return false end
+  end
+  redis.call('UNLINK', key('tenant', given.tenant), key('revisions', given.tenant), key('rate', given.tenant))
+  for _, queue in ipairs(given.queues) do redis.call('ZREM', key('turns', queue), given.tenant) end
+  return true
+end
