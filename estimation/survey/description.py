@@ -66,7 +66,7 @@ class TableReadSchema(Schema):
 
 class UnitReadSchema(Schema):
     key = _keys("The unit's `by` and key values.")
-    counts = _list(fields.Integer(allow_none=True), "Its catch on each of `occasions`, null where that was not made.")
+    counts = _list(fields.Float(allow_none=True), "Its catch on each of `occasions`, null where that was not made.")
 
 
 class GroupReadSchema(Schema):
@@ -146,7 +146,8 @@ def describe_survey(plan: ReadingPlan, assembled: AssembledSurvey, faulty: Bools
     sizes = np.bincount(group).tolist()
     totals = np.bincount(group, captures).tolist()
     shown = units[:MOST_LISTED]
-    counts = np.where(survey.made[shown], survey.counts[shown], np.array(None)).tolist()
+    catches = survey.counts if survey.weighed_catch is None else survey.weighed_catch
+    counts = np.where(survey.made[shown], catches[shown], np.array(None)).tolist()
     return {
         "unit_count": len(units),
         "faulty_units": int(faulty.sum()),

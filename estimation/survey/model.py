@@ -37,7 +37,10 @@ class Needs:
     marks: bool = False
     """Fish are released and can be caught again, so `Survey.recaptured` and `Survey.at_large` are needed."""
     tags_on_release: bool = False
-    """Every fish put back needs a tag. Otherwise those of a unit's last occasion need none."""
+    marked_share_only: bool = False
+    """The estimate rests only on the marks at large and their share of each catch, so untagged releases do no harm."""
+    capture_events: bool = False
+    """Give `Survey.capture_events` if `columns` has a `length` or a `location`."""
     in_sequence: bool = False
     """Passes follow one another (removal, not repeated counts). So in long counts that never write a zero, a row for
     pass 3 shows that a pass 2 with no row caught nothing. Otherwise such a gap is an occasion not made."""
@@ -46,6 +49,10 @@ class Needs:
     """`count` is one count per unit (`Survey.index_counts`), beside a summary or wide counts that may be empty."""
     single_count: bool = False
     """`occasion` may be left out of the long and fish layouts, giving one occasion."""
+    rows_in_order: bool = False
+    """`occasion` may be left out of long counts, whose rows are then each unit's occasions in order."""
+    weighed_catch: bool = False
+    """A catch may be a weight, and so need not be whole. See `Survey.weighed_catch`."""
     result_columns: frozenset[str] = frozenset()
     """Names that a key, `by` or `totals_by` column may not have."""
 
@@ -87,6 +94,25 @@ class Records:
 
 
 @dataclass(frozen=True)
+class CaptureEvents:
+    """The captures of a marking study, sorted by unit. An event is `count` like fish caught on one occasion."""
+
+    unit: Ints
+    occasion: Ints
+    count: Ints
+    recaptured: Bools
+    marked: Bools
+    """Whether they were given their mark and put back at this capture."""
+    length: Floats
+    """NaN where not measured."""
+    location: Floats
+    """The same number for the same `location`, and NaN where it is unknown."""
+    first_length: Floats
+    first_location: Floats
+    """These two are from the fish's first capture, and are NaN for a recapture that no tag identifies."""
+
+
+@dataclass(frozen=True)
 class Places:
     """The rows of `new_units`. Every covariate has the scope `unit`, and a factor's levels are its own."""
 
@@ -115,6 +141,9 @@ class Survey:
     """(units, occasions): those of `counts` that had been caught before. With `Needs.marks`."""
     at_large: Ints | None = None
     """(units, occasions): marked fish in the water just before the occasion. With `Needs.marks`."""
+    weighed_catch: Floats | None = None
+    """(units, occasions): the catch as written, if any of it is not whole. `counts` then has it rounded down."""
+    capture_events: CaptureEvents | None = None
     records: Records | None = None
     """Present whenever histories, lengths, size classes or nets are known, two-sample summaries included."""
     covariates: Mapping[str, Covariate] = field(default_factory=dict)

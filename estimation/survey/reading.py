@@ -16,13 +16,16 @@ from estimation.survey.step1_analysis.reading_plan import ReadingPlan, make_plan
 from estimation.survey.step2_tables.column_reader import ColumnReader
 from estimation.survey.step2_tables.fault_log import FaultLog
 from estimation.survey.step2_tables.loading import LoadedTables, load_tables
-from estimation.survey.step3_rows.joins import join_and_filter
-from estimation.survey.step4_units.coverage import uncovered_visits
+from estimation.survey.step3_rows.filtering import join_and_filter
+from estimation.survey.step4_units.coverage import check_unmeasured, uncovered_visits
+from estimation.survey.step4_units.empty_rows import check_empty_rows
+from estimation.survey.step4_units.repeated_rows import check_repeated_rows
 from estimation.survey.step4_units.unit_index import index_units
 from estimation.survey.step7_covariates.new_units import read_new_units, read_temperatures
 from estimation.survey.step8_groups.assembly import AssembledSurvey, assemble
 from estimation.survey.step8_groups.splitting import split_groups
 from estimation.tables import TABLE_NAMES, Source
+from estimation.tables.table import counted
 from estimation.tables.text_rows import EMPTY_TABLE
 
 UNITS_EXCLUDED = codes.warning("units_excluded", "Units with faulty rows were left out; `excluded` lists the faults.")
@@ -46,7 +49,7 @@ class Reading:
 
 def read_survey(document: Mapping[str, Any], sources: Mapping[str, Source], needs: Needs) -> Reading:
     """Read and check the tables of an analysis that `SurveySchema` has loaded. Faulty data raise nothing."""
-    log = FaultLog(skip=document.get("on_invalid") == "skip")
+    log = FaultLog(skip=document.get("on_invalid") == "skip", accepted=document.get("accept_doubts", ()))
     loaded = LoadedTables()
     description: dict[str, Any] = {"layout": None, "tables": [], "survey": None}
     plan = None
@@ -80,6 +83,9 @@ def _read(plan: ReadingPlan, loaded: LoadedTables, log: FaultLog, description: d
     reader = ColumnReader(log)
     filtered = join_and_filter(plan, loaded.sampling, reader)
     index = index_units(plan, filtered, reader)
+    check_unmeasured(filtered, index, log)
+    check_empty_rows(plan, index, reader)
+    check_repeated_rows(plan, index, reader)
     uncovered = uncovered_visits(plan, filtered, index, reader)
     assembled = assemble(plan, index, uncovered, reader)
     tables = loaded.tables
@@ -105,9 +111,11 @@ def _read(plan: ReadingPlan, loaded: LoadedTables, log: FaultLog, description: d
 def _warn_of_left_out(assembled: AssembledSurvey, faulty: Bools, uncovered: Bools, log: FaultLog) -> None:
     index = assembled.index
     if len(idle := np.flatnonzero(~assembled.sampled & ~faulty & ~index.each_kind(uncovered))):
-        log.warn(NOT_SAMPLED, f"{len(idle):,} unit(s) have no occasion made, and were left out: {index.names(idle)}.")
+        units_were = counted(len(idle), "unit was", "units were")
+        log.warn(NOT_SAMPLED, f"{units_were} left out for having no occasion made: {index.names(idle)}.")
     if log.skip and len(units := np.flatnonzero(faulty)):
-        message = f"{len(units):,} unit(s) were left out for faults that `excluded` lists: {index.names(units)}."
+        units_were = counted(len(units), "unit was", "units were")
+        message = f"{units_were} left out for faults that `excluded` lists: {index.names(units)}."
         log.warn(UNITS_EXCLUDED, message)
 
 

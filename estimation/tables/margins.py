@@ -10,14 +10,17 @@ from estimation import codes
 from estimation.arrays import Ints
 from estimation.problems import Notice
 from estimation.tables.numbers import looks_numeric, read_number
-from estimation.tables.table import TableRequest, TextTable, fold, quote, trim
+from estimation.tables.table import MISSING_WORDS, TableRequest, TextColumn, TextTable, fold, quote, trim
 
 ROW_DROPPED = codes.warning("row_dropped", "A title, a total, a note or a repeated header was not read as data.")
 
-FOOT_ROWS = 8
+FOOT_ROWS = 30
 _SUMMARY = re.compile(r"((grand|sub|overall)[ -]?)?(totals?|totale?s|sum|summe|mean|average)( catch| fish)? ?:?")
 _MAYBE_TOTAL = re.compile(r"|.*\b(totals?|all|sum|overall|combined|gesamt)\b.*")
 _NOTE = re.compile(r"[#*].*|(notes?|sources?|exported|generated|printed|end of)\b.*[ :].*|\(?[0-9]+ rows?\b.*")
+_PROSE = re.compile(r".*[^\W\d].*(:|[:=] .*|\w=\w.*)|\S+ \S+.*[.!?]|\(.* .*\)")
+_SENTENCE_WORDS = 4
+_NUMBERS = re.compile(r"[-+(\[]?[0-9.][0-9.,;|/ ]*[)\]]?")
 _MEASURE = re.compile(
     r"[(\[]?(-*|[mck]?m[23\u00b2\u00b3]?(/s)?|k?g|s|sec|min|h|ha|ft|in|%|\u00b0[cf]"
     r"|n|no\.?|count|fish|units?|y+[-/]m+[-/]d+)[)\]]?"
@@ -37,8 +40,15 @@ def without_margins(
     keep = np.ones(len(table.rows), dtype=bool)
     notices = []
     labels = [next(filter(None, map(trim, cells)), "") for cells in foot]
+    first_apart = _first_row_apart(request, table, len(foot))
     for row, cells, label in zip(range(len(keep) - 1, 0, -1), reversed(foot), reversed(labels), strict=False):
-        why = _why_not_data(table, row, [trim(cell) for cell in cells]) if _is_unique(label, labels) else None
+        trimmed = [trim(cell) for cell in cells]
+        if row >= first_apart:
+            why: str | None = "is a note"
+        elif not _is_unique(label, labels):
+            why = None
+        else:
+            why = _why_not_data(table, row, trimmed) or _why_a_note(request, table, row, trimmed)
         if why is None:
             break
         keep[row] = False
@@ -61,7 +71,8 @@ def names_measures(cells: Sequence[str], below: Sequence[str]) -> bool:
 def keep_rows(table: TextTable, rows: Ints) -> TextTable:
     """Only the rows at these positions."""
     columns = {name: column.take(rows) for name, column in table.columns.items()}
-    return replace(table, columns=columns, rows=table.rows[rows])
+    outlines = table.outlines.take(rows) if table.outlines else None
+    return replace(table, columns=columns, rows=table.rows[rows], outlines=outlines)
 
 
 def _is_unique(label: str, labels: list[str]) -> bool:
@@ -81,6 +92,69 @@ def _why_not_data(table: TextTable, row: int, cells: list[str]) -> str | None:
     if row > 1 and _MAYBE_TOTAL.fullmatch(fold(cells[0])) and all(map(looks_numeric, filled[bool(cells[0]) :])):
         return "is a total" if _sums_the_rest(table, row) else None
     return None
+
+
+def _why_a_note(request: TableRequest, table: TextTable, row: int, cells: list[str]) -> str | None:
+    """A note in any wording is told by its shape: it is prose, and has nothing that the rows of data have."""
+    filled = [cell for cell in cells if cell]
+    if not filled or len(table.header) < 2 or looks_numeric(filled[0]) or not _has_letters(filled[0]):
+        return None
+    first = filled[0]
+    if _is_used_above(table, row, first):
+        return None
+    if first.endswith(":") and len(filled) < len(table.header):
+        return "is a note"
+    if _holds_data(table, row):
+        return None
+    holders = [column for column in table.columns.values() if column.texts[column.codes[row]] == first]
+    if not holders and _read_cells(table, row):
+        return None
+    above = _texts_above(holders, row)
+    words = len(first.split())
+    longest = max((len(text.split()) for text in above), default=0)
+    is_prose = bool(_PROSE.fullmatch(first)) and not any(map(_PROSE.fullmatch, above))
+    is_sentence = words >= max(_SENTENCE_WORDS, longest + 2)
+    needed = [table.columns[name] for name in request.in_every_row if name in table.columns]
+    lacks_needed = any(not column.texts[column.codes[row]] for column in needed)
+    among_numbers = len(filled) == 1 and bool(above) and all(map(looks_numeric, above)) and words > 1
+    return "is a note" if is_prose or is_sentence or among_numbers or (lacks_needed and words > 1) else None
+
+
+def _texts_above(columns: Sequence[TextColumn], row: int) -> list[str]:
+    """A sample of what these columns hold in the upper half of the rows above, where there are no other notes."""
+    rows = min((row + 1) // 2, 1000)
+    return [column.texts[code] for column in columns for code in np.unique(column.codes[:rows]).tolist()]
+
+
+def _has_letters(text: str) -> bool:
+    return any(map(str.isalpha, text))
+
+
+def _read_cells(table: TextTable, row: int) -> list[str]:
+    texts = (column.texts[column.codes[row]] for column in table.columns.values())
+    return [text for text in texts if text]
+
+
+def _holds_data(table: TextTable, row: int) -> bool:
+    """Whether a column that is read has a number here, a word for a missing one, or a value that it has above."""
+    cells = _read_cells(table, row)
+    has_numbers = any(_NUMBERS.fullmatch(text) or text.casefold() in MISSING_WORDS for text in cells)
+    return has_numbers or any(_is_used_above(table, row, text) for text in cells)
+
+
+def _first_row_apart(request: TableRequest, table: TextTable, foot_rows: int) -> int:
+    """Where a catch ends in an empty line and then only words, the position of the first row of those words."""
+    size = len(table.rows)
+    first = size
+    if request.table != "catch" or len(table.columns) < 2:
+        return first
+    for row in range(size - 1, max(size - foot_rows, 0), -1):
+        if _holds_data(table, row) or len(_read_cells(table, row)) == len(table.columns):
+            break
+        is_one_name = len(" ".join(_read_cells(table, row)).split()) == 1 and row == size - 1
+        if table.rows[row] > table.rows[row - 1] + 1 and not is_one_name:
+            first = row
+    return first
 
 
 def _is_used_above(table: TextTable, row: int, label: str) -> bool:

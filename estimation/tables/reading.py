@@ -39,10 +39,17 @@ def read_table(request: TableRequest, source: Any) -> TextTable:
     else:
         raise refusal(request.table, "A table must be a file, a DataFrame, or a list of rows as objects.")
     options = request.options
-    style = replace(table.style, decimal=options.decimal, date_order=options.date_order)
-    if options.missing is not None:
-        style = replace(style, missing=frozenset(["", *(trim(word).casefold() for word in options.missing)]))
-    return _rewritten(request, replace(table, style=style))
+    style = replace(table.style, decimal=options.decimal, date_order=options.date_order, year=options.year)
+    by_column = {}
+    if isinstance(options.missing, Mapping):
+        by_column = {fold(column): _missing_words(words) for column, words in options.missing.items()}
+    elif options.missing is not None:
+        style = replace(style, missing=_missing_words(options.missing))
+    return _rewritten(request, replace(table, style=style, missing_by_column=by_column))
+
+
+def _missing_words(words: Iterable[str]) -> frozenset[str]:
+    return frozenset(["", *(trim(word).casefold() for word in words)])
 
 
 def _read_file(request: TableRequest, upload: Upload) -> TextTable:
@@ -118,7 +125,7 @@ def read_rows(name: str, source: Source, options: FileOptions | None = None) -> 
 
 def _portable(name: str, title: str, table: TextTable) -> np.ndarray:
     column = table.columns[title]
-    style = table.style
+    style = table.style_of(title)
     texts: Iterable[str] = column.texts
     if not style.has_real_numbers and (style.decimal or style.likely_decimal) != ".":
         parsed = parse_numbers(column.texts, style)

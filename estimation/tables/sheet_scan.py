@@ -1,4 +1,4 @@
-"""A look inside an .xlsx archive for what the native reader would choke on or hide.
+"""A look inside a workbook for what the native reader would choke on or hide.
 
 The reader allocates the whole rectangle around a sheet's cells, so one value in the far corner would exhaust memory.
 It also reads an error such as #REF! as an empty cell, which would pass for a pass not made.
@@ -65,6 +65,21 @@ def unreadable_cells(table: str, content: bytes, sheet: str) -> dict[tuple[int, 
                     found[_place(match)] = "#N/A" if b"<v>#N/A<" in rest else "#ERROR!"
             if b"<f" in block:
                 found |= {_place(match): "=(formula never calculated)" for match in _UNCALCULATED.finditer(block)}
+    return found
+
+
+def xls_error_cells(content: bytes, sheet: str) -> dict[tuple[int, int], str]:
+    """The text of each cell that holds an error, in a sheet of the older .xls format."""
+    import xlrd  # type: ignore[import-untyped]
+
+    found = {}
+    options = {"on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
+    with xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), **options) as book:
+        cells = book.sheet_by_name(sheet)
+        for row in range(cells.nrows):
+            for column, kind in enumerate(cells.row_types(row)):
+                if kind == xlrd.XL_CELL_ERROR:
+                    found[row, column] = xlrd.error_text_from_code.get(cells.cell_value(row, column), "#ERROR!")
     return found
 
 

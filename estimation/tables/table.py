@@ -2,13 +2,14 @@
 
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from estimation.arrays import Ints
 from estimation.problems import Notice
+from estimation.tables.row_outlines import RowOutlines
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "--", "\u2013", "\u2014", "\\n"})
 _PADDING = " \t\r\n\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
@@ -33,6 +34,11 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def counted(number: int | np.integer, one: str, several: str) -> str:
+    """A number with the words that agree with it, as in `1 unit has` and `2 units have`."""
+    return f"{number:,} {one if number == 1 else several}"
+
+
 @dataclass(frozen=True)
 class FileOptions:
     """What the analysis says about one file. `estimation.survey.step1_analysis.schema` describes each field."""
@@ -43,7 +49,8 @@ class FileOptions:
     date_order: str | None = None
     sheet: str | None = None
     groups: Sequence[str] | None = None
-    missing: Sequence[str] | None = None
+    year: int | None = None
+    missing: Sequence[str] | Mapping[str, Sequence[str]] | None = None
     rename: Mapping[str, str] = field(default_factory=dict)
     recode: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     fill: Mapping[str, Any] = field(default_factory=dict)
@@ -60,6 +67,8 @@ class WritingStyle:
     has_real_numbers: bool = False
     """Set for sheets and rows in memory, whose numbers are written with a point whatever `decimal` says."""
     date_order: str | None = None
+    year: int | None = None
+    """The year of dates that are written without one."""
     missing: frozenset[str] = MISSING_WORDS
 
 
@@ -105,6 +114,14 @@ class TextTable:
     notices: tuple[Notice, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     """The format, file name, encoding and so on, for the description."""
+    outlines: RowOutlines | None = None
+    """Present if the request asked for them."""
+    missing_by_column: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """By folded name, the columns that have words of their own for a missing value."""
+
+    def style_of(self, column: str) -> WritingStyle:
+        words = self.missing_by_column.get(fold(column))
+        return self.style if words is None else replace(self.style, missing=words)
 
 
 @dataclass(frozen=True)
@@ -115,6 +132,10 @@ class TableRequest:
     options: FileOptions = FileOptions()
     wanted: Collection[str] | None = None
     file: str | None = None
+    outlines: bool = False
+    """Whether to keep the outline of each whole row."""
+    in_every_row: Collection[str] = ()
+    """Columns that a row of data cannot leave empty, which helps to tell a note from data."""
 
     def notice(self, code: str, message: str) -> Notice:
         return Notice(code, message, {"table": self.table} | ({"file": self.file} if self.file else {}))

@@ -14,8 +14,9 @@ from estimation.problems import MAX_FAULTS, Fault, InvalidInput, Notice
 from estimation.tables import limits
 from estimation.tables.header import find_header, locate, renamed
 from estimation.tables.margins import FOOT_ROWS, dropped_row, names_measures, without_margins
+from estimation.tables.row_outlines import RowOutlines, outline_text_rows
 from estimation.tables.sources import refusal
-from estimation.tables.table import TableRequest, TextColumn, TextTable, fold, quote, trim
+from estimation.tables.table import TableRequest, TextColumn, TextTable, counted, fold, quote, trim
 
 EMPTY_TABLE = codes.fault("empty_table", "A table has no rows, or `where` leaves it none.")
 RAGGED_ROW = codes.fault("ragged_row", "A row has more cells than the header, so its values may have shifted.")
@@ -48,6 +49,7 @@ def gather(request: TableRequest, lines: Iterable[Line]) -> TextTable:
     while chunk := list(islice(body, _CHUNK_ROWS)):
         columns.add(chunk)
     table = without_margins(request, columns.table(header_row), [cells for _, cells in columns.foot], names)
+    columns.refuse_ragged(table.rows)
     return replace(table, notices=(*titles, *table.notices, *columns.notices(table.rows)))
 
 
@@ -81,6 +83,7 @@ class _Gatherer:
         self._named = max((at + 1 for at, name in enumerate(header) if name), default=0)
         self._distinct: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
         self._codes: dict[str, list[np.ndarray]] = {name: [] for name in positions}
+        self._outlines = [outline_text_rows([], self._named, ())]
         self._numbers: list[int] = []
         self._short: list[int] = []
         self._unnamed: list[int] = []
@@ -97,6 +100,8 @@ class _Gatherer:
         for name, position in self._positions.items():
             encoded = map(self._distinct[name].__getitem__, map(itemgetter(position), rows))
             self._codes[name].append(np.fromiter(encoded, np.int64, len(rows)))
+        if self._request.outlines:
+            self._outlines.append(outline_text_rows(rows, self._named, set(self._positions.values())))
         self.foot.extend(chunk[-FOOT_ROWS:])
 
     def _fit(self, number: int, cells: list[str]) -> None:
@@ -117,18 +122,26 @@ class _Gatherer:
     def notices(self, kept: Ints) -> Iterator[Notice]:
         """Warnings about the uneven rows among those that are kept as data."""
         for code, uneven, what in (
-            (SHORT_ROWS, self._short, "have fewer cells than the header; the rest were read as empty"),
-            (UNNAMED_COLUMN, self._unnamed, "have values past the last named column, which were not read"),
+            (SHORT_ROWS, self._short, "fewer cells than the header; the rest were read as empty"),
+            (UNNAMED_COLUMN, self._unnamed, "values past the last named column, which were not read"),
         ):
             if uneven and len(rows := np.intersect1d(uneven, kept)):
-                yield self._request.notice(code, f"{len(rows):,} row(s), from row {rows[0]}, {what}.")
+                yield self._request.notice(
+                    code, f"From row {rows[0]}, {counted(len(rows), 'row has', 'rows have')} {what}."
+                )
+
+    def refuse_ragged(self, kept: Ints) -> None:
+        """A note at the foot may have any number of cells, but a row of data may not."""
+        faults = [fault for fault in self._faults if fault.row in kept]
+        if faults and self._positions:
+            raise InvalidInput(faults)
 
     def table(self, header_row: int | None) -> TextTable:
-        if self._faults and self._positions:
-            raise InvalidInput(self._faults)
         columns = {}
         for name, distinct in self._distinct.items():
             raw = TextColumn(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
             columns[name] = raw.trimmed()
         numbers = np.array(self._numbers, dtype=np.int64)
-        return TextTable(tuple(self._header), columns, numbers, details={"header_row": header_row})
+        outlines = RowOutlines.joined(self._outlines) if self._request.outlines else None
+        details = {"header_row": header_row}
+        return TextTable(tuple(self._header), columns, numbers, details=details, outlines=outlines)

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from estimation.arrays import Floats
 from estimation.tables import limits
 from estimation.tables.cells import cell_text, number_texts
 from estimation.tables.header import locate, renamed
 from estimation.tables.margins import FOOT_ROWS, keep_rows, without_margins
+from estimation.tables.row_outlines import BLANKS, RowOutlines, mixed_in
 from estimation.tables.sources import refusal
 from estimation.tables.table import TableRequest, TextColumn, TextTable, WritingStyle, fold
 
@@ -34,7 +36,7 @@ def read_objects(request: TableRequest, rows: Sequence[Any]) -> TextTable:
     def cells(position: int) -> list[str]:
         return [cell_text(rows[position].get(key)) for key in keys]
 
-    return _table(request, "json", list(map(str, keys)), len(rows), column, cells)
+    return _table(request, "json", list(map(str, keys)), len(rows), column, cells, lambda _: None)
 
 
 def with_index_columns(frame: "pd.DataFrame") -> "pd.DataFrame":
@@ -63,7 +65,11 @@ def read_dataframe(request: TableRequest, frame: "pd.DataFrame") -> TextTable:
     def cells(position: int) -> list[str]:
         return [cell_text(array[position]) for array in arrays]
 
-    return _table(request, "dataframe", list(map(cell_text, frame.columns)), len(frame), column, cells)
+    def numbers(position: int) -> Floats | None:
+        array = arrays[position]
+        return np.asarray(array) if array.dtype.name == "float64" else None
+
+    return _table(request, "dataframe", list(map(cell_text, frame.columns)), len(frame), column, cells, numbers)
 
 
 def _table(
@@ -73,7 +79,9 @@ def _table(
     size: int,
     column: Callable[[int], TextColumn],
     cells: Callable[[int], list[str]],
+    numbers: Callable[[int], Floats | None],
 ) -> TextTable:
+    """`column` and `cells` give a column or a row as text, and `numbers` a column that need not be made text."""
     if request.options.header is not None:
         raise refusal(request.table, "These rows name their own columns, so `header` does not apply. Use `rename`.")
     header = renamed(request, names)
@@ -82,9 +90,13 @@ def _table(
         return column(position).trimmed()
 
     merged = _merge_spellings(header, trimmed)
-    columns = {name: merged.get(at) or trimmed(at) for name, at in locate(request, header, None).items()}
+    positions = locate(request, header, None)
+    read = {at: merged.get(at) or trimmed(at) for at in positions.values()}
+    columns = {name: read[at] for name, at in positions.items()}
+    outlines = _outlines(size, len(header), read, trimmed, numbers) if request.outlines else None
+    style = WritingStyle(has_real_numbers=True)
     table = TextTable(
-        tuple(header), columns, np.arange(1, size + 1), WritingStyle(has_real_numbers=True), details={"format": kind}
+        tuple(header), columns, np.arange(1, size + 1), style, details={"format": kind}, outlines=outlines
     )
     blank = np.full(size, bool(columns))
     for found in columns.values():
@@ -96,6 +108,29 @@ def _table(
     if blank.any():
         table = keep_rows(table, kept)
     return without_margins(request, table, [cells(row) for row in kept[-FOOT_ROWS:].tolist()], names)
+
+
+def _outlines(
+    size: int,
+    width: int,
+    read: Mapping[int, TextColumn],
+    column: Callable[[int], TextColumn],
+    numbers: Callable[[int], Floats | None],
+) -> RowOutlines:
+    unread = np.zeros(size, dtype=np.int64)
+    blank = np.zeros((size, width), dtype=bool)
+    for position in range(width):
+        values = None if position in read else numbers(position)
+        if values is not None:
+            blank[:, position] = np.isnan(values)
+            unread = mixed_in(unread, np.nan_to_num(values, nan=np.inf).view(np.int64))
+            continue
+        texts = read.get(position) or column(position)
+        blank[:, position] = np.array([text in BLANKS for text in texts.texts], dtype=bool)[texts.codes]
+        if position not in read:
+            hashes = np.fromiter(map(hash, texts.texts), np.int64)
+            unread = mixed_in(unread, hashes[texts.codes])
+    return RowOutlines(unread, blank)
 
 
 def _empty(column: TextColumn) -> np.ndarray:

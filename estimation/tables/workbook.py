@@ -13,7 +13,7 @@ from estimation.tables import limits
 from estimation.tables.cells import cell_text
 from estimation.tables.header import matches
 from estimation.tables.numbers import evident_mark
-from estimation.tables.sheet_scan import check_archive, check_extent, unreadable_cells
+from estimation.tables.sheet_scan import check_archive, check_extent, unreadable_cells, xls_error_cells
 from estimation.tables.sources import refusal
 from estimation.tables.table import TableRequest, TextTable, WritingStyle, fold, quote
 from estimation.tables.text_rows import HEAD_ROWS, gather
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 UNKNOWN_SHEET = codes.fault("unknown_sheet", "A workbook lacks the sheet that is named, or has several and none is.")
 MERGED_CELLS = codes.warning("merged_cells", "A value merged down several rows of a sheet was given to each of them.")
+HIDDEN_SHEET = codes.warning("hidden_sheet", "A table was read from a sheet that the workbook hides.")
 
 _SAMPLE_ROWS = 500
 _ZIP = b"PK\x03\x04"
@@ -54,9 +55,10 @@ class _Sheet:
 
 
 def read_sheet(request: TableRequest, content: bytes) -> TextTable:
-    """The sheet that the options name, or the one named for the table, or the only one that holds the table."""
+    """The sheet that the options name, or the one named for the table, or the only visible one that holds the table."""
     with _opened(request.table, content) as book:
         names = list(book.sheet_names)
+        visible = _visible_sheets(book)
         name = sheet_for(request.options.sheet or request.table, names)
         if name is not None:
             sheet = _load(request, content, book, name)
@@ -64,9 +66,19 @@ def read_sheet(request: TableRequest, content: bytes) -> TextTable:
             message = f"There is no sheet {quote(request.options.sheet)}. {suggestion(request.options.sheet, names)}"
             raise refusal(request.table, message, code=UNKNOWN_SHEET)
         else:
-            sheet = _only_table(request, (_load(request, content, book, name) for name in names))
+            sheet = _only_table(request, (_load(request, content, book, name) for name in visible))
+            if not _holds_table(request, sheet):
+                hidden = (_load(request, content, book, name) for name in names if name not in visible)
+                found = _only_table(request, hidden)
+                sheet = found if _holds_table(request, found) else sheet
     table = gather(request, enumerate(sheet.rows, 1))
     notices = table.notices
+    if sheet.name not in visible and not request.options.sheet:
+        message = (
+            f"{request.table} was read from the hidden sheet {quote(sheet.name)}. "
+            "If another sheet is meant, name it as the table's `sheet`."
+        )
+        notices = (*notices, request.notice(HIDDEN_SHEET, message))
     if merged := [row for row in sheet.merged_from if row > (table.details["header_row"] or 0)]:
         message = f"Cells merged down the sheet, as from row {min(merged)}, were read as repeating in each row."
         notices = (*notices, request.notice(MERGED_CELLS, message))
@@ -75,8 +87,20 @@ def read_sheet(request: TableRequest, content: bytes) -> TextTable:
         # Any point or comma was typed as text, in whatever convention its writer had.
         likely = evident_mark(cell for row in sheet.rows[:_SAMPLE_ROWS] for cell in row)
         style = WritingStyle(likely_decimal=likely, points_are_decimal=False)
-    details = {**table.details, "format": "workbook", "sheet": sheet.name, "sheets": names}
+    details = {**table.details, "format": "workbook", "sheet": sheet.name, "sheets": visible}
     return replace(table, style=style, notices=notices, details=details)
+
+
+def _visible_sheets(book: "CalamineWorkbook") -> list[str]:
+    from python_calamine import SheetVisibleEnum
+
+    return [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+
+
+def _holds_table(request: TableRequest, sheet: _Sheet) -> bool:
+    several_cells = (row for row in sheet.rows if sum(map(bool, row)) > 1)
+    head = list(islice(several_cells, HEAD_ROWS))
+    return bool(head) and (request.wanted is None or max(matches(request, head)) > 1)
 
 
 def _only_table(request: TableRequest, sheets: Iterator[_Sheet]) -> _Sheet:
@@ -85,8 +109,7 @@ def _only_table(request: TableRequest, sheets: Iterator[_Sheet]) -> _Sheet:
     first = _Sheet()
     for sheet in sheets:
         first = first if first.rows else sheet
-        filled = list(islice((row for row in sheet.rows if len(list(filter(None, row))) > 1), HEAD_ROWS))
-        if filled and (request.wanted is None or max(matches(request, filled)) > 1):
+        if _holds_table(request, sheet):
             if found is not None:
                 message = (
                     f"Both {quote(found.name)} and {quote(sheet.name)} could be the sheet for {request.table}. "
@@ -123,6 +146,8 @@ def _load(request: TableRequest, content: bytes, book: "CalamineWorkbook", name:
     sheet = book.get_sheet_by_name(name)
     height, width = (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
     check_extent(request.table, height, width)
+    if content.startswith(_OLD_EXCEL):
+        errors = xls_error_cells(content, name)
     values = sheet.to_python(skip_empty_area=False)
     has_fractions = any(isinstance(value, float) and not value.is_integer() for row in values for value in row)
     # Each row of values is freed as its texts are made.

@@ -1,6 +1,5 @@
 """What an analysis asks of its tables, worked out and checked before any of them is opened."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,7 @@ from estimation import codes
 from estimation.documents import analysis_fault
 from estimation.problems import Fault, InvalidInput
 from estimation.survey.model import Layout, Needs
+from estimation.survey.step1_analysis.column_names import names_kind_of_fish
 from estimation.survey.step1_analysis.schema import as_list
 
 RESERVED_NAME = codes.fault("reserved_name", "A key column has the name of a result column.")
@@ -22,6 +22,7 @@ _ROLES: dict[Layout, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "summary": (("marked", "captured", "recaptured"), ("occasion", "occasion_covariates")),
     "histories": (("history",), ("count", "removed", "occasion", "occasion_covariates")),
 }
+RELEASE_ROLES = ("released", "returned")
 _MARK_ROLES = ("tag", "removed", "marked", "recaptured")
 _LAYOUT_NAMES = {
     "wide": "wide counts (`counts`)",
@@ -30,9 +31,6 @@ _LAYOUT_NAMES = {
     "summary": "a summary (`marked`, `captured` and `recaptured`)",
     "histories": "capture histories (`history`)",
 }
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_TAXON = re.compile(r"\w*species\w*|spp?|(spp?|fish)(code|name|id)|tax(on|a)\w*|(scientific|sci|common|latin)name")
-_OTHER_KIND = re.compile(r"(fish)?(spec|genus|family|especie|espece|art|(life)?stage|sex|origin|(age|size)(class)?)?")
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class ReadingPlan:
         return list(self.document.get("by") or ())
 
     @property
-    def where(self) -> Mapping[str, list[Any]]:
+    def where(self) -> Mapping[str, list[Any] | Mapping[str, Any]]:
         return dict(self.document.get("where") or {})
 
     @property
@@ -85,9 +83,9 @@ class ReadingPlan:
         for role, names in self.roles.items():
             if role == "occasion_covariates":
                 found |= {column: f"columns.{role}.{name}" for name in names for column in names[name]}
-            elif role not in ("unit", "occasion") and (
-                role not in ("area", "date", "effort") or isinstance(names, list)
-            ):
+            elif role in ("date", "effort") and not isinstance(names, list):
+                continue
+            elif role not in ("unit", "occasion", "area"):
                 found |= dict.fromkeys(as_list(names), f"columns.{role}")
         return found
 
@@ -95,11 +93,22 @@ class ReadingPlan:
     def other_columns(self) -> dict[str, str]:
         """The columns that any of the catch, units and occasions tables can supply, each with what names it."""
         found = dict.fromkeys(sorted(self.needs.variables), "a formula")
-        found |= {self.roles[role]: f"columns.{role}" for role in ("area", "date", "effort") if self.single(role)}
+        found |= {self.roles[role]: f"columns.{role}" for role in ("date", "effort") if self.single(role)}
+        found |= dict.fromkeys(self.area_columns, "columns.area")
         found |= dict.fromkeys(self.totals_by, "totals_by") | dict.fromkeys(self.where, "where")
         found |= dict.fromkeys(self.by, "by") | dict.fromkeys(self.roles["unit"], "columns.unit")
         found |= dict.fromkeys(as_list(self.occasion), "columns.occasion")
         return {name: use for name, use in found.items() if name not in self.spread}
+
+    @property
+    def area_columns(self) -> list[str]:
+        """The columns whose product is the area: itself, or a length and a width."""
+        return as_list(self.roles.get("area"))
+
+    @property
+    def rows_in_order(self) -> bool:
+        """Whether the order of a unit's rows stands in for a column of occasions."""
+        return self.needs.rows_in_order and self.layout == "long" and self.occasion is None
 
     def single(self, role: str) -> str | None:
         """The column of a role, if it names just one."""
@@ -117,15 +126,8 @@ class ReadingPlan:
         return [
             name
             for name in dict.fromkeys([*self.by, *self.where])
-            if name not in self.roles["unit"] and (name in of_fish or _names_fish(name))
+            if name not in self.roles["unit"] and (name in of_fish or names_kind_of_fish(name))
         ]
-
-
-def _names_fish(column: str) -> bool:
-    """A word such as age counts only on its own, since `stand_age` describes a site."""
-    words = [word.lower() for word in _WORDS.findall(column)]
-    name = "".join(words)
-    return bool(name and _OTHER_KIND.fullmatch(name)) or any(map(_TAXON.fullmatch, [*words, name]))
 
 
 def make_plan(document: Mapping[str, Any], needs: Needs) -> ReadingPlan:
@@ -146,7 +148,9 @@ def _layout(roles: Mapping[str, Any], needs: Needs) -> Layout:
     if "history" in roles:
         return "histories"
     marks = any(role in roles for role in _MARK_ROLES)
-    if "captured" in roles or ("occasion" not in roles and ("marked" in roles or "recaptured" in roles)):
+    if any(role in roles for role in ("captured", *RELEASE_ROLES)) or (
+        "occasion" not in roles and ("marked" in roles or "recaptured" in roles)
+    ):
         return "summary"
     if "count" in roles and not marks and ("long" in needs.layouts or "fish" not in needs.layouts):
         return "long"
@@ -159,20 +163,22 @@ def _role_faults(plan: ReadingPlan) -> Iterator[Fault]:
     required, optional = (set(names) for names in _ROLES[plan.layout])
     required |= needs.required_roles | ({"count"} if needs.index_count else set())
     accepted = {"unit", "area", "date", *required, *optional, *needs.roles}
-    if needs.single_count:
+    if needs.single_count or plan.rows_in_order:
         required.discard("occasion")
+    if plan.layout == "summary" and (releases := [role for role in RELEASE_ROLES if role in roles]):
+        required = (required - {"marked"}) | {"occasion"}
+        accepted = (accepted - {"marked"}) | {releases[0]}
     if plan.layout == "fish" and needs.marks:
         accepted.update(_MARK_ROLES)
-        if "tag" in roles:
-            accepted -= {"marked", "recaptured"}
-        elif "marked" in roles or "recaptured" in roles:
+        if "marked" in roles:
             required.add("recaptured")
-        elif "removed" not in roles:
+        elif not any(role in roles for role in _MARK_ROLES):
             yield analysis_fault("columns.tag", "To know a fish again, name its `tag`, or a `recaptured` flag.")
     unsuited = {"occasion_covariates"} if plan.row_per_occasion else set()
     unsuited |= {"wide": {"length", "tag"}, "summary": {"length", "tag", "size_class", "stop_net", "removed"}}.get(
         plan.layout, set()
     )
+    unsuited |= set() if plan.layout == "fish" else {"location"}
     described = _LAYOUT_NAMES[plan.layout]
     for role in sorted(required - set(roles)):
         yield analysis_fault(f"columns.{role}", f"This analysis of {described} needs a column for `{role}`.")
@@ -182,7 +188,9 @@ def _role_faults(plan: ReadingPlan) -> Iterator[Fault]:
 
 
 def _list_faults(plan: ReadingPlan) -> Iterator[Fault]:
-    counts = as_list(plan.roles.get("counts"))
+    if len(plan.area_columns) > 2:
+        yield analysis_fault("columns.area", "Name the column of areas, or two columns: the length and the width.")
+    counts = as_list(plan.roles.get("counts") or plan.roles.get("history"))
     size = 2 if plan.layout == "summary" else len(counts) if len(counts) > 1 else None
     lists = {f"occasion_covariates.{name}": columns for name, columns in plan.spread.items()}
     lists |= {role: plan.roles[role] for role in ("effort", "date") if isinstance(plan.roles.get(role), list)}
@@ -196,7 +204,7 @@ def _list_faults(plan: ReadingPlan) -> Iterator[Fault]:
 def _name_faults(plan: ReadingPlan) -> Iterator[Fault]:
     parts = ("unit", "counts", "occasion", "count", "history", "marked", "captured", "recaptured", "tag", "removed")
     seen: dict[str, str] = {}
-    for role, name in [(part, column) for part in parts for column in as_list(plan.roles.get(part))]:
+    for role, name in [(part, column) for part in (*parts, *RELEASE_ROLES) for column in as_list(plan.roles.get(part))]:
         if name in seen:
             yield analysis_fault(f"columns.{role}", f"{name!r} is already named in `{seen[name]}`.")
         seen[name] = role

@@ -7,10 +7,23 @@ from typing import Any
 
 from marshmallow import ValidationError, fields, validate
 
-from estimation.documents import StrictSchema, about
+from estimation.documents import StrictSchema, Whole, about
 from estimation.tables.limits import MAX_COLUMNS, MAX_FILES
 
+DOUBTS = (
+    "empty_rows",
+    "repeated_rows",
+    "unmeasured_fish",
+    "tags_in_other_units",
+    "uncertain_recaptures",
+    "untagged_releases",
+    "marks_not_at_large",
+)
+"""The statuses that the reader can give a unit."""
+
 _NAME = validate.Length(1, 300)
+_CELL_TYPES = ["string", "number", "boolean", "null"]
+_MOST_VALUES = 100_000
 
 
 def _name(description: str) -> fields.String:
@@ -40,7 +53,7 @@ class _Cell(fields.Raw):
     """What a cell can hold."""
 
     def __init__(self) -> None:
-        super().__init__(allow_none=True, metadata={"type": ["string", "number", "boolean", "null"]})
+        super().__init__(allow_none=True, metadata={"type": _CELL_TYPES})
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
         if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
@@ -49,7 +62,7 @@ class _Cell(fields.Raw):
 
 
 class _OneOrSeveral(fields.Raw):
-    """A column's name, or a list with one for each occasion."""
+    """A column's name, or a list of names."""
 
     def __init__(self, description: str) -> None:
         shapes = [{"type": "string", "minLength": 1}, {"type": "array", "items": {"type": "string"}, "minItems": 1}]
@@ -60,6 +73,53 @@ class _OneOrSeveral(fields.Raw):
         if not 0 < len(names) <= MAX_COLUMNS or not all(isinstance(name, str) and name for name in names):
             raise ValidationError("Not a column's name, or a list of names.")
         return value if isinstance(value, str) else list(names)
+
+
+class _ConditionSchema(StrictSchema):
+    class Meta:
+        include = {"not": fields.List(_Cell(), validate=validate.Length(1, _MOST_VALUES))}  # noqa: RUF012
+
+    min = _Cell()
+    max = _Cell()
+    empty = fields.Boolean(truthy={True}, falsy={False})
+
+
+class _Condition(fields.Raw):
+    """The values that a column may have: a list of them, or a range, exclusions, and whether it may be empty."""
+
+    def __init__(self) -> None:
+        values = {"type": "array", "items": {"type": _CELL_TYPES}, "minItems": 1, "maxItems": _MOST_VALUES}
+        bound = {"type": ["number", "string"]}
+        parts = {"min": bound, "max": bound, "not": values, "empty": {"type": "boolean"}}
+        condition = {"type": "object", "properties": parts, "additionalProperties": False, "minProperties": 1}
+        super().__init__(metadata={"oneOf": [values, condition]})
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return fields.List(_Cell(), validate=validate.Length(1, _MOST_VALUES)).deserialize(value)
+        if not isinstance(value, Mapping) or not value:
+            raise ValidationError('Give a list of values, or an object with "min", "max", "not" or "empty".')
+        condition = _ConditionSchema().load(value)
+        for bound in ("min", "max"):
+            if bound in condition and (condition[bound] is None or isinstance(condition[bound], bool)):
+                raise ValidationError({bound: ["Not a number or a date."]})
+        if condition.get("empty") and len(condition) > 1:
+            raise ValidationError('"empty": true keeps only the empty cells, so it goes with nothing else.')
+        return condition
+
+
+class _MissingWords(fields.Raw):
+    """Words for the whole table, or for each of some columns."""
+
+    def __init__(self, description: str) -> None:
+        words = {"type": "array", "items": {"type": "string"}, "maxItems": 100}
+        shapes = [words, {"type": "object", "additionalProperties": words}]
+        super().__init__(metadata={**about(description), "oneOf": shapes})
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
+        words = fields.List(fields.String(), validate=validate.Length(max=100))
+        by_column = fields.Dict(fields.String(validate=_NAME), words, validate=validate.Length(max=MAX_COLUMNS))
+        return (by_column if isinstance(value, Mapping) else words).deserialize(value)
 
 
 class ColumnsSchema(StrictSchema):
@@ -73,9 +133,16 @@ class ColumnsSchema(StrictSchema):
     removed = _name("A flag for fish that were not put back.")
     marked = _name("In a summary, the marked fish at large. With one row per fish, a flag for those given a mark.")
     captured = _name("In a summary, all fish of the later sample, marked or not.")
-    recaptured = _name("In a summary, the marked fish caught again. With one row per fish, a flag for them.")
-    history = _name("A capture history such as 0110, with a dot for an occasion not made.")
-    area = _name("The unit's area, which adds densities to the results.")
+    recaptured = _name(
+        "In a summary, the marked fish caught again. With one row per fish, a flag for them, such as a fin clip."
+    )
+    released = _name("In a summary by occasion, in place of `marked`: the fish newly marked and put back.")
+    returned = _name("In a summary by occasion, in place of `marked`: all marked fish put back, recaptures included.")
+    location = _name("Where in its unit each fish was caught, for the tests of a two-sample study.")
+    history = _OneOrSeveral(
+        "A capture history such as 0110, with a dot for an occasion not made; or one column of 0 and 1 per occasion."
+    )
+    area = _OneOrSeveral("The unit's area, which adds densities to the results; or its length and its width.")
     date = _OneOrSeveral("The date, or one column per occasion.")
     effort = _OneOrSeveral("The effort of each occasion, or one column per occasion.")
     length = _name("The fish's length.")
@@ -100,10 +167,10 @@ class _ReadingOptions(StrictSchema):
     date_order = fields.String(
         validate=validate.OneOf(["dmy", "mdy"]), metadata=about("Whether 03/04/2024 has its day or its month first.")
     )
-    missing = fields.List(
-        fields.String(),
-        validate=validate.Length(max=100),
-        metadata=about("The words that mean a missing value, in place of the usual ones. An empty cell always does."),
+    year = Whole(validate=validate.Range(1910, 2200), metadata=about("The year of dates that are written without one."))
+    missing = _MissingWords(
+        "The words that mean a missing value, in place of the usual ones: a list for the whole table, or a list for "
+        "each of some columns. An empty cell always does."
     )
     sheet = _name("The sheet of a workbook, if it is not named for the table.")
     groups = _names("For a MARK .inp, a label for each frequency column. They fill the column `group`.", 1)
@@ -160,10 +227,13 @@ class SurveySchema(StrictSchema):
     columns = fields.Nested(ColumnsSchema, required=True, metadata=about("Which column plays which part."))
     where = fields.Dict(
         keys=fields.String(validate=_NAME),
-        values=fields.List(_Cell(), validate=validate.Length(1, 100_000)),
+        values=_Condition(),
         validate=validate.Length(max=MAX_COLUMNS),
         load_default=dict,
-        metadata=about("The rows to keep: a column, and the values that it may have."),
+        metadata=about(
+            "The rows to keep: a column, and either a list of the values that it may have, or any of `min` and `max` "
+            "(numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells)."
+        ),
     )
     by = _names("Columns whose groups are each analysed on their own.", load_default=list)
     totals_by = _names("Columns of the units to sum abundance by.", load_default=list)
@@ -182,6 +252,11 @@ class SurveySchema(StrictSchema):
             "Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. "
             "By default it caught nothing, unless dates or `where` show that the list reaches beyond the catch."
         ),
+    )
+    accept_doubts = fields.List(
+        fields.String(validate=validate.OneOf(DOUBTS)),
+        validate=validate.Length(max=len(DOUBTS)),
+        metadata=about("Doubts about the rows that you have checked. They stay as warnings, and change no status."),
     )
     tables = fields.Nested(TablesOptionsSchema, metadata=about("Options for files that need them, by table."))
 

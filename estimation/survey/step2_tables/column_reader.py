@@ -24,8 +24,8 @@ THOUSANDS_ASSUMED = codes.warning("thousands_assumed", "A separator that could m
 
 Least = Literal["positive", "zero or more"] | None
 
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "y", "yes", "t", "true", "x", "wahr", "vrai", "verdadero"), 1.0)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "n", "no", "f", "false", "falsch", "faux", "falso"), 0.0)
+FLAG_WORDS = dict.fromkeys(("1", "1.0", "1,0", "y", "yes", "t", "true", "x", "wahr", "vrai", "verdadero"), 1.0)
+FLAG_WORDS |= dict.fromkeys(("0", "0.0", "0,0", "n", "no", "f", "false", "falsch", "faux", "falso"), 0.0)
 _MEASUREMENT = re.compile(r"[<>~\u2264\u2265$]=? ?[0-9.,]+|-?[0-9]+(?:[.,][0-9]+ ?| )[^\W\d]{1,3}[23]?|[0-9.,]+ ?%")
 
 
@@ -35,6 +35,13 @@ def parse_counts(texts: Sequence[str], style: WritingStyle) -> ParsedTexts:
     values = parsed.values
     wrong = (values < 0) | (values > MAX_COUNT) | (np.floor(values) < values)
     return _refusing(parsed, texts, wrong, INVALID_COUNT, f"a count must be a whole number from 0 to {MAX_COUNT:,}")
+
+
+def parse_weights(texts: Sequence[str], style: WritingStyle) -> ParsedTexts:
+    """Catches that may be weights. Where the file shows no decimal mark, `1,145` is still a whole number."""
+    parsed = parse_numbers(texts, style, whole=True)
+    wrong = (parsed.values < 0) | (parsed.values > MAX_COUNT)
+    return _refusing(parsed, texts, wrong, INVALID_COUNT, f"a catch must be from 0 to {MAX_COUNT:,}")
 
 
 def _refusing(parsed: ParsedTexts, texts: Sequence[str], wrong: Bools, code: str, rule: str) -> ParsedTexts:
@@ -50,11 +57,11 @@ def _refusing(parsed: ParsedTexts, texts: Sequence[str], wrong: Bools, code: str
 def _parse_flags(texts: Sequence[str], style: WritingStyle, ticks: bool = True) -> ParsedTexts:
     """In a column that only ever says yes, an empty cell is no."""
     words = [text.casefold() for text in texts]
-    values = np.array([_FLAGS.get(word, np.nan) for word in words])
+    values = np.array([FLAG_WORDS.get(word, np.nan) for word in words])
     problems = {
         at: (NOT_A_FLAG, f"{quote(texts[at])} is neither yes nor no. Write Y or N, or 1 or 0, or use `recode`.")
         for at, word in enumerate(words)
-        if word not in _FLAGS and word not in style.missing
+        if word not in FLAG_WORDS and word not in style.missing
     }
     if ticks and "" in words and not (values == 0).any():
         values[words.index("")] = 0.0
@@ -80,6 +87,13 @@ class ColumnReader:
     def counts(self, table: InputTable, column: str) -> ParsedColumn:
         return self._values(table, column, "count", table.columns[column].parse(parse_counts))
 
+    def catches(self, table: InputTable, column: str, weighed: bool) -> ParsedColumn:
+        """Counts; or if the catch may be `weighed` and is not all whole, amounts of zero or more."""
+        if not weighed:
+            return self.counts(table, column)
+        parsed = table.columns[column].parse(parse_weights)
+        return self._values(table, column, "number" if (parsed.values % 1 > 0).any() else "count", parsed)
+
     def numbers(self, table: InputTable, column: str, least: Least = None) -> ParsedColumn:
         cells = table.columns[column]
         parsed = cells.as_numbers
@@ -91,8 +105,10 @@ class ColumnReader:
     def flags(self, table: InputTable, column: str, ticks: bool = True) -> ParsedColumn:
         return self._values(table, column, "flag", table.columns[column].parse(partial(_parse_flags, ticks=ticks)))
 
-    def dates(self, table: InputTable, column: str) -> ParsedColumn:
-        return self._values(table, column, "date", table.columns[column].parse(partial(parse_dates, serials=True)))
+    def dates(self, table: InputTable, column: str, any_year: bool = False) -> ParsedColumn:
+        """With `any_year`, only the order of the dates matters, so they need no year."""
+        parser = partial(parse_dates, serials=True, any_year=any_year)
+        return self._values(table, column, "date", table.columns[column].parse(parser))
 
     def labels(self, table: InputTable, column: str, name: str | None = None, key: bool = False) -> ParsedColumn:
         """A factor, whose values are positions in the vocabulary of `name`. In a `key`, `NA` is a label."""
@@ -131,7 +147,7 @@ def kind_of(table: InputTable, columns: Sequence[str]) -> str:
         parsed = cells.as_numbers
         used = cells.used
         words = [at for at, (code, _) in parsed.problems.items() if code == NOT_A_NUMBER and used[at]]
-        all_flags &= all(cells.texts[at].casefold() in _FLAGS and cells.texts[at] not in "xX" for at in words)
+        all_flags &= all(cells.texts[at].casefold() in FLAG_WORDS and cells.texts[at] not in "xX" for at in words)
         all_flags &= not ((parsed.values > 1) | (parsed.values < 0))[used > 0].any()
         words = [at for at in words if not _MEASUREMENT.fullmatch(cells.texts[at])]
         numeric = ~np.isnan(parsed.values)

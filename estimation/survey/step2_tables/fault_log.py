@@ -1,6 +1,6 @@
 """The faults and warnings found so far, and the units that they concern."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,8 @@ class FaultLog:
     """With `skip`, a fault that belongs to a unit excludes that unit. Any other fault refuses the analysis."""
 
     skip: bool = False
+    accepted: Collection[str] = ()
+    """The doubts that the analysis says have been checked."""
     faults: list[Fault] = field(default_factory=list)
     fault_count: int = 0
     notices: list[Notice] = field(default_factory=list)
@@ -38,7 +40,8 @@ class FaultLog:
 
     def doubt(self, units: Ints, status: str, message: str, **where: str) -> None:
         """Warn of something that may make these units' estimates wrong, and give them this status."""
-        self._doubted.append((units, status))
+        if status not in self.accepted:
+            self._doubted.append((units, status))
         self.warn(status, message, **where)
 
     def doubts(self, size: int) -> Texts | None:

@@ -9,6 +9,7 @@ import numpy as np
 from estimation.arrays import Bools, Floats, Ints
 from estimation.problems import Fault
 from estimation.tables.numbers import CellFault, ParsedTexts, parse_numbers
+from estimation.tables.row_outlines import RowOutlines
 from estimation.tables.table import TextTable, WritingStyle
 
 
@@ -33,6 +34,11 @@ class InputColumn:
     @cached_property
     def as_numbers(self) -> ParsedTexts:
         return self.parse(parse_numbers)
+
+    @property
+    def row_numbers(self) -> Floats:
+        """Each row's cell as a number, or NaN, with no check."""
+        return self.as_numbers.values[self.codes]
 
     @property
     def used(self) -> Ints:
@@ -66,6 +72,10 @@ class InputTable:
     """Each row's position in `files`."""
     files: tuple[str, ...]
     header: tuple[str, ...]
+    parts: tuple[TextTable, ...] = field(repr=False)
+    """The files as they were read."""
+    row_in_part: Ints
+    """Each row's position among those of its file."""
     read_as: dict[str, str] = field(default_factory=dict)
     """How each column has been interpreted, for the description."""
 
@@ -80,13 +90,14 @@ class InputTable:
             for part in parts:
                 found = part.columns.get(column)
                 codes.append(start + (found.codes if found else np.zeros(len(part.rows), dtype=np.int64)))
-                pieces.append((found.texts if found else [""], part.style))
+                pieces.append((found.texts if found else [""], part.style_of(column)))
                 start += len(pieces[-1][0])
             columns[column] = InputColumn(np.concatenate(codes), tuple(pieces))
         rows = np.concatenate([part.rows for part in parts])
         origin = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
+        row_in_part = np.concatenate([np.arange(len(part.rows)) for part in parts])
         header = tuple(dict.fromkeys(column for part in parts for column in part.header if column))
-        return cls(name, columns, rows, origin, tuple(files), header)
+        return cls(name, columns, rows, origin, tuple(files), header, tuple(parts), row_in_part)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -99,7 +110,16 @@ class InputTable:
             return self
         rows = np.flatnonzero(chosen)
         columns = {name: cells.take(rows) for name, cells in self.columns.items()}
-        return replace(self, columns=columns, rows=self.rows[rows], origin=self.origin[rows])
+        return replace(
+            self, columns=columns, rows=self.rows[rows], origin=self.origin[rows], row_in_part=self.row_in_part[rows]
+        )
+
+    def outlines(self) -> Iterator[tuple[TextTable, Ints, RowOutlines]]:
+        """Each file that has outlines, with the positions of its rows in this table and their outlines."""
+        for position, part in enumerate(self.parts):
+            if part.outlines is not None:
+                rows = np.flatnonzero(self.origin == position)
+                yield part, rows, part.outlines.take(self.row_in_part[rows])
 
     def text(self, column: str, row: int) -> str:
         cells = self.columns[column]

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from hashlib import sha256
@@ -32,7 +32,7 @@ SHEET_NOT_READ = codes.warning("sheet_not_read", "A sheet that seems to be one o
 WHEN_COLUMNS = ("date", "year")
 """Read whenever units are listed, to see whether the catch table covers the list."""
 
-_MAY_BE_ABSENT = ("columns.length", "columns.tag")
+_MAY_BE_ABSENT = ("columns.length", "columns.tag", "columns.location")
 
 
 @dataclass
@@ -63,7 +63,7 @@ def load_tables(plan: ReadingPlan, sources: Mapping[str, Source], loaded: Loaded
     listed = "units" in sources or "occasions" in sources
     for name in (name for name in TABLE_NAMES if name in sources):
         try:
-            _load(name, sources[name], options_of(plan.document, name), _wanted(plan, name, listed), loaded, log)
+            _load(_request(plan, name, listed), sources[name], options_of(plan.document, name), loaded, log)
         except InvalidInput as refusal:
             log.refuse(refusal.faults, refusal.total)
     log.stop_if_refused()
@@ -81,7 +81,7 @@ def _by_table(plan: ReadingPlan, sources: Mapping[str, Source], log: FaultLog) -
             log.refuse([Fault(UNKNOWN_TABLE, message, str(name)[:100])])
     sources = {name: source for name, source in sources.items() if source is not None}
     if WORKBOOK in sources:
-        sheets = {name: sheet for name in TABLE_NAMES if (sheet := options_of(plan.document, name).get("sheet"))}
+        sheets = {name: sheet for name in TABLE_NAMES if (sheet := _sheet_named(options_of(plan.document, name)))}
         sources = {**workbook_tables(sources[WORKBOOK], sheets), **sources}
     if "catch" not in sources:
         message = "Every analysis needs a catch table. In a workbook, call its sheet 'catch' or name it as `sheet`."
@@ -89,14 +89,18 @@ def _by_table(plan: ReadingPlan, sources: Mapping[str, Source], log: FaultLog) -
     return sources
 
 
+def _sheet_named(options: Mapping[str, Any]) -> str | None:
+    entries = (options, *options.get("files", ()))
+    return next((entry["sheet"] for entry in entries if "sheet" in entry), None)
+
+
 def _warn_of_unread_sheets(loaded: LoadedTables, log: FaultLog) -> None:
     """A sheet of units that is passed over would quietly lose its zeros."""
     details = [part.details for parts in loaded.files.values() for part in parts]
     sheets_read = {each.get("sheet") for each in details}
     absent = [name for name in TABLE_NAMES if name not in loaded.files]
-    for sheet in dict.fromkeys(
-        sheet for each in details for sheet in each.get("sheets", ()) if sheet not in sheets_read
-    ):
+    sheets = dict.fromkeys(sheet for each in details for sheet in each.get("sheets", ()))
+    for sheet in (sheet for sheet in sheets if sheet not in sheets_read):
         for name in get_close_matches(fold(sheet), absent, n=1, cutoff=0.8):
             message = (
                 f"The sheet {quote(sheet)} was not read. To use it, call it {name!r} and give the file as `workbook`."
@@ -108,31 +112,46 @@ def _wanted(plan: ReadingPlan, table: str, listed: bool) -> list[str]:
     if table == "temperatures":
         return ["date", "temperature"]
     if table == "new_units":
-        return [*plan.keys, *sorted(plan.needs.variables), *as_list(plan.single("area"))]
+        return [*plan.keys, *sorted(plan.needs.variables), *plan.area_columns]
     through = [column for name in TABLE_NAMES for column in options_of(plan.document, name).get("through", ())]
     names = [*plan.other_columns, *through, *(plan.catch_columns if table == "catch" else ())]
     taken = set(map(fold, names))
     return [*dict.fromkeys(names), *(name for name in WHEN_COLUMNS if listed and name not in taken)]
 
 
+def _request(plan: ReadingPlan, table: str, listed: bool) -> TableRequest:
+    request = TableRequest(table, wanted=_wanted(plan, table, listed))
+    if table not in ("catch", "occasions"):
+        return request
+    in_every_row = as_list(plan.occasion) if plan.row_per_occasion or table == "occasions" else []
+    if table == "catch":
+        in_every_row += as_list(plan.single("history"))
+    rows_add_up = table == "catch" and plan.layout in ("long", "fish", "histories")
+    return replace(request, outlines=rows_add_up, in_every_row=in_every_row)
+
+
 def _load(
-    name: str, source: Source, options: Mapping[str, Any], wanted: list[str], loaded: LoadedTables, log: FaultLog
+    request: TableRequest, source: Source, options: Mapping[str, Any], loaded: LoadedTables, log: FaultLog
 ) -> None:
-    log.refuse(_idle_options(name, options, wanted))
-    opened = split(name, source)
+    name = request.table
+    log.refuse(_idle_options(name, options, list(request.wanted or ())))
+    opened = _once_per_sheet(split(name, source), options)
     files = [one.filename if isinstance(one, Upload) else None for one in opened]
-    labels = [file or f"part {at + 1}" for at, file in enumerate(files)]
+    file_options = _file_options(name, options, files)
+    labels = _labels(files, file_options)
     parts: list[TextTable] = []
-    for at, (one, chosen) in enumerate(zip(opened, _file_options(name, options, files), strict=True)):
-        if files[at] is not None and any(files[before] and opened[before] == one for before in range(at)):
-            log.refuse([Fault(DUPLICATE_FILE, f"{labels[at]} is given twice. Give it once.", name)])
+    already_read: list[tuple[Upload, str | None]] = []
+    for one, file, chosen, label in zip(opened, files, file_options, labels, strict=True):
         try:
-            part = read_table(TableRequest(name, chosen, wanted, files[at]), one)
+            part = read_table(replace(request, options=chosen, file=file), one)
         except InvalidInput as refusal:
-            prefix = f"In {labels[at]}: " if len(opened) > 1 else ""
-            faults = (Fault(f.code, prefix + f.message, f.table, f.row, f.column) for f in refusal.faults)
-            log.refuse(faults, refusal.total)
+            prefix = f"In {label}: " if len(opened) > 1 else ""
+            log.refuse((replace(fault, message=prefix + fault.message) for fault in refusal.faults), refusal.total)
             continue
+        if file:
+            if (one, part.details.get("sheet")) in already_read:
+                log.refuse([Fault(DUPLICATE_FILE, f"{label} is given twice. Give it once.", name)])
+            already_read.append((one, part.details.get("sheet")))
         parts.append(part)
         log.notices.extend(part.notices)
         limits.check_shape(name, sum(len(each.rows) for each in parts), len(part.columns))
@@ -141,11 +160,27 @@ def _load(
         loaded.tables[name] = InputTable.of(name, parts, labels)
 
 
+def _once_per_sheet(opened: list[Any], options: Mapping[str, Any]) -> list[Any]:
+    """A workbook that is given once serves every entry of `files`, if each names a sheet."""
+    entries = options.get("files", ())
+    by_sheet = bool(entries) and all("sheet" in entry and "match" not in entry for entry in entries)
+    return opened * len(entries) if by_sheet and len(opened) == 1 and isinstance(opened[0], Upload) else opened
+
+
+def _labels(files: Sequence[str | None], options: Sequence[FileOptions]) -> list[str]:
+    """How messages name each of a table's files."""
+    labels = []
+    for position, (file, chosen) in enumerate(zip(files, options, strict=True)):
+        sheet = f", sheet {chosen.sheet}" if chosen.sheet and files.count(file) > 1 else ""
+        labels.append(f"{file}{sheet}" if file else f"part {position + 1}")
+    return labels
+
+
 def _idle_options(name: str, options: Mapping[str, Any], wanted: list[str]) -> Iterator[Fault]:
-    """A misspelt column in `fill` or `recode` would leave the data as they are without a word."""
+    """A misspelt column in `fill`, `recode` or `missing` would leave the data as they are without a word."""
     known = set(map(fold, wanted))
     for entry in (options, *options.get("files", ())):
-        for option in ("fill", "recode"):
+        for option in (option for option in ("fill", "recode", "missing") if isinstance(entry.get(option), Mapping)):
             for column in (column for column in entry.get(option, ()) if fold(column) not in known):
                 message = (
                     f"`{option}` names {quote(column)}, which the analysis does not use. {suggestion(column, wanted)}"
@@ -169,7 +204,9 @@ def _file_options(name: str, options: Mapping[str, Any], files: Sequence[str | N
             raise InvalidInput([analysis_fault(f"tables.{name}.files.{position}", message)])
         for at in chosen:
             for key, value in entry.items():
-                merged[at][key] = {**merged[at].get(key, {}), **value} if isinstance(value, Mapping) else value
+                before = merged[at].get(key)
+                both_by_column = isinstance(before, dict) and isinstance(value, Mapping)
+                merged[at][key] = {**merged[at][key], **value} if both_by_column else value
     return [FileOptions(**{key: value for key, value in each.items() if key != "match"}) for each in merged]
 
 

@@ -1,4 +1,4 @@
-"""Whether a unit with no catch rows caught nothing, or is simply not covered by the catch table."""
+"""What the catch rows cover: whether a unit with none caught nothing, and whether `where` could judge every fish."""
 
 import re
 
@@ -10,19 +10,26 @@ from estimation.survey.indexing import match_counts, number_rows, present
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
 from estimation.survey.step1_analysis.schema import as_list
 from estimation.survey.step2_tables.column_reader import ColumnReader
-from estimation.survey.step2_tables.fault_log import FaultLog
+from estimation.survey.step2_tables.fault_log import FaultLog, listing
 from estimation.survey.step2_tables.input_table import InputTable
 from estimation.survey.step2_tables.loading import WHEN_COLUMNS
-from estimation.survey.step3_rows.joins import FilteredTables, link
+from estimation.survey.step3_rows.filtering import NOT_COMPARED, NOT_COVERED, FilteredTables
+from estimation.survey.step3_rows.joins import describe_row, link
 from estimation.survey.step4_units.unit_index import UnitIndex
 from estimation.tables.dates import looks_like_date, parse_dates
-from estimation.tables.table import fold
+from estimation.tables.table import counted, fold
 
-NOT_COVERED = codes.warning("not_covered", "Listed units with no catch rows were left out, and not taken for zeros.")
 ZEROS_ASSUMED = codes.warning("zeros_assumed", "Units or passes with no catch rows were taken to have caught nothing.")
 ZEROS_NOT_FILLED = codes.warning("zeros_not_filled", "A unit with no rows for a group is absent from it, not a zero.")
+OCCASIONS_UNCERTAIN = codes.warning(
+    "occasions_uncertain", "Occasions with no rows were taken as not made, though they may have caught nothing."
+)
+UNMEASURED_FISH = codes.status(
+    "unmeasured_fish", "Many of the unit's rows have no value for a range of `where`, so their fish are not counted."
+)
 
 _MARGIN_DAYS = 30
+_HARMLESS_SHARE = 0.05
 _OF_VISITS = re.compile(r"year|yr|date|month|season|period|visit|survey|gear|method|site|stream|river|lake|region")
 
 
@@ -38,14 +45,52 @@ def uncovered_visits(plan: ReadingPlan, filtered: FilteredTables, index: UnitInd
     reason = "`units_without_catch` is skip" if choice == "skip" else None
     if choice is None:
         reason = _sign_of_longer_list(plan, filtered, index, reader)
-    if reason is None:
+    left_out = empty
+    if reason is None and choice is None:
+        left_out = empty & _lost_their_catch(filtered, index)
+        reason = "`where` dropped those that the catch table has"
+    if reason is None or not left_out.any():
         return np.zeros(index.visits, dtype=bool)
+    # Those that `where` emptied come first, since a reader would least expect them.
+    visits = np.flatnonzero(left_out)
+    visits = visits[np.argsort(~_lost_their_catch(filtered, index)[visits], kind="stable")]
     message = (
-        f"{empty.sum():,} listed unit(s) have no catch rows and were left out, because {reason}: "
-        f"{index.visit_names(np.flatnonzero(empty))}. If they caught nothing, set `units_without_catch` to zero."
+        f"{counted(len(visits), 'listed unit was', 'listed units were')} left out for having no catch rows, because "
+        f"{reason}: {index.visit_names(visits)}. If they caught nothing, set `units_without_catch` to zero."
     )
     log.warn(NOT_COVERED, message)
-    return empty
+    return left_out
+
+
+def _lost_their_catch(filtered: FilteredTables, index: UnitIndex) -> Bools:
+    lost = np.zeros(index.visits, dtype=bool)
+    for name, rows in filtered.lost_catch.items():
+        pairs = index.links[name]
+        lost[pairs.visits[rows[pairs.rows]]] = True
+    return lost
+
+
+def check_unmeasured(filtered: FilteredTables, index: UnitIndex, log: FaultLog) -> None:
+    """Fish with no length may be inside a range of lengths, so leaving many out makes an estimate wrong."""
+    for column, unmeasured in filtered.unmeasured.items():
+        if not unmeasured.any():
+            continue
+        lost = np.bincount(index.visit_of_row[unmeasured], minlength=index.visits)
+        kept = np.bincount(index.visit_of_row[index.counted_rows], minlength=index.visits)
+        doubtful = np.flatnonzero(lost > _HARMLESS_SHARE * (lost + kept))
+        first = index.tables.catch.place(int(unmeasured.argmax()))
+        message = (
+            f"{counted(lost.sum(), 'row', 'rows')} of catch, from {first}, "
+            f"had no {column} to compare with the range in `where`, and could not be counted."
+        )
+        if len(doubtful):
+            message += (
+                f" That is over {_HARMLESS_SHARE:.0%} of the rows at {index.visit_names(doubtful)}. If they hold no "
+                'fish, add "empty": false to the range.'
+            )
+            log.doubt(index.spread(doubtful)[0], UNMEASURED_FISH, message, column=column)
+        else:
+            log.warn(NOT_COMPARED, message, table="catch", column=column)
 
 
 def _sign_of_longer_list(
@@ -75,7 +120,7 @@ def _days(table: InputTable, column: str) -> Floats:
     """A column of dates or years in days, and NaN for any other."""
     cells = table.columns[column]
     if "year" in fold(column) or fold(column) == "yr":
-        return 365.25 * cells.as_numbers.values[cells.codes]
+        return 365.25 * cells.row_numbers
     if "date" in fold(column) or any(map(looks_like_date, cells.texts[:3])):
         return cells.parse(parse_dates).values[cells.codes]
     return np.full(len(table), np.nan)
@@ -83,11 +128,13 @@ def _days(table: InputTable, column: str) -> Floats:
 
 def _warn_of_unjoined(index: UnitIndex, log: FaultLog) -> None:
     units = index.links.get("units")
-    if units is not None and (spare := int((~present(units.rows, len(units.table))).sum())):
+    if units is not None and len(spare := np.flatnonzero(~present(units.rows, len(units.table)))):
         lacking = ", ".join(name for name in index.visit_keys if name not in units.table)
+        keys = [name for name in index.visit_keys if name in units.table]
+        names = listing((describe_row(units.table, keys, row) for row in spare.tolist()), len(spare))
         message = (
-            f"{spare:,} row(s) of units match no catch row. They were not taken for zeros, because the table has no "
-            f"{lacking} to say which units they are. Add that, if they were fished and caught nothing."
+            f"{counted(len(spare), 'row of units matches', 'rows of units match')} no catch row: {names}. With no "
+            f"{lacking}, the table cannot say which units they are. Add that, if they were fished and caught nothing."
         )
         log.warn(NOT_COVERED, message, table="units")
 

@@ -20,7 +20,8 @@ from estimation.survey.step2_tables.column_reader import ColumnReader
 from estimation.survey.step2_tables.fault_log import MISSING_VALUE, Explain, FaultLog, listing
 from estimation.survey.step2_tables.input_table import InputTable, SamplingTables
 from estimation.survey.step2_tables.loading import UNKNOWN_COLUMN
-from estimation.survey.step3_rows.joins import FilteredTables, unmatched
+from estimation.survey.step3_rows.filtering import FilteredTables
+from estimation.survey.step3_rows.joins import unmatched
 from estimation.tables.limits import check
 from estimation.tables.text_rows import EMPTY_TABLE
 

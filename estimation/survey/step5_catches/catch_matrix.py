@@ -5,22 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Bools, Ints
+from estimation.arrays import Bools, Floats, Ints
 from estimation.survey import limits
 from estimation.survey.indexing import add_up, any_in_row, number_rows, present
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
 from estimation.survey.step1_analysis.schema import as_list
 from estimation.survey.step2_tables.fault_log import MISSING_VALUE, FaultLog
 from estimation.survey.step3_rows.joins import UNMATCHED_KEY
-from estimation.survey.step4_units.coverage import ZEROS_ASSUMED
+from estimation.survey.step4_units.coverage import OCCASIONS_UNCERTAIN, ZEROS_ASSUMED
 from estimation.survey.step4_units.unit_index import UnitIndex
-from estimation.survey.step5_catches.layouts import Entries
+from estimation.survey.step5_catches.entries import Entries
 from estimation.tables.limits import check
 from estimation.tables.numbers import CellFault
+from estimation.tables.table import counted
 
-OCCASIONS_UNCERTAIN = codes.warning(
-    "occasions_uncertain", "Occasions with no rows were taken as not made, though they may have caught nothing."
-)
 ROWS_ADDED = codes.warning("rows_added", "A few occasions have several rows of counts, which were added up.")
 
 
@@ -34,6 +32,8 @@ class CatchMatrix:
     unit: Ints
     occasion: Ints
     count: Ints
+    weighed: Floats | None = None
+    """The catch by unit and occasion, if it is not whole. `counts` then has it rounded down."""
 
     @property
     def width(self) -> int:
@@ -59,8 +59,8 @@ def make_catch_matrix(
     def marks(owner: Ints, chosen: Bools, size: int) -> Bools:
         return present(owner[chosen] * width + entries.occasion[chosen], size * width).reshape(size, width)
 
-    counted = (unit >= 0) & ~entries.blank
-    own = marks(unit, counted, index.size)
+    is_counted = (unit >= 0) & ~entries.blank
+    own = marks(unit, is_counted, index.size)
     denied = marks(unit, (unit >= 0) & entries.blank, index.size)
     seen = marks(visit, ~entries.blank, index.visits)
     mentioned = seen | marks(visit, entries.blank, index.visits)
@@ -80,12 +80,17 @@ def make_catch_matrix(
     _warn_of_zeros(index, made, "occasions" in index.links, log)
     _warn_of_blanks(index, denied & ~own & index.each_kind(seen) & any_in_row(made)[:, None], log)
 
-    row = entries.row[counted]
-    unit = unit[counted]
-    occasion = entries.occasion[counted]
-    count = entries.count[counted]
+    row = entries.row[is_counted]
+    unit = unit[is_counted]
+    occasion = entries.occasion[is_counted]
+    count = entries.count[is_counted]
     counts = add_up(unit * width + occasion, count, made.size).reshape(made.shape)
-    matrix = CatchMatrix(made, counts, row, unit, occasion, count)
+    weighed = None
+    if entries.weight is not None:
+        weighed = np.zeros(made.shape)
+        np.add.at(weighed, (unit, occasion), entries.weight[is_counted])
+        counts = np.floor(weighed).astype(np.int64)
+    matrix = CatchMatrix(made, counts, row, unit, occasion, count, weighed)
     if plan.layout == "long" and not {"length", "size_class", "stop_net"} & set(plan.roles):
         _warn_of_added_rows(index, matrix, log)
     return matrix
@@ -149,14 +154,14 @@ def _implied(
         implied = skipped & ~index.trimmed[:, None] & (np.array(occasions.labels) != "0")
     if len(gaps := np.flatnonzero(implied.any(axis=1))):
         message = (
-            f"{len(gaps):,} unit(s) have no rows for a pass before their last, which was taken to have caught nothing: "
+            f"{_units_have(gaps)} no rows for a pass before the last, which was taken to have caught nothing: "
             f"{index.visit_names(gaps)}. If it was not made, list the passes in an occasions table."
         )
         log.warn(ZEROS_ASSUMED, message)
     absent = skipped if writes_zeros else ~mentioned
     if len(doubtful := np.flatnonzero(any_in_row(seen) & any_in_row(absent & ~implied))):
         message = (
-            f"{len(doubtful):,} unit(s) have no rows for an occasion that others have, which was taken as not made: "
+            f"{_units_have(doubtful)} no rows for an occasion that others have, which was taken as not made: "
             f"{index.visit_names(doubtful)}. If it was made and caught nothing, list it in an occasions table."
         )
         log.warn(OCCASIONS_UNCERTAIN, message)
@@ -185,19 +190,23 @@ def _usual(plan: ReadingPlan, index: UnitIndex, fished: Bools, empty: Bools) -> 
     return usual
 
 
+def _units_have(units: Ints, noun: str = "unit") -> str:
+    return counted(len(units), f"{noun} has", f"{noun}s have")
+
+
 def _warn_of_zeros(index: UnitIndex, made: Bools, passes_listed: bool, log: FaultLog) -> None:
     zero = made.any(axis=1) & ~index.has_rows
     visited = index.each_kind(index.visit_has_rows)
     if len(empty := np.flatnonzero((zero & ~visited)[: index.visits])):
         passes = "" if passes_listed else ", in as many passes as most other units have"
         message = (
-            f"{len(empty):,} listed unit(s) have no catch rows, and were taken to have caught nothing{passes}: "
+            f"{_units_have(empty, 'listed unit')} no catch rows, which was taken to mean no catch{passes}: "
             f"{index.visit_names(empty)}. If the catch table does not cover them, set `units_without_catch` to skip."
         )
         log.warn(ZEROS_ASSUMED, message)
     if len(absent := np.flatnonzero(zero & visited)):
         message = (
-            f"{len(absent):,} unit(s) were fished but have rows only for other fish, so they are zeros: "
+            f"{_units_have(absent)} rows only for other fish, which was taken to mean a catch of zero: "
             f"{index.names(absent)}. To leave them out, set `zero_fill` to an empty list."
         )
         log.warn(ZEROS_ASSUMED, message)
@@ -206,7 +215,7 @@ def _warn_of_zeros(index: UnitIndex, made: Bools, passes_listed: bool, log: Faul
 def _warn_of_blanks(index: UnitIndex, blank: Bools, log: FaultLog) -> None:
     if len(units := np.flatnonzero(blank.any(axis=1))):
         message = (
-            f"{len(units):,} unit(s) have an empty count for a pass on which other fish were counted. It was taken as "
+            f"{_units_have(units)} an empty count for a pass on which other fish were counted. It was taken as "
             f"not made: {index.names(units)}. If it caught none, write 0."
         )
         log.warn(OCCASIONS_UNCERTAIN, message)
@@ -219,7 +228,7 @@ def _warn_of_added_rows(index: UnitIndex, matrix: CatchMatrix, log: FaultLog) ->
     if several.any() and 5 * several.sum() <= np.count_nonzero(rows):
         units = np.flatnonzero(several.any(axis=1))
         message = (
-            f"{len(units):,} unit(s) have more than one row for an occasion, and the counts were added: "
+            f"{_units_have(units)} more than one row for an occasion, and the counts were added: "
             f"{index.names(units)}. Check that no row was entered twice."
         )
         log.warn(ROWS_ADDED, message)

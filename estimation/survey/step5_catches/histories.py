@@ -1,35 +1,134 @@
-"""Capture histories such as `0110`, and the damage that spreadsheets do to them."""
+"""Capture histories such as `0110`, in one column or in one for each occasion, and the damage that spreadsheets do."""
 
 import re
 
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Bools, Ints
+from estimation.arrays import Bools, Floats, Ints
 from estimation.survey import limits
+from estimation.survey.indexing import any_in_row
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
-from estimation.survey.step2_tables.column_reader import ColumnReader
-from estimation.survey.step2_tables.input_table import ParsedColumn
+from estimation.survey.step1_analysis.schema import as_list
+from estimation.survey.step2_tables.column_reader import FLAG_WORDS, ColumnReader
+from estimation.survey.step2_tables.input_table import InputTable, ParsedColumn
+from estimation.survey.step4_units.coverage import OCCASIONS_UNCERTAIN
 from estimation.survey.step4_units.unit_index import UnitIndex
 from estimation.tables.limits import check
 from estimation.tables.numbers import CellFault
-from estimation.tables.table import quote
+from estimation.tables.table import counted, quote
 
 INVALID_HISTORY = codes.fault(
     "invalid_history", "A capture history has no capture, or a character other than 0, 1, dot."
 )
 SHORTENED_HISTORY = codes.fault("shortened_history", "A capture history has lost digits, as in a spreadsheet.")
+CAUGHT_TWICE = codes.warning("caught_twice", "A fish caught more than once on one occasion was counted once.")
 
 _HISTORY = re.compile(r"[01.]+")
 _EXPONENT = re.compile(r"[0-9][.,]?[0-9]*[eE]\+?[0-9]+")
 _DECORATION = str.maketrans("", "", " '\"=")
+_MOST_REPEATS = 0.25
 _REMEDY = "Format the column as text and enter it again, or read the original file without opening it in a spreadsheet."
 
 
 def read_histories(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader) -> tuple[Bools, Bools, Ints]:
     """By row and occasion, whether the fish were caught and whether the occasion was not made; and how many fish."""
     catch = index.tables.catch
-    column = plan.roles["history"]
+    rows = index.counted_rows
+    units = index.unit_of_row[rows]
+    fish = np.ones(len(catch), dtype=np.int64)
+    if "count" in plan.roles:
+        counts = reader.counts(catch, plan.roles["count"])
+        reader.log.check(counts, rows, units)
+        fish = np.nan_to_num(counts.values).astype(np.int64)
+    columns = as_list(plan.roles["history"])
+    if len(columns) == 1:
+        caught, blank, readable = _in_one_column(columns[0], index, reader)
+    else:
+        caught, blank, readable = _in_columns(plan, columns, index, reader)
+    never = readable & ~caught.any(axis=1) & (fish > 0)
+    problem = INVALID_HISTORY, "This history has no capture, but only fish that were caught can be listed. Delete it."
+    reader.log.flag_where(never[rows], catch, columns[0], rows, units, problem)
+    return caught, blank, fish
+
+
+def _in_columns(
+    plan: ReadingPlan, columns: list[str], index: UnitIndex, reader: ColumnReader
+) -> tuple[Bools, Bools, Bools]:
+    """As `_in_one_column`. An occasion that is empty in all of a visit's rows was not made there."""
+    catch = index.tables.catch
+    rows = index.counted_rows
+    check("catch", len(catch) * len(columns), limits.MAX_UNIT_OCCASIONS, "occasions in all histories")
+    parsed = [_times_caught(catch, column) for column in columns]
+    for each in parsed:
+        reader.log.check(each, rows, index.unit_of_row[rows], required=False)
+    times = np.column_stack([each.values for each in parsed])
+    blank = np.column_stack([each.missing for each in parsed])
+    caught = times > 0
+    _check_repeats(columns, times, index, reader)
+
+    written = np.zeros((index.visits, len(columns)), dtype=bool)
+    np.logical_or.at(written, index.visit_of_row, ~blank)
+    if (times == 0).any():
+        # Among zeros, an empty cell is a zero only before the fish was first caught, or after it was removed.
+        only_zero = np.cumsum(caught, axis=1) == 0
+        if "removed" in plan.roles:
+            removed = reader.flags(catch, plan.roles["removed"]).values == 1
+            after_last = np.cumsum(caught[:, ::-1], axis=1)[:, ::-1] == 0
+            only_zero |= removed[:, None] & after_last
+        blank &= ~(only_zero & written[index.visit_of_row])
+    else:
+        blank &= ~written[index.visit_of_row]
+        if len(unsure := np.flatnonzero(index.visit_has_rows & ~written.all(axis=1))):
+            message = (
+                f"An occasion with no capture in its column was taken as not made, at {index.visit_names(unsure)}. "
+                "If it was made and caught nothing, write 0 in one of its cells and `fill` the others."
+            )
+            reader.log.warn(OCCASIONS_UNCERTAIN, message)
+    unreadable = np.column_stack([np.isnan(each.values) & ~each.missing for each in parsed])
+    return caught, blank, ~any_in_row(unreadable)
+
+
+def _times_caught(catch: InputTable, column: str) -> ParsedColumn:
+    cells = catch.columns[column]
+    catch.read_as[column] = "history"
+    values = np.array([FLAG_WORDS.get(text.casefold(), np.nan) for text in cells.texts])
+    numbers = cells.as_numbers.values
+    values = np.where(np.isin(numbers, range(10)), numbers, values)
+    values[cells.missing] = np.nan
+    problems = {
+        at: (INVALID_HISTORY, f"{quote(cells.texts[at])} is not a capture. Write 1 for caught, and 0 for not.")
+        for at in np.flatnonzero(np.isnan(values) & ~cells.missing).tolist()
+    }
+    return ParsedColumn(catch, column, values[cells.codes], problems)
+
+
+def _check_repeats(columns: list[str], times: Floats, index: UnitIndex, reader: ColumnReader) -> None:
+    """A few cells above 1 are fish caught again on one occasion. Many show that the columns are not histories."""
+    catch = index.tables.catch
+    rows = index.counted_rows
+    several = times[rows] > 1
+    if not several.any():
+        return
+    if several.sum() <= _MOST_REPEATS * (times[rows] > 0).sum():
+        message = (
+            f"{counted(several.sum(), 'cell', 'cells')} of the histories, from "
+            f"{catch.place(rows[several.any(axis=1).argmax()])}, held a number above 1. That was read as a fish caught "
+            "more than once on the occasion, and counted once. If it means a death, name a `removed` column."
+        )
+        reader.log.warn(CAUGHT_TWICE, message, table="catch")
+        return
+    problem = (
+        INVALID_HISTORY,
+        "A history's cell is 1 or 0. If these columns hold numbers of fish, name them as `counts`.",
+    )
+    for column, bad in zip(columns, several.T, strict=True):
+        reader.log.flag_where(bad, catch, column, rows, index.unit_of_row[rows], problem)
+
+
+def _in_one_column(column: str, index: UnitIndex, reader: ColumnReader) -> tuple[Bools, Bools, Bools]:
+    """By row and occasion, whether the fish were caught and whether it was not made; and which rows could be read."""
+    catch = index.tables.catch
     log = reader.log
     rows = index.counted_rows
     units = index.unit_of_row[rows]
@@ -47,12 +146,6 @@ def read_histories(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader) ->
     check("catch", width, limits.MAX_OCCASIONS, "occasions in a history")
     check("catch", max(len(catch), len(texts)) * width, limits.MAX_UNIT_OCCASIONS, "occasions in all histories")
 
-    fish = np.ones(len(catch), dtype=np.int64)
-    if "count" in plan.roles:
-        counts = reader.counts(catch, plan.roles["count"])
-        log.check(counts, rows, units)
-        fish = np.nan_to_num(counts.values).astype(np.int64)
-
     # Units may differ in their number of occasions only if some history shows that leading zeros have survived.
     length = lengths[cells.codes]
     expected = np.full(index.visits, width)
@@ -63,7 +156,7 @@ def read_histories(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader) ->
 
     def shortened(at: int) -> CellFault:
         return SHORTENED_HISTORY, (
-            f"The history {quote(catch.text(column, rows[at]))} has {length[rows[at]]} occasion(s), where others have "
+            f"The history {quote(catch.text(column, rows[at]))} has {length[rows[at]]} characters, where others have "
             f"{full[rows[at]]}. A spreadsheet drops leading zeros. {_REMEDY} Write a dot for an occasion not made."
         )
 
@@ -73,11 +166,8 @@ def read_histories(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader) ->
     characters = np.frombuffer(padded, dtype=np.uint8).reshape(len(texts), width)[cells.codes]
     caught = characters == ord("1")
     blank = characters == ord(".")
-    never = (length > 0) & ~caught.any(axis=1) & (fish > 0)
-    problem = INVALID_HISTORY, "This history has no capture, but only fish that were caught can be listed. Delete it."
-    log.flag_where(never[rows], catch, column, rows, units, problem)
     blank[short | (length == 0)] = False
-    return caught, blank, fish
+    return caught, blank, length > 0
 
 
 def _problem(text: str) -> CellFault | None:

@@ -1,8 +1,7 @@
 """Occasion labels, and the order in which the occasions came."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,24 +11,21 @@ from estimation.survey import limits
 from estimation.survey.step2_tables.column_reader import ColumnReader
 from estimation.survey.step2_tables.fault_log import listing
 from estimation.survey.step2_tables.input_table import InputTable, ParsedColumn
-from estimation.survey.step2_tables.labels import SIMILAR_LABELS, SPELLINGS_MERGED, natural_order
+from estimation.survey.step2_tables.labels import SIMILAR_LABELS, SPELLINGS_MERGED, identity, natural_order
+from estimation.survey.step2_tables.occasion_labels import (
+    MARK_THEN_RECAPTURE,
+    days_without_year,
+    is_occasion_name,
+    occasion_numbers,
+)
 from estimation.survey.step4_units.unit_index import refuse_totals
-from estimation.tables.dates import looks_like_date
+from estimation.tables.dates import lacks_year, looks_like_date
 from estimation.tables.limits import check
 from estimation.tables.table import quote
 
 INVALID_OCCASION = codes.fault("invalid_occasion", "An occasion does not fit among the others of its column.")
 OCCASION_ORDER = codes.warning("occasion_order", "Occasions are not numbered, so they were put in alphabetical order.")
 
-_PREFIX = r"(?:(?:pass|p|run|r|occasion|occ|visit|sample|haul|dive|count|removal|round|no|nr)?[ ._#-]*)"
-_NUMBERED = re.compile(rf"(?:(?=[a-z#]){_PREFIX})?([0-9]{{1,9}})(?:st|nd|rd|th)?(?: (?:pass|run))?")
-_WORDED = re.compile(r"(?:(?:pass|run) )?([a-z]+)(?: (?:pass|run))?")
-_SERIES = (
-    ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"),
-    ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"),
-    ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"),
-)
-_MARK_THEN_RECAPTURE = re.compile(r"m|mark(ed|ing)?( run)?|r|recap\w*( run)?")
 _MOST_SKIPPED = 3
 
 
@@ -57,7 +53,7 @@ def read_occasions(
     `complete` adds a pass that no row mentions to a run of numbers. `fixed` says that they must number that many.
     """
     vocabulary = reader.vocabulary(column)
-    cells = {table.name: reader.labels(table, column) for table in tables}
+    cells = {table.name: _labels(table, column, reader) for table in tables}
     rows = {name: np.nan_to_num(found.values, nan=-1).astype(np.int64) for name, found in cells.items()}
     for table in tables:
         refuse_totals(table, column, rows[table.name], reader)
@@ -66,7 +62,7 @@ def read_occasions(
     used = np.flatnonzero(uses).tolist()
     check("catch", len(used), limits.MAX_OCCASIONS, "different occasions", "Number each unit's occasions from 1.")
     names = vocabulary.identities
-    numbers = _numbers({at: names[at] for at in used})
+    numbers = occasion_numbers({at: names[at] for at in used})
     positions = np.full(len(names) + 1, -1, dtype=np.int64)
     if fixed or 2 * uses[list(numbers)].sum() > uses.sum() or len(numbers) == len(used):
         order = list(range(1, fixed + 1)) or _run(sorted(set(numbers.values())), complete)
@@ -78,6 +74,12 @@ def read_occasions(
             reader.log.withdraw(SIMILAR_LABELS, column=column)
             message = f"In {column}, labels with the same number, such as '2' and 'Pass 2', were read as one."
             reader.log.warn(SPELLINGS_MERGED, message, column=column)
+    elif days := days_without_year({at: names[at] for at in used}, tables[-1].columns[column].pieces[0][1]):
+        distinct = sorted(set(days.values()))
+        positions[used] = np.searchsorted(distinct, [days[at] for at in used])
+        label_of_day = {days[at]: vocabulary.labels[at] for at in reversed(used)}
+        labels = tuple(label_of_day[day] for day in distinct)
+        numbered = False
     else:
         order = sorted(used, key=lambda at: natural_order(names[at]))
         positions[order] = np.arange(len(order))
@@ -89,14 +91,12 @@ def read_occasions(
     return Occasions(labels or ("1",), numbered, {name: positions[found] for name, found in rows.items()}, cells)
 
 
-def _numbers(names: dict[int, str]) -> dict[int, int]:
-    """The number that each label stands for, where it stands for one."""
-    numbers = {at: int(match[1]) for at, name in names.items() if (match := _NUMBERED.fullmatch(name))}
-    words = {at: match[1] for at, name in names.items() if (match := _WORDED.fullmatch(name))}
-    for series in _SERIES:
-        if set(words.values()) <= set(series):
-            return numbers | {at: series.index(word) + 1 for at, word in words.items()}
-    return numbers
+def _labels(table: InputTable, column: str, reader: ColumnReader) -> ParsedColumn:
+    """A word that the table lists as missing for another column's sake, such as `recap`, is still an occasion."""
+    cells = table.columns[column]
+    missing = [at for at in np.flatnonzero(cells.missing).tolist() if not is_occasion_name(identity(cells.texts[at]))]
+    labels = reader.labels(table, column, key=True)
+    return replace(labels, values=np.where(np.isin(cells.codes, missing), np.nan, labels.values))
 
 
 def _run(numbers: list[int], complete: bool) -> list[int]:
@@ -110,8 +110,9 @@ def _check_order(column: str, tables: Sequence[InputTable], names: list[str], re
     if all(map(looks_like_date, names)):
         for table in tables:
             reader.log.check(reader.dates(table, column), np.arange(len(table)), None, required=False)
-    elif len(names) > 1 and not all(map(_MARK_THEN_RECAPTURE.fullmatch, names)):
-        message = f"The occasions were taken in this order: {listing(names, len(names))}. If it is wrong, number them."
+    elif len(names) > 1 and not all(map(MARK_THEN_RECAPTURE.fullmatch, names)):
+        remedy = "set the table's `date_order`" if all(map(lacks_year, names)) else "number them"
+        message = f"The occasions were taken in this order: {listing(names, len(names))}. If it is wrong, {remedy}."
         reader.log.warn(OCCASION_ORDER, message, column=column)
 
 

@@ -50,10 +50,11 @@ def read_new_units(table: InputTable, variables: VariableReader) -> NewUnits:
         # A place with no label for a random effect's group is at a new, unknown level.
         reader.log.check(values, rows, None, required=values.levels is None or name not in plan.needs.factors)
     area = None
-    if (column := plan.single("area")) and column in table:
-        areas = reader.numbers(table, column, "positive")
-        reader.log.check(areas, rows, None, required=False)
-        area = areas.values
+    if plan.area_columns and all(column in table for column in plan.area_columns):
+        sides = [reader.numbers(table, column, "positive") for column in plan.area_columns]
+        for side in sides:
+            reader.log.check(side, rows, None, required=False)
+        area = np.prod([side.values for side in sides], axis=0)
     labels = {}
     for name in plan.keys:
         numbers = reader.keys(table, [name])[0] if name in table else np.full(len(table), -1)

@@ -15,7 +15,7 @@ from estimation.survey.step2_tables.fault_log import MISSING_VALUE, FaultLog
 from estimation.survey.step2_tables.input_table import InputTable, ParsedColumn
 from estimation.survey.step4_units.unit_index import UnitIndex
 from estimation.survey.step5_catches.catch_matrix import CatchMatrix
-from estimation.survey.step5_catches.layouts import Entries
+from estimation.survey.step5_catches.entries import Entries
 from estimation.tables.numbers import CellFault
 from estimation.tables.table import quote
 

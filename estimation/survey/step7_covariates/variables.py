@@ -35,7 +35,7 @@ class VariableReader:
         roles = self.plan.roles
         if name == roles.get("size_class"):
             return "label"
-        if name in needs.numbers or name in (roles.get("length"), roles.get("area"), roles.get("effort")):
+        if name in needs.numbers or name in (roles.get("length"), *self.plan.area_columns, roles.get("effort")):
             return "flag" if kind_of(table, columns) == "flag" else "number"
         return "label" if name in needs.factors else kind_of(table, columns)
 
@@ -70,6 +70,8 @@ def read_covariates(variables: VariableReader, placer: Placer, record_rows: Ints
     """Every variable for all units. A factor's values are still numbers in its vocabulary."""
     plan = variables.plan
     of_fish = [name for role in ("length", "size_class") if (name := plan.single(role))]
+    if record_rows is None and plan.needs.capture_events:
+        of_fish = []
     covariates = {}
     for name in sorted({*plan.needs.variables, *of_fish}):
         if name in plan.spread:

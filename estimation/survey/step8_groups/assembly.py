@@ -6,13 +6,15 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, Texts
 from estimation.survey.indexing import add_up, any_in_row
-from estimation.survey.model import Covariate, Records, Survey
+from estimation.survey.model import CaptureEvents, Covariate, Records, Survey
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
 from estimation.survey.step2_tables.column_reader import ColumnReader
 from estimation.survey.step4_units.unit_index import UnitIndex
 from estimation.survey.step5_catches.catch_matrix import make_catch_matrix
-from estimation.survey.step5_catches.layouts import check_counted, read_entries, whole
-from estimation.survey.step6_marks.captures import CaptureDetails, read_captures
+from estimation.survey.step5_catches.entries import check_counted, whole
+from estimation.survey.step5_catches.layouts import read_entries
+from estimation.survey.step6_marks.captures import read_captures
+from estimation.survey.step6_marks.tallies import CaptureDetails, EventRows
 from estimation.survey.step7_covariates.placing import Placer
 from estimation.survey.step7_covariates.variables import VariableReader, read_covariates
 
@@ -42,7 +44,6 @@ def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: Colu
     captures = read_captures(plan, index, entries, matrix, entry_days, reader)
     variables = VariableReader(plan, reader)
     covariates = read_covariates(variables, placer, captures.rows)
-    area = plan.single("area")
     survey = Survey(
         layout=plan.layout,
         keys={name: index.labels[name] for name in plan.roles["unit"] if name not in plan.by},
@@ -51,11 +52,13 @@ def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: Colu
         counts=captures.counts,
         recaptured=captures.recaptured,
         at_large=captures.at_large,
+        weighed_catch=matrix.weighed,
+        capture_events=_capture_events(plan, captures.events, index, reader),
         records=_detailed(plan, captures, covariates, placer, reader),
         covariates=covariates,
-        length_column=plan.single("length"),
+        length_column=length if (length := plan.single("length")) in covariates else None,
         size_class_column=plan.single("size_class"),
-        area=placer.on_units(reader.numbers(placer.holder(area, True), area, "positive")) if area else None,
+        area=_area(plan, placer, reader),
         effort=_effort(plan, placer, reader),
         days=days,
         index_counts=index_counts,
@@ -87,14 +90,48 @@ def _dates(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> tuple[Flo
     if names is None:
         return None, None
     required = "date" in plan.needs.required_roles
+    any_year = not required
     names = plan.spread.get(names, names) if isinstance(names, str) else names
     if isinstance(names, list):
-        days = placer.across([reader.dates(catch, name) for name in names], "columns.date", required)
+        days = placer.across([reader.dates(catch, name, any_year) for name in names], "columns.date", required)
         return days, days[matrix.unit, matrix.occasion]
     holder = placer.holder(names)
-    dates = reader.dates(catch if holder.name == "units" and names in catch else holder, names)
+    dates = reader.dates(catch if holder.name == "units" and names in catch else holder, names, any_year)
     days = placer.earliest(dates, required)
     return days, dates.values[matrix.row] if dates.table is catch else days[matrix.unit, matrix.occasion]
+
+
+def _area(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> Floats | None:
+    sides = [placer.on_units(reader.numbers(placer.holder(name, True), name, "positive")) for name in plan.area_columns]
+    return np.prod(sides, axis=0) if sides else None
+
+
+def _capture_events(
+    plan: ReadingPlan, events: EventRows | None, index: UnitIndex, reader: ColumnReader
+) -> CaptureEvents | None:
+    if events is None or not plan.needs.capture_events or not {"length", "location"} & set(plan.roles):
+        return None
+    catch = index.tables.catch
+    # Each has a last value, NaN, for the row -1 to find.
+    lengths = np.full(len(catch) + 1, np.nan)
+    locations = np.full(len(catch) + 1, np.nan)
+    if column := plan.single("length"):
+        measured = reader.numbers(catch, column, "positive")
+        reader.log.check(measured, events.row, events.unit, required=False)
+        lengths[:-1] = measured.values
+    if column := plan.single("location"):
+        locations[:-1] = reader.labels(catch, column).values
+    return CaptureEvents(
+        unit=events.unit,
+        occasion=events.occasion,
+        count=events.count,
+        recaptured=events.recaptured,
+        marked=events.marked,
+        length=lengths[events.row],
+        location=locations[events.row],
+        first_length=lengths[events.first_row],
+        first_location=locations[events.first_row],
+    )
 
 
 def _effort(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> Floats | None:

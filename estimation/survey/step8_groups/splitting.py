@@ -11,7 +11,7 @@ from estimation import codes
 from estimation.arrays import Bools, Floats, Ints, Texts
 from estimation.survey import limits
 from estimation.survey.indexing import add_up, any_in_row, first_of, number_rows, ranks, spans
-from estimation.survey.model import Covariate, Group, Records, Survey
+from estimation.survey.model import CaptureEvents, Covariate, Group, Records, Survey
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
 from estimation.survey.step2_tables.labels import natural_order
 from estimation.survey.step7_covariates.variables import sorted_covariate
@@ -90,6 +90,19 @@ class _Splitter:
         assert self.assembled.classes is not None
         return _ByUnit(self.assembled.classes[0], self.assembled.index.size)
 
+    @cached_property
+    def _events(self) -> _ByUnit:
+        assert self.assembled.survey.capture_events is not None
+        return _ByUnit(self.assembled.survey.capture_events.unit, self.assembled.index.size)
+
+    def _capture_events(self, units: Ints, occasions: Ints) -> CaptureEvents | None:
+        events = self.assembled.survey.capture_events
+        if events is None:
+            return None
+        chosen, unit = self._events.items(units)
+        own = CaptureEvents(**{name: values[chosen] for name, values in vars(events).items()})
+        return replace(own, unit=unit, occasion=np.searchsorted(occasions, own.occasion))
+
     def survey(self, units: Ints, excluded: Ints) -> Survey:
         whole = self.assembled.survey
         occasions = self._occasions(any_in_row(whole.made[units].T))
@@ -116,6 +129,8 @@ class _Splitter:
             counts=whole.counts[cells],
             recaptured=_at(whole.recaptured, cells),
             at_large=_at(whole.at_large, cells),
+            weighed_catch=_at(whole.weighed_catch, cells),
+            capture_events=self._capture_events(units, occasions),
             covariates=covariates,
             area=_at(whole.area, units),
             effort=_at(whole.effort, cells),

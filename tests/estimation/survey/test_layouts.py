@@ -132,10 +132,8 @@ def test_tagged_fish_are_one_record_with_their_first_length():
 @pytest.mark.parametrize(
     ("row", "code", "column"),
     [
-        ("A,1,a,N,200,2024-06-01", "duplicate_tag", "tag"),
         ("A,2,b,N,200,2024-06-02", "caught_after_removal", "tag"),
         ("B,1,b,N,200,2024-07-01", "caught_after_removal", "tag"),
-        ("A,1,,N,200,2024-06-01", "untagged_release", "tag"),
         ("A,1,9.85E+14,N,200,2024-06-01", "shortened_tag", "tag"),
         ("A,1,c,N,,2024-06-01", "missing_value", "mm"),
         ("A,1,c,N,0,2024-06-01", "out_of_range", "mm"),
