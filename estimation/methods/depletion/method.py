@@ -1,15 +1,18 @@
 """Leslie's and DeLury's regressions of catch per effort, unit by unit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.special import stdtrit
 
 from estimation import codes
-from estimation.arrays import Bools, Floats
+from estimation.arrays import Ints
 from estimation.columns import number
 from estimation.inference.intervals import Interval
 from estimation.methods.base import EXCLUDED, AnalysisSchema
+from estimation.methods.depletion import regressions
 from estimation.methods.removal.constancy import expected_shares
 from estimation.methods.shared.per_unit import (
     NO_DEPLETION,
@@ -23,14 +26,22 @@ from estimation.methods.shared.per_unit import (
     pass_catches,
 )
 from estimation.presentation.layout import Drawer, Section
+from estimation.presentation.view import View
+from estimation.runtime import Runtime
 from estimation.summaries.findings import Findings
-from estimation.summaries.statuses import IMPRECISE, first_that_holds
+from estimation.summaries.statuses import IMPRECISE, first_that_holds, is_imprecise
 from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
 EMPTY_PASS = codes.status(
     "empty_pass", "A pass caught nothing and has no logarithm, so DeLury's model was fitted by likelihood instead."
 )
+WEAK_DEPLETION = codes.status(
+    "weak_depletion",
+    "The decline in catch per effort is not significant, so there may be many more fish than the upper limit.",
+)
+
+_LEAST_SHARE_CAUGHT = 1e-5
 
 
 class DepletionSchema(AnalysisSchema):
@@ -48,9 +59,10 @@ class Depletion(PerUnitMethod):
         UNIT_ABUNDANCE.plus(
             number("catchability", "The share of the fish that a unit of effort takes."),
             number("catchability_se", "Its standard error."),
+            number("caught_weight", "The total catch, if it is a weight. `caught` then has it rounded down."),
         ),
         TOTALS,
-        PASS_CATCHES,
+        PASS_CATCHES.plus(number("catch_weight", "The catch, if it is a weight. `catch` then has it rounded down.")),
         EXCLUDED,
     )
 
@@ -60,67 +72,71 @@ class Depletion(PerUnitMethod):
 
         return {"Estimates": [depletion_lines]}
 
+    @classmethod
+    def describe_choices(cls, view: View) -> list[str]:
+        weighed = any(row.get("caught_weight") is not None for row in view.rows("abundance"))
+        weights = ["The catches are weights, so every estimate is a weight in the same unit."] if weighed else []
+        return [*super().describe_choices(view), *weights]
+
     def needs(self) -> Needs:
-        return Needs(frozenset({"wide", "long", "fish"}), roles=frozenset({"effort"}), in_sequence=True)
+        return Needs(
+            frozenset({"wide", "long", "fish"}),
+            roles=frozenset({"effort"}),
+            in_sequence=True,
+            rows_in_order=True,
+            weighed_catch=True,
+        )
 
     def diagnose(self, survey: Survey) -> Findings:
         return Findings(tables={"catches": pass_catches(survey)})
 
+    def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        """The regressions take weights as they take counts. Only the result's columns of whole numbers cannot."""
+        weights = survey.weighed_catch
+        if weights is None:
+            return super().estimate(survey, runtime)
+        findings = super().estimate(replace(survey, counts=cast(Ints, weights)), runtime)
+        totals = weights.sum(axis=1)
+        caught = np.floor(totals).astype(np.int64)
+        abundance = [
+            replace(each, caught=caught, columns={**each.columns, "caught_weight": totals})
+            for each in findings.abundance
+        ]
+        catches = {**pass_catches(survey), "catch_weight": weights[survey.made]}
+        return replace(findings, abundance=abundance, tables={**findings.tables, "catches": catches})
+
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
-        counts = packed(survey.counts, survey)
+        catches = packed(survey.counts, survey)
         made = packed(survey.made, survey) > 0
         efforts = packed(survey.made if survey.effort is None else survey.effort, survey)
         passes = made.sum(axis=1)
-        total = counts.sum(axis=1)
-        leslie = estimator == "leslie"
-        taken = counts if leslie else efforts
-        rate = counts / efforts
-        line = _Line(np.cumsum(taken, axis=1) - taken, rate if leslie else np.log(rate), made)
-        catchability = np.where(line.slope < 0, -line.slope, np.nan)
-        if leslie:
-            fish = line.intercept / catchability
-            se = line.error_at(fish) / catchability
-        else:
-            fish = np.exp(line.intercept) / catchability
-            se = line.error_at(1 / catchability) * fish
+        total = catches.sum(axis=1)
+        regress = regressions.leslie if estimator == "leslie" else regressions.delury
+        line = regress(catches, efforts, made)
+        fish = line.fish.copy()
+        catchability = line.catchability.copy()
 
-        empty_pass = (made & (counts == 0)).any(axis=1) & (total > 0) & (passes > 1) & (not leslie)
+        # With no logarithm for DeLury, q comes from the multinomial likelihood, and N = catch / (1 - exp(-q sum f)).
+        has_zero = (made & (catches == 0)).any(axis=1)
+        empty_pass = has_zero & (total > 0) & (passes > 1) & (estimator == "delury")
         if empty_pass.any():
-            likely = expected_shares(counts[empty_pass], efforts[empty_pass])[1]
-            share = -np.expm1(-likely * efforts[empty_pass].sum(axis=1))
-            catchability[empty_pass] = np.where(share > 1e-5, likely, np.nan)
-            fish[empty_pass] = np.where(share > 1e-5, total[empty_pass] / share, np.nan)
+            _, likeliest = expected_shares(catches[empty_pass], efforts[empty_pass])
+            share = -np.expm1(-likeliest * efforts[empty_pass].sum(axis=1))
+            catchability[empty_pass] = np.where(share > _LEAST_SHARE_CAUGHT, likeliest, np.nan)
+            fish[empty_pass] = np.where(share > _LEAST_SHARE_CAUGHT, total[empty_pass] / share, np.nan)
 
         critical = stdtrit(passes - 2, (1 + self.level) / 2)
+        has_no_error = np.isnan(line.se)
+        lower = np.where(has_no_error & ~np.isnan(fish), total, fish - critical * line.se)
+        interval = Interval(fish, line.se, lower, fish + critical * line.se)
+        reported = replace(interval, estimate=np.maximum(fish, total))
         statuses = first_that_holds(
             (total == 0, codes.NO_CATCH),
             (passes < 2, WRONG_OCCASIONS),
             (np.isnan(fish), NO_DEPLETION),
             (empty_pass, EMPTY_PASS),
-            (~(catchability > critical * line.slope_error), IMPRECISE),
+            (is_imprecise(reported), IMPRECISE),
+            (catchability <= critical * line.catchability_se, WEAK_DEPLETION),
         )
-        lower = np.where(np.isnan(se) & ~np.isnan(fish), total, fish - critical * se)
-        more = {"catchability": catchability, "catchability_se": np.where(np.isnan(se), np.nan, line.slope_error)}
-        return UnitEstimates(Interval(fish, se, lower, fish + critical * se), statuses, more)
-
-
-class _Line:
-    """Each unit's least-squares line through the passes that it made."""
-
-    def __init__(self, x: Floats, y: Floats, made: Bools) -> None:
-        self._count = made.sum(axis=1)
-        self._centre, level = (np.where(made, each, 0).sum(axis=1) / self._count for each in (x, y))
-        across = np.where(made, x - self._centre[:, None], 0)
-        up = np.where(made, y - level[:, None], 0)
-        self._spread = (across**2).sum(axis=1)
-        moment = (across * up).sum(axis=1)
-        rounding = 1e-12 * (np.abs(across) * np.abs(level)[:, None]).sum(axis=1)
-        self.slope = np.where(np.abs(moment) > rounding, moment, 0) / self._spread
-        self.intercept = level - self.slope * self._centre
-        squares = ((up - self.slope[:, None] * across) ** 2).sum(axis=1)
-        measurable = (self._count > 2) & (squares > 1e-18 * (up**2).sum(axis=1))
-        self._scatter = np.where(measurable, np.sqrt(squares / (self._count - 2)), np.nan)
-        self.slope_error = self._scatter / np.sqrt(self._spread)
-
-    def error_at(self, x: Floats) -> Floats:
-        return self._scatter * np.sqrt(1 / self._count + (x - self._centre) ** 2 / self._spread)
+        more = {"catchability": catchability, "catchability_se": np.where(has_no_error, np.nan, line.catchability_se)}
+        return UnitEstimates(interval, statuses, more)

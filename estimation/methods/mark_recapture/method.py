@@ -1,16 +1,16 @@
 """Closed-population mark-recapture estimators, unit by unit."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaincinv, gammaln, stdtrit
 
 from estimation import codes
-from estimation.arrays import Bools, Floats, Ints
+from estimation.arrays import Ints
 from estimation.columns import whole
-from estimation.inference.intervals import Interval, critical_value
+from estimation.inference.intervals import Interval
 from estimation.methods.base import EXCLUDED, AnalysisSchema, choice
+from estimation.methods.mark_recapture import estimators
+from estimation.methods.mark_recapture.assumption_tests import ASSUMPTION_TESTS, check_assumptions
 from estimation.methods.shared.per_unit import (
     UNIT_ABUNDANCE,
     WRONG_OCCASIONS,
@@ -18,7 +18,10 @@ from estimation.methods.shared.per_unit import (
     UnitEstimates,
     estimator_list,
 )
-from estimation.summaries.statuses import first_that_holds
+from estimation.presentation.layout import ListingSpec
+from estimation.runtime import Runtime
+from estimation.summaries.findings import Findings
+from estimation.summaries.statuses import IMPRECISE, first_that_holds, is_imprecise, with_doubts
 from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
@@ -36,38 +39,6 @@ class MarkRecaptureSchema(AnalysisSchema):
     intervals = choice(("profile", "wald"), "From the likelihood, or the estimator's traditional ones.", "profile")
 
 
-@dataclass(frozen=True)
-class _Samples:
-    """The samples that could hold marked fish, (units, occasions), with zeros elsewhere."""
-
-    marked: Floats
-    captured: Floats
-    recaptured: Floats
-    count: Ints
-
-    @classmethod
-    def of(cls, survey: Survey) -> "_Samples":
-        assert survey.at_large is not None
-        assert survey.recaptured is not None
-        later = survey.made & ((np.cumsum(survey.made, axis=1) > 1) | (survey.at_large > 0))
-        marked, captured, recaptured = (
-            later * each * 1.0 for each in (survey.at_large, survey.counts, survey.recaptured)
-        )
-        return cls(marked, captured, recaptured, later.sum(axis=1))
-
-    @property
-    def pairs(self) -> Floats:
-        """Marks at large times fish captured, summed over samples: about N for each recapture."""
-        return (self.marked * self.captured).sum(axis=1)
-
-    def log_likelihood(self, fish: Floats) -> Floats:
-        """Hypergeometric: each sample's recaptures, given its size and the marks at large."""
-        unmarked = fish[:, None] - self.marked
-        fish = fish[:, None]
-        new = gammaln(unmarked + 1) - gammaln(unmarked - self.captured + self.recaptured + 1)
-        return (new - gammaln(fish + 1) + gammaln(fish - self.captured + 1)).sum(axis=1)
-
-
 class MarkRecapture(PerUnitMethod):
     name = "mark_recapture"
     title = "Abundance by mark-recapture"
@@ -78,103 +49,77 @@ class MarkRecapture(PerUnitMethod):
         "the criteria of Lyons and Kanehl (1993)."
     )
     schema = MarkRecaptureSchema
-    tables = (UNIT_ABUNDANCE.plus(whole("recaptures", "The recaptures in all samples.")), TOTALS, EXCLUDED)
+    tables = (
+        UNIT_ABUNDANCE.plus(whole("recaptures", "The recaptures in all samples.")),
+        TOTALS,
+        ASSUMPTION_TESTS,
+        EXCLUDED,
+    )
+    listings = (
+        ListingSpec("Diagnostics", ASSUMPTION_TESTS.name, "Tests of the assumptions", "finding statistic p_value", 60),
+    )
 
     def needs(self) -> Needs:
-        return Needs(frozenset({"summary", "histories", "fish"}), marks=True)
+        return Needs(
+            frozenset({"summary", "histories", "fish"}),
+            roles=frozenset({"length", "location"}),
+            marks=True,
+            marked_share_only=True,
+            capture_events=True,
+            lengths_may_be_missing=True,
+        )
 
     def caught(self, survey: Survey) -> Ints:
         """A summary may start with marks that none of its rows put out."""
         assert survey.at_large is not None
         assert survey.recaptured is not None
-        still_to_come = np.cumsum((survey.counts - survey.recaptured)[:, ::-1], axis=1)[:, ::-1]
+        new_fish = survey.counts - survey.recaptured
+        still_to_come = np.cumsum(new_fish[:, ::-1], axis=1)[:, ::-1]
         return (survey.at_large + still_to_come).max(axis=1)
 
+    def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        findings = super().estimate(survey, runtime)
+        if survey.capture_events is None:
+            return findings
+        checked = check_assumptions(survey, survey.capture_events)
+        # The tests' own warnings give the cause, as the reader's do for its doubts.
+        doubts = checked.statuses if survey.doubts is None else with_doubts(survey.doubts, checked.statuses)
+        doubted = replace(survey, doubts=doubts)
+        return replace(
+            findings,
+            abundance=[replace(each, survey=doubted) for each in findings.abundance],
+            tables={**findings.tables, ASSUMPTION_TESTS.name: checked.table},
+            notices=[*findings.notices, *checked.notices],
+        )
+
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
-        samples = _Samples.of(survey)
+        samples = estimators.Samples.of(survey)
         caught = self.caught(survey)
         captured = samples.captured.sum(axis=1)
         recaptured = samples.recaptured.sum(axis=1)
         if estimator in _TWO_SAMPLE:
             suits = samples.count == 1
-            found = self._two_sample(estimator, samples)
+            traditional = estimators.two_sample(estimator, samples, self.level)
         elif estimator == "schnabel":
             suits = samples.count >= 1
-            found = self._schnabel(samples)
+            traditional = estimators.schnabel(samples, self.level)
         else:
             suits = samples.count >= 2
-            found = self._schumacher_eschmeyer(samples)
-        lower = found.lower
-        upper = found.upper
-        if not self.wald and estimator != "schumacher_eschmeyer":
-            lower, upper = _likelihood_limits(samples, caught * 1.0, critical_value(self.level) ** 2 / 2)
+            traditional = estimators.schumacher_eschmeyer(samples, self.level)
+        profiled = traditional
+        if estimator != "schumacher_eschmeyer":
+            lower, upper = estimators.likelihood_limits(samples, caught, self.level)
+            profiled = replace(traditional, lower=lower, upper=upper)
 
+        # The status comes from the likelihood's limits, whichever are reported.
         few = (samples.marked.max(axis=1) < 20) | (recaptured < 5) | (100 * recaptured < 15 * captured)
         statuses = first_that_holds(
             (caught == 0, codes.NO_CATCH),
             (~suits, WRONG_OCCASIONS),
             (recaptured == 0, NO_RECAPTURES),
             (few, FEW_RECAPTURES),
+            (is_imprecise(profiled), IMPRECISE),
         )
-        interval = Interval(found.estimate, found.se, lower, np.where(recaptured > 0, upper, np.nan))
+        found = traditional if self.wald else profiled
+        interval = Interval(found.estimate, found.se, found.lower, np.where(recaptured > 0, found.upper, np.nan))
         return UnitEstimates(interval.only(suits), statuses, {"recaptures": recaptured})
-
-    def _two_sample(self, estimator: str, samples: _Samples) -> Interval:
-        marked, captured, again = (each.sum(axis=1) for each in (samples.marked, samples.captured, samples.recaptured))
-        if estimator == "chapman":
-            fish = (marked + 1) * (captured + 1) / (again + 1) - 1
-            variance = (fish + 1) * (marked - again) * (captured - again) / ((again + 1) * (again + 2))
-        elif estimator == "petersen":
-            fish = marked * captured / again
-            variance = fish * marked * (captured - again) / again**2
-        else:
-            fish = marked * (captured + 1) / (again + 1)
-            variance = fish * marked * (captured - again) / ((again + 1) * (again + 2))
-        margin = critical_value(self.level) * np.sqrt(variance)
-        return Interval(fish, np.sqrt(variance), fish - margin, fish + margin)
-
-    def _schnabel(self, samples: _Samples) -> Interval:
-        """With Chapman's extra recapture. Under 50 recaptures the traditional limits are Poisson."""
-        pairs = samples.pairs
-        again = samples.recaptured.sum(axis=1)
-        normal = self._reciprocal((again + 1) / pairs, np.sqrt(again + 1) / pairs, samples.count)
-        most = gammaincinv(again + 1, (1 + self.level) / 2)
-        fewest = np.where(again > 0, gammaincinv(again, (1 - self.level) / 2), 0)
-        lower = np.where(again < 50, pairs / (most + 1), normal.lower)
-        return Interval(normal.estimate, normal.se, lower, np.where(again < 50, pairs / (fewest + 1), normal.upper))
-
-    def _schumacher_eschmeyer(self, samples: _Samples) -> Interval:
-        """A regression through the origin of the marked share on the marks at large, weighted by sample size."""
-        spread = (samples.captured * samples.marked**2).sum(axis=1)
-        slope = (samples.recaptured * samples.marked).sum(axis=1) / spread
-        squares = (samples.recaptured**2 / np.maximum(samples.captured, 1)).sum(axis=1) - slope**2 * spread
-        return self._reciprocal(
-            slope, np.sqrt(np.maximum(squares, 0) / (samples.count - 1) / spread), samples.count - 1
-        )
-
-    def _reciprocal(self, inverse: Floats, error: Floats, freedom: Ints) -> Interval:
-        margin = stdtrit(freedom, (1 + self.level) / 2) * error
-        upper = np.where(inverse > margin, 1 / (inverse - margin), np.nan)
-        return Interval(1 / inverse, error / inverse**2, 1 / (inverse + margin), upper)
-
-
-def _likelihood_limits(samples: _Samples, caught: Floats, drop: float) -> tuple[Floats, Floats]:
-    """Where the likelihood of N is `drop` below its top. With no recaptures the top is its limit, 1."""
-    least = np.maximum(caught, 1)
-    pairs = samples.pairs
-    again = samples.recaptured.sum(axis=1)
-    far = least + 200 * pairs / np.maximum(again, 1) * np.where(again > 1, 1, 10)
-
-    def last_where(holds: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:
-        for _ in range(30):
-            middle = np.sqrt(inside * outside)
-            within = holds(middle)
-            inside = np.where(within, middle, inside)
-            outside = np.where(within, outside, middle)
-        return inside
-
-    rising = lambda fish: samples.log_likelihood(fish * 1.0005) > samples.log_likelihood(fish)  # noqa: E731
-    best = np.where(again > 0, last_where(rising, least, least + 2 * pairs / np.maximum(again, 1)), far)
-    height = np.where(again > 0, samples.log_likelihood(best), 0) - drop
-    lower, upper = (last_where(lambda fish: samples.log_likelihood(fish) > height, best, end) for end in (least, far))
-    return np.where(samples.log_likelihood(least) > height, caught, lower), upper

@@ -124,7 +124,7 @@ def _is_body_of_file(rows: Bools) -> bool:
 
 def _holds_no_fish(rows: Ints, lacking: Bools, outlines: RowOutlines, kinds: _ColumnKinds) -> bool:
     lacks_measurement = bool((lacking & kinds.measurement).any())
-    lacks_identity = bool((lacking & (kinds.identity | kinds.kind_of_fish)).any())
+    lacks_identity = bool((lacking & kinds.identity).any())
     if lacks_measurement and lacks_identity:
         return True
     span = _LEAST_BLOCK - 1
@@ -132,8 +132,8 @@ def _holds_no_fish(rows: Ints, lacking: Bools, outlines: RowOutlines, kinds: _Co
     alike = 2 * len(np.unique(outlines.unread[rows])) <= len(rows)
     if not in_a_block or not (alike or lacks_measurement):
         return False
-    if lacks_identity:
-        return True
     names_its_kind = bool((~outlines.blank[rows[0]] & kinds.kind_of_fish).any())
+    if lacks_identity or ((lacking & kinds.kind_of_fish).any() and not names_its_kind):
+        return True
     only_unmeasured = not (lacking & ~kinds.measurement).any() and (lacking & kinds.may_be_unmeasured).any()
     return bool(lacking.sum() >= 2 and not names_its_kind and not only_unmeasured)

@@ -72,7 +72,8 @@ def find_immigrants(
         f"{counted(moved.sum(), 'fish was', 'fish were')} tagged in one unit and recaptured in another, so these units "
         f"are not closed: {index.names(units)}. For instance, {quote(catch.text(column, row))} is in "
         f"{catch.place(matrix.row[origin[example]])} and {catch.place(row)}. Such fish count as unmarked where they "
-        "arrive, which makes the estimates too high. Pool the units, by a key in `columns.unit` that they share."
+        "arrive, which makes the estimates too high. Pool the units, by a key in `columns.unit` that they share, "
+        "and give `mark_recapture` the old key as `location` to test how well the fish mixed."
     )
     reader.log.doubt(units, TAGS_IN_OTHER_UNITS, message, column=column)
     return immigrant
