@@ -1,6 +1,6 @@
 """How often the tests of a two-sample study doubt an estimate, and how often a wrong one is still `ok`.
 
-    python -m benchmarks.two_sample_checks
+python -m benchmarks.two_sample_checks
 """
 
 import pandas as pd
@@ -29,7 +29,9 @@ def main() -> None:
         covers = (units.lower <= truth) & (truth <= units.upper)
         is_ok = units.status == "ok"
         bias = units.estimate.mean() / truth - 1
-        print(f"| {name} | {bias:+.0%} | {covers.mean():.0%} | {(~is_ok).mean():.0%} | {(is_ok & ~covers).mean():.0%} |")
+        print(
+            f"| {name} | {bias:+.0%} | {covers.mean():.0%} | {(~is_ok).mean():.0%} | {(is_ok & ~covers).mean():.0%} |"
+        )
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def study(fish=1_500, size_effects=(0, 0), zone_effects=(0, 0), moving=0.6, logi
     return Simulated({"method": "mark_recapture", "columns": COLUMNS}, {"catch": catch}, np.array([fish]))
 
 
-def field_sheet(seed=2) -> tuple[str, int]:
+def field_sheet(seed=0) -> tuple[str, int]:
     """A study as a crew would type it, and the true number of pike of 400 mm and over.
 
     Fish can be caught twice in an event, shed their tags, or be let go untagged. The form has unused rows and notes.

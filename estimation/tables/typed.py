@@ -53,7 +53,7 @@ def read_dataframe(request: TableRequest, frame: "pd.DataFrame") -> TextTable:
     def column(position: int) -> TextColumn:
         array = arrays[position]
         if array.dtype.name == "object":
-            return TextColumn.of(map(cell_text, array))
+            return TextColumn.of(map(cell_text, np.asarray(array)))
         codes, distinct = array.factorize(use_na_sentinel=False)
         if array.dtype.name in ("int64", "float64"):
             return TextColumn(codes, number_texts(np.asarray(distinct)))

@@ -10,6 +10,7 @@ from estimation.survey.step2_tables.column_reader import ColumnReader
 from estimation.survey.step2_tables.input_table import InputTable
 from estimation.tables.table import MISSING_WORDS, fold
 
+_DIGIT = re.compile(r"\d")
 _GAP = r"[ _-]?"
 _NO_TAG = re.compile(
     rf"(no|not|un|non|without){_GAP}(tag(ged)?|mark(ed)?|pit)|n[/.]?t\.?|unm|none|n/?a|null|(too{_GAP})?small"
@@ -40,7 +41,7 @@ def read_tag_column(catch: InputTable, column: str | None, reader: ColumnReader)
         return TagColumn(np.full(len(catch), -1), nowhere, nowhere, nowhere)
     cells = catch.columns[column]
     labels = reader.labels(catch, column)
-    has_digit = np.array([any(map(str.isdigit, text)) for text in cells.texts], dtype=bool)
+    has_digit = np.fromiter(map(bool, map(_DIGIT.search, cells.texts)), bool, len(cells.texts))
     says_none = np.zeros(len(cells.texts), dtype=bool)
     says_lost = np.zeros(len(cells.texts), dtype=bool)
     for at in np.flatnonzero(~has_digit).tolist():

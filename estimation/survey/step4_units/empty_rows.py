@@ -83,7 +83,7 @@ def check_empty_rows(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader) 
             columns = [name for name, lacks in zip(header, lacking, strict=True) if lacks]
             message = (
                 f"{counted(len(suspect), 'row', 'rows')} of catch, from {catch.place(suspect[0])}, had no "
-                f"{' or '.join(columns[:5])}, which the other rows have. Each was counted as a fish, at "
+                f"value for {', '.join(columns[:5])}, which the other rows have. Each was counted as a fish, at "
                 f"{index.names(units)}. If they are the unused rows of a form, delete them, or keep the others with "
                 f'"where": {{"{columns[0]}": {{"empty": false}}}}.'
             )

@@ -148,7 +148,7 @@ def _roles(
         put_back_unmarked=put_back_unmarked,
     )
     _warn_of_unmarked(plan, roles, index, matrix, reader)
-    _warn_of_unidentified(plan, roles, flagged, has_old_tags, index, matrix, reader)
+    _warn_of_unidentified(plan, roles, flagged, says_lost, has_old_tags, index, matrix, reader)
     return roles
 
 
@@ -195,6 +195,7 @@ def _warn_of_unidentified(
     plan: ReadingPlan,
     roles: _Roles,
     flagged: Bools,
+    says_lost: Bools,
     has_old_tags: Bools,
     index: UnitIndex,
     matrix: CatchMatrix,
@@ -215,7 +216,10 @@ def _warn_of_unidentified(
     for entries, cause in (
         (found & (roles.tag >= 0), "have a tag that was never put on. If it is from an earlier survey, clear the flag"),
         (found & has_old_tags, "may have marks from an earlier survey, as some fish of the first occasion do"),
-        (found & may_be_clipped, "may be fish that were put back with no tag. Flag any that were clipped as `marked`"),
+        (
+            found & may_be_clipped & ~says_lost,
+            "may be fish that were put back with no tag. Flag any that were clipped as `marked`",
+        ),
     ):
         if entries.any():
             units = np.unique(matrix.unit[entries])
