@@ -83,7 +83,7 @@ def _read(plan: ReadingPlan, loaded: LoadedTables, log: FaultLog, description: d
     reader = ColumnReader(log)
     filtered = join_and_filter(plan, loaded.sampling, reader)
     index = index_units(plan, filtered, reader)
-    check_unmeasured(filtered, index, log)
+    check_unmeasured(plan, filtered, index, reader)
     check_empty_rows(plan, index, reader)
     check_repeated_rows(plan, index, reader)
     uncovered = uncovered_visits(plan, filtered, index, reader)

@@ -63,7 +63,12 @@ def join_and_filter(plan: ReadingPlan, tables: SamplingTables, reader: ColumnRea
     on_visits = [each for each in conditions if each not in on_fish]
 
     by_name = {table.name: table for table in tables}
-    kept = {table.name: _meeting(on_visits, table, reader) for table in tables}
+    of_tagged_fish = [each for each in on_visits if _asks_for_measurement(each, plan, fish, tables)]
+    by_row = [each for each in on_visits if each not in of_tagged_fish]
+    kept = {table.name: _meeting(by_row, table, reader) for table in tables}
+    for condition in of_tagged_fish:
+        filled = np.where(condition.holds(tables.catch, reader), 1.0, np.nan)
+        kept["catch"] &= ~np.isnan(_first_of_each_tag(plan, filled, tables.catch, reader))
     for name, parents in (("occasions", ["units"]), ("catch", ["occasions", "units"])):
         if name in by_name:
             by_name[name], kept[name] = complete_keys(plan, by_name, kept, name, parents, reader)
@@ -91,6 +96,15 @@ def join_and_filter(plan: ReadingPlan, tables: SamplingTables, reader: ColumnRea
 def _drops_empty_rows(condition: Condition) -> bool:
     """The unused rows of a form are no fish of any kind, and do not show that a pass was made."""
     return isinstance(condition, Emptiness) and not condition.empty
+
+
+def _asks_for_measurement(condition: Condition, plan: ReadingPlan, fish: list[str], tables: SamplingTables) -> bool:
+    """Whether it drops the rows with no length, which must spare a tagged fish measured at another capture."""
+    column = condition.column
+    is_measurement = (column in fish or names_measurement(column)) and not any(
+        column in table for table in tables.lists
+    )
+    return _drops_empty_rows(condition) and "tag" in plan.roles and is_measurement
 
 
 def _sorts_fish(condition: Condition, plan: ReadingPlan, tables: SamplingTables, reader: ColumnReader) -> bool:
@@ -154,14 +168,14 @@ def _wanted_fish(
 
 def _first_of_each_tag(plan: ReadingPlan, values: Floats, catch: InputTable, reader: ColumnReader) -> Floats:
     """A tagged fish has its first measurement in the unit at every capture, so that a range keeps all or none."""
-    if "tag" not in plan.roles or plan.occasion is None:
+    if "tag" not in plan.roles or plan.occasion is None or plan.occasion not in catch:
         return values
     tag = read_tag_column(catch, plan.roles["tag"], reader).number
     (occasion,) = reader.keys(catch, [plan.occasion])
     ranks = occasion_ranks(reader.vocabulary(plan.occasion).identities, catch.columns[plan.occasion].pieces[0][1])
     rows = np.flatnonzero((tag >= 0) & (occasion >= 0))
     rows = rows[np.argsort(ranks[occasion[rows]], kind="stable")]
-    identifying = [*reader.keys(catch, plan.keys), tag]
+    identifying = [*reader.keys(catch, [name for name in plan.keys if name in catch]), tag]
     fish, distinct = number_rows([column[rows] for column in identifying], len(rows))
     first, _ = first_values(fish, values[rows], len(distinct))
     values = values.copy()

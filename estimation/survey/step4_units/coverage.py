@@ -25,7 +25,7 @@ OCCASIONS_UNCERTAIN = codes.warning(
     "occasions_uncertain", "Occasions with no rows were taken as not made, though they may have caught nothing."
 )
 UNMEASURED_FISH = codes.status(
-    "unmeasured_fish", "Many of the unit's rows have no value for a range of `where`, so their fish are not counted."
+    "unmeasured_fish", "Many fish, or a recapture, have no value for a range of `where`, and so are not counted."
 )
 
 _MARGIN_DAYS = 30
@@ -70,14 +70,19 @@ def _lost_their_catch(filtered: FilteredTables, index: UnitIndex) -> Bools:
     return lost
 
 
-def check_unmeasured(filtered: FilteredTables, index: UnitIndex, log: FaultLog) -> None:
-    """Fish with no length may be inside a range of lengths, so leaving many out makes an estimate wrong."""
+def check_unmeasured(plan: ReadingPlan, filtered: FilteredTables, index: UnitIndex, reader: ColumnReader) -> None:
+    """Fish with no length may be inside a range of lengths, so leaving out many, or a recapture, is doubtful."""
+    log = reader.log
     for column, unmeasured in filtered.unmeasured.items():
         if not unmeasured.any():
             continue
         lost = np.bincount(index.visit_of_row[unmeasured], minlength=index.visits)
         kept = np.bincount(index.visit_of_row[index.counted_rows], minlength=index.visits)
-        doubtful = np.flatnonzero(lost > _HARMLESS_SHARE * (lost + kept))
+        matters = lost > _HARMLESS_SHARE * (lost + kept)
+        if plan.layout == "fish" and "recaptured" in plan.roles:
+            recaptured = reader.flags(index.tables.catch, plan.roles["recaptured"]).values == 1
+            matters[index.visit_of_row[unmeasured & recaptured]] = True
+        doubtful = np.flatnonzero(matters)
         first = index.tables.catch.place(int(unmeasured.argmax()))
         message = (
             f"{counted(lost.sum(), 'row', 'rows')} of catch, from {first}, "
@@ -85,8 +90,9 @@ def check_unmeasured(filtered: FilteredTables, index: UnitIndex, log: FaultLog) 
         )
         if len(doubtful):
             message += (
-                f" That is over {_HARMLESS_SHARE:.0%} of the rows at {index.visit_names(doubtful)}. If they hold no "
-                'fish, add "empty": false to the range.'
+                f" They are over {_HARMLESS_SHARE:.0%} of the rows, or include a recapture, at "
+                f"{index.visit_names(doubtful)}. "
+                'If they hold no fish, add "empty": false to the range.'
             )
             log.doubt(index.spread(doubtful)[0], UNMEASURED_FISH, message, column=column)
         else:

@@ -113,6 +113,11 @@ def _roles(
     says_lost = tags.says_lost[matrix.row]
     removed = _flag(plan, "removed", fish, fish & ~last, index, matrix, reader)
     flagged = _flag(plan, "recaptured", fish, untagged & ~first & ~says_lost, index, matrix, reader)
+    # Where the flag calls a fish a recapture, any word that was never put on as a tag says that the tag is lost.
+    put_on = np.isin(tag, tag[fish & ~flagged])
+    says_lost = says_lost | (flagged & ~first & tags.odd_word[matrix.row] & ((tag < 0) | ~put_on))
+    tag[says_lost] = -1
+    untagged = fish & (tag < 0)
     again = fish & (flagged | says_lost)
     clipped = _flag(plan, "marked", fish, untagged & ~last & ~again & ~removed, index, matrix, reader)
 

@@ -63,6 +63,12 @@ def test_a_lost_tag_is_matched_with_the_marked_fish_nearest_in_length():
     assert np.isnan(survey.records.lengths[:, 1]).all()
 
 
+def test_any_word_stands_for_a_lost_tag_where_the_flag_says_so():
+    text = "site,pass,tag,clip / A,1,T1,N / A,1,T2,N / A,1,T3,N / A,2,perdu,Y / A,2,perdu,Y / A,2,,N"
+    reading = read(CLIPPED, text, MARKS)
+    assert (tallies(reading), doubts(reading)) == (([3, 3], [0, 2], [0, 3]), None)
+
+
 def test_more_lost_tags_than_marked_fish():
     text = "site,pass,tag,clip / A,1,T1,N / A,2,T1,Y / A,2,,Y"
     assert faults(read(CLIPPED, text, MARKS)) == [("too_many_recaptures", "catch", 4, "clip")]

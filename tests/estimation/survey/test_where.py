@@ -43,9 +43,17 @@ def test_fish_with_no_length_cannot_be_compared_and_a_word_is_a_fault():
     assert faults(read(FISH, FISH_ROWS, where={"mm": {"min": 900}}))[0][0] == "empty_table"
 
 
-def test_a_tagged_fish_is_kept_or_dropped_by_its_first_length():
+def test_a_recapture_with_no_length_is_doubted_however_few_there_are():
+    text = "site,pass,r,mm / " + "A,1,N,300 / " * 30 + "A,2,Y,300 / A,2,{},"
+    for flag, expected in (("Y", "unmeasured_fish"), ("N", "not_compared")):
+        reading = read({**FISH, "recaptured": "r"}, text.format(flag), needing(marks=True), where={"mm": {"min": 250}})
+        assert warnings(reading) == {expected}
+
+
+@pytest.mark.parametrize("condition", [{"min": 250}, {"min": 250, "empty": False}])
+def test_a_tagged_fish_is_kept_or_dropped_by_its_first_length(condition):
     text = "site,pass,tag,mm / A,2,T1,249 / A,2,T2,252 / A,2,T3, / A,1,T1,251 / A,1,T2,248 / A,1,T3,300 / A,2,,260"
-    survey = only(read({**FISH, "tag": "tag"}, text, needing(marks=True), where={"mm": {"min": 250}}))
+    survey = only(read({**FISH, "tag": "tag"}, text, needing(marks=True), where={"mm": condition}))
     assert (survey.counts.tolist(), survey.recaptured.tolist(), survey.doubts) == ([[2, 3]], [[0, 2]], None)
 
 
