@@ -8,7 +8,7 @@ from pathlib import PurePath
 from estimation import codes
 from estimation.tables import limits
 from estimation.tables.sources import refusal
-from estimation.tables.table import TableRequest, TextTable, quote
+from estimation.tables.table import TableRequest, TextTable, counted, quote
 from estimation.tables.text_rows import EMPTY_TABLE, Line, gather
 
 INVALID_INP = codes.fault("invalid_inp", "A record of a MARK .inp file is malformed, or its groups are unclear.")
@@ -43,15 +43,16 @@ def read_inp(request: TableRequest, text: str) -> TextTable:
     for record in records:
         if len(record.numbers) != width or not width:
             message = (
-                f"The history is followed by {len(record.numbers)} number(s), where {width or 'a frequency'} should "
-                "be. Check for a missing semicolon or frequency."
+                f"The history is followed by {counted(len(record.numbers), 'number', 'numbers')}, where "
+                f"{width or 'a frequency'} should be. Check for a missing semicolon or frequency."
             )
             raise refusal(request.table, message, record.line, INVALID_INP)
     named = request.options.header
     groups = request.options.groups or [str(n + 1) for n in range(_group_count(request, records, width))]
     covariates = [f"covariate{n + 1}" for n in range(width - len(groups))] if named is None else named
     if len(groups) + len(covariates) != width:
-        message = f"Each history has {width} number(s), but {len(groups) + len(covariates)} are named in the options."
+        numbers = counted(width, "number", "numbers")
+        message = f"Each history has {numbers}, but the options name {len(groups) + len(covariates)}."
         raise refusal(request.table, message, records[0].line, INVALID_INP)
     options = replace(request.options, header=["group", "history", "count", "removed", *covariates])
     table = gather(replace(request, options=options), _rows(request, records, list(groups)))
@@ -61,15 +62,15 @@ def read_inp(request: TableRequest, text: str) -> TextTable:
 def _records(request: TableRequest, text: str) -> Iterator[_Record]:
     words: list[str] = []
     position = 0
-    counted = 0
+    lines_counted_to = 0
     found = 0
     cells = 0
     line = 1
     first_line = 1
     while token := _TOKEN.search(text, position):
-        line += text.count("\n", counted, token.start())
+        line += text.count("\n", lines_counted_to, token.start())
         position = token.end()
-        counted = token.start()
+        lines_counted_to = token.start()
         if token[0] == "/*":
             position = text.find("*/", position) + 2
             if position == 1:
