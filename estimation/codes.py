@@ -8,6 +8,7 @@ from typing import Literal
 Kind = Literal["status", "warning", "fault"]
 
 _MEANINGS: dict[Kind, dict[str, str]] = {"status": {}, "warning": {}, "fault": {}}
+DOUBTS: set[str] = set()
 
 
 def _declare(kind: Kind, code: str, meaning: str) -> str:
@@ -19,6 +20,15 @@ def _declare(kind: Kind, code: str, meaning: str) -> str:
 def status(code: str, meaning: str) -> str:
     """Declare why a row's estimate is doubtful or missing. A warning may carry any status as its code."""
     return _declare("status", code, meaning)
+
+
+def doubt(code: str, meaning: str) -> str:
+    """Declare a warning about a model which says that its estimates or intervals are off.
+
+    When a warning of this code names a model, every estimate of the group takes the code as its status.
+    """
+    DOUBTS.add(code)
+    return status(code, meaning)
 
 
 def warning(code: str, meaning: str) -> str:

@@ -24,7 +24,10 @@ NOT_CONVERGED = codes.status("not_converged", "The optimiser or the sampler did 
 REDUCED_TO_POISSON = codes.status(
     "reduced_to_poisson", "The data show no overdispersion or no excess of zeros, so the model's fit is the Poisson's."
 )
-DROPPED_COLUMNS = codes.warning("dropped_columns", "The data cannot tell these design columns from the others.")
+DROPPED_COLUMNS = codes.status(
+    "dropped_columns",
+    "The data cannot tell some design columns from the others. As a status, the estimate needed one of them.",
+)
 
 _FLAT_ERROR = 30.0
 """A direction is flat if it gives some linear predictor a standard error above this."""

@@ -28,7 +28,7 @@ from estimation.sums import sum_runs
 STATISTICS = ("chi_square", "freeman_tukey", "deviance")
 REPLICATES_PER_PART = 500
 
-POOR_FIT = codes.warning("poor_fit", "The data depart from the model by more than chance, so intervals are too narrow.")
+POOR_FIT = codes.doubt("poor_fit", "The data depart from the model by more than chance, so intervals are too narrow.")
 FAILED_REFITS = codes.warning("failed_refits", "Some bootstrap replicates could not be refitted, and were left out.")
 
 _LEAST_VARIANCE = 1e-9
@@ -110,7 +110,7 @@ def gross_misfit(model: Model, fit: Fit) -> list[Notice]:
         return []
     message = (
         f"The counts vary about {least / freedom:.1f} times as much as the top model allows, so its intervals are too "
-        "narrow. Try more covariates or another mixture, or widen them with the criterion `qaicc`."
+        "narrow. Try `negative_binomial`, more covariates, or a random effect such as `(1 | unit)`."
     )
     return [Notice(POOR_FIT, message, {"model": fit.candidate.name})]
 

@@ -23,7 +23,9 @@ from estimation.outputs import stack
 from estimation.problems import Notice
 from estimation.runtime import Runtime
 
-C_HAT_UNKNOWN = codes.warning("c_hat_unknown", "The bootstrap gave no c-hat, so 1 was used.")
+C_HAT_UNKNOWN = codes.doubt(
+    "c_hat_unknown", "The bootstrap gave no c-hat, so 1 was used, and intervals may be too narrow."
+)
 
 _NEGLIGIBLE_WEIGHT = 1e-4
 _MUCH_BETTER = 10.0
@@ -97,7 +99,8 @@ class MaximumLikelihood:
             tests["c_hat"] = self._bootstrap(build, fullest, notices, runtime.within(0.2, 1.0))
             if np.isfinite(tests["c_hat"].c_hat):
                 return tests["c_hat"].c_hat
-        notices.append(Notice(C_HAT_UNKNOWN, "The fullest model could not be bootstrapped, so c-hat was taken as 1."))
+        message = "The fullest model could not be bootstrapped, so c-hat was taken as 1."
+        notices.append(Notice(C_HAT_UNKNOWN, message, {"model": fullest.candidate.name if fullest else None}))
         return 1.0
 
     def _bootstrap(self, build: ModelBuilder, fit: Fit, notices: list[Notice], runtime: Runtime) -> Bootstrap:
@@ -168,7 +171,7 @@ def _poor_fit(test: Bootstrap, c_hat: float) -> list[Notice]:
     remedy = (
         f"Intervals were widened for a c-hat of {c_hat:.2f}."
         if c_hat > 1
-        else "Intervals are too narrow: try another mixture, more covariates, or the criterion `qaicc`."
+        else "Intervals are too narrow: try `negative_binomial`, more covariates, or the random effect `(1 | unit)`."
     )
     message = f"The top model fits poorly (p = {test.p_value:.3f}, c-hat {test.c_hat:.2f}). {remedy}"
     return [Notice(POOR_FIT, message, {"model": test.model})]

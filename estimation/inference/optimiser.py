@@ -98,6 +98,7 @@ def maximise(
     start: Floats,
     quasi_steps: int = 0,
     tolerance: float = 0.0,
+    most_steps: int = 150,
 ) -> Optimum:
     """Newton's method, made to go uphill whatever the curvature.
 
@@ -110,7 +111,7 @@ def maximise(
     curvatures = np.zeros(len(point))
     axes = np.eye(len(point))
     promise = np.inf
-    for _ in range(150):
+    for _ in range(most_steps):
         matrix = information(point)
         if not (np.isfinite(value) and np.isfinite(matrix).all()):
             return Optimum(point, value, curvatures, axes, False)

@@ -17,7 +17,7 @@ CRITERIA = ("aicc", "aic", "bic", "qaic", "qaicc")
 STRATEGIES = ("listed", "all_subsets", "staged")
 
 TOO_FEW_UNITS = codes.status("too_few_units", "The sample is too small for AICc with this many parameters.")
-BETTER_UNRANKED = codes.warning(
+BETTER_UNRANKED = codes.doubt(
     "better_model_unranked",
     "A model that could not be ranked fits much better than the one that the estimates rest on.",
 )

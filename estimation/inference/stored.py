@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import expit
 
+from estimation import codes
 from estimation.arrays import Bools, Floats, Ints, distinct_rows, end_to_end
 from estimation.formats import FIT_VERSION, current_fit
 from estimation.formula.design import Design, group_labels
@@ -16,10 +17,8 @@ from estimation.formula.encoding import Encoding
 from estimation.formula.rows import Rows
 from estimation.formula.syntax import Grouping, sd_name
 from estimation.inference.fitting import INVOLVED
-from estimation.inference.goodness_of_fit import POOR_FIT
 from estimation.inference.parameters import Parameter
 from estimation.inference.random_draws import evenly, normal_draws, stratified_normals
-from estimation.inference.selection import BETTER_UNRANKED
 from estimation.problems import Notice
 
 Groups = Literal["known", "average", "new"]
@@ -232,7 +231,7 @@ def fit_block(models: list[StoredModel], notices: Sequence[Notice]) -> dict[str,
         "version": FIT_VERSION,
         "encoding": models[0].encoding.to_dict(),
         "models": [model.to_dict() for model in models],
-        "warnings": [notice.to_dict() for notice in notices if notice.code in (POOR_FIT, BETTER_UNRANKED)],
+        "warnings": [notice.to_dict() for notice in notices if notice.code in codes.DOUBTS],
     }
 
 

@@ -47,6 +47,8 @@ class Abundance:
     columns: Columns = field(default_factory=dict)
     """The method's own columns of the `abundance` table."""
     estimator: str | None = None
+    judged_by: Interval | None = None
+    """The units' intervals that decide which are imprecise, if not those that are reported."""
 
     @classmethod
     def unestimated(cls, survey: Survey, caught: Ints, status: str) -> "Abundance":
@@ -70,7 +72,7 @@ class Abundance:
     def statuses(self) -> Texts:
         """The method's doubts, then those about the rows that were read, then those about the intervals."""
         statuses = with_doubts(self.doubts, self.survey.doubts)
-        return with_doubts(statuses, interval_statuses(self.units))
+        return with_doubts(statuses, interval_statuses(self.judged_by or self.units))
 
     @cached_property
     def _intervals(self) -> tuple[Interval, list[Interval]]:

@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from estimation import codes
 from estimation.arrays import Columns
 from estimation.outputs import stack
 from estimation.problems import Notice
 from estimation.summaries.abundance import Abundance, abundance_table
+from estimation.summaries.statuses import with_doubts
 from estimation.summaries.totals import totals_table
 
 
@@ -24,11 +28,27 @@ class Findings:
 
 def summarised(findings: Findings) -> Findings:
     """The findings with the tables and warnings that follow from their abundance."""
+    findings = _with_model_doubts(findings)
     tables = {
         **findings.tables,
         "abundance": abundance_table(findings.abundance),
         "totals": stack([totals_table(each) for each in findings.abundance]),
     }
-    explained = {notice.code for notice in findings.notices if "model" in notice.where}
+    explained = {notice.code for notice in findings.notices if "covariate" not in notice.where}
     of_units = [notice for each in findings.abundance for notice in each.notices(explained)]
     return replace(findings, tables=tables, notices=[*findings.notices, *of_units])
+
+
+def _with_model_doubts(findings: Findings) -> Findings:
+    """A database sees only `status`. So a warning that a model is off reaches every row that is estimated from it."""
+    doubts = (notice.code for notice in findings.notices if notice.code in codes.DOUBTS and "model" in notice.where)
+    doubt = next(doubts, None)
+    if doubt is None:
+        return findings
+    tables = {
+        name: {**table, "status": with_doubts(np.asarray(table["status"], dtype=object), doubt)}
+        for name, table in findings.tables.items()
+        if "status" in table and "model" not in table
+    }
+    abundance = [replace(each, doubts=with_doubts(each.doubts, doubt)) for each in findings.abundance]
+    return replace(findings, abundance=abundance, tables={**findings.tables, **tables})

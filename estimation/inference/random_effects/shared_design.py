@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints, distinct_rows
+from estimation.arrays import Floats, Ints
 from estimation.formula.rows import Rows
 from estimation.inference.family import Linear
 from estimation.inference.random_effects import kernels
 from estimation.inference.random_effects.sparse_cholesky import Pattern
-from estimation.inference.random_effects.terms import RandomTerm
+from estimation.inference.random_effects.terms import RandomTerm, rank_within_unit
 
 
 class SharedDesign:
@@ -30,7 +30,7 @@ class SharedDesign:
         self.block_count = 0
         for parameter in dict.fromkeys(term.parameter for term in terms):
             own = [term.group for term in terms if term.parameter == parameter]
-            self.row_block[parameter] = self.block_count + _rank_within_unit(rows[parameter].unit, own)
+            self.row_block[parameter] = self.block_count + rank_within_unit(rows[parameter].unit, own)
             self.block_count = int(self.row_block[parameter].max()) + 1
         self._row_cell = {name: rows[name].unit * self.block_count + block for name, block in self.row_block.items()}
 
@@ -90,12 +90,6 @@ class SharedDesign:
         blocks = self.block_count
         cells = _add_up(self._pair_cell, covariance[self._pair_entry], self.units * blocks**2)
         return cells.reshape(self.units, blocks, blocks)
-
-
-def _rank_within_unit(unit: Ints, groups: Sequence[Ints]) -> Ints:
-    """Number each unit's distinct combinations of groups from 0."""
-    example, combination = distinct_rows(np.column_stack([unit, *groups]))
-    return combination - np.searchsorted(unit[example], unit)
 
 
 def _pairs_within_unit(unit: Ints) -> tuple[Ints, Ints]:

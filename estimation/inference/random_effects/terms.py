@@ -1,11 +1,11 @@
 """A model's random intercepts: `(1 | site)` adds u_site ~ Normal(0, sd^2) to a linear predictor."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.arrays import Ints
+from estimation.arrays import Ints, distinct_rows
 from estimation.formula.design import Predictor, group_labels
 from estimation.formula.syntax import Grouping
 
@@ -44,3 +44,9 @@ def random_terms(predictors: Mapping[str, Predictor], start: int) -> list[Random
             terms.append(RandomTerm(parameter, grouping, group, labels, place, local, per_unit))
             start = place.stop
     return terms
+
+
+def rank_within_unit(unit: Ints, groups: Sequence[Ints]) -> Ints:
+    """Number each unit's distinct combinations of groups from 0."""
+    example, combination = distinct_rows(np.column_stack([unit, *groups]))
+    return combination - np.searchsorted(unit[example], unit)

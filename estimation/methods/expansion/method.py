@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from marshmallow import fields
-from scipy.special import expit
 
 from estimation import codes
 from estimation.arrays import Floats
@@ -15,12 +14,13 @@ from estimation.columns import MEDIAN
 from estimation.documents import about, refusal
 from estimation.formula.needs import with_formulas
 from estimation.formula.rows import Rows, Values
-from estimation.formula.syntax import OCCASION
+from estimation.formula.syntax import BUILT_IN, FISH, LATER_PASS, OCCASION
 from estimation.inference.prediction import EXTRAPOLATED, NOT_PREDICTABLE, outside_range, shared_draws
 from estimation.inference.stored import StoredModel
 from estimation.methods.base import EXCLUDED, AnalysisSchema, Method
+from estimation.methods.expansion.posterior import expanded_counts
 from estimation.methods.expansion.stored_fits import UNUSABLE_FIT, GroupFit, read_fit, unusable
-from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, AbundancePrior, MarginalLikelihood, count_columns
+from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, count_columns
 from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.model_fields import PredictionFields
 from estimation.methods.shared.size_breaks import SIZE_CLASS, classes_of
@@ -36,6 +36,7 @@ from estimation.survey.model import Needs, Survey
 ASSUMED = codes.warning("expansion_assumes", "The expansion rests on an assumption that its input could not settle.")
 
 _USED = ("detection", "reach_share")
+_ATTEMPTS = 10
 _NORMALS, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
@@ -110,11 +111,12 @@ class CountExpansion(Method):
         needs = with_formulas(needs, [replace(formula, groupings=()) for formula in self.formulas])
         supplied = {self.length, self.size_class if "size_class" in self.columns or self.breaks else None}
         groups = {name for formula in self.formulas for names in formula.groupings for name in names}
+        groups -= BUILT_IN | {FISH}
         used = needs.variables - supplied
         return replace(
             needs,
             variables=used | groups,
-            optional=frozenset(groups - used),
+            optional=frozenset(groups - used) | {LATER_PASS},
             numbers=used & self.numbers,
             positive=used & needs.positive,
             non_negative=used & needs.non_negative,
@@ -155,20 +157,23 @@ class CountExpansion(Method):
         counts = survey.counts.sum(axis=1)
         rows, fish, by_unit = self._rows(survey)
         draws = shared_draws(self.models, draw_count(rows.size), self.seed)
-        chances = np.concatenate([self._chances(model, rows, values) for model, values in draws])
-        if rows.record is not None:
-            weights = random.standard_gamma(fish, chances.shape)
-            chances = by_unit.of(weights) / by_unit.of(weights / chances)
+        fish_shares = random.standard_gamma(fish, (draw_count(rows.size), rows.size))
 
-        known = ~np.isnan(chances).any(axis=0)
-        area = (np.ones(survey.size) if survey.area is None else survey.area)[known]
+        def unit_chances(attempt: int) -> Floats:
+            chances = np.concatenate([self._chances(model, rows, values, attempt) for model, values in draws])
+            if rows.record is None:
+                return chances
+            return by_unit.of(fish_shares) / by_unit.of(fish_shares / chances)
+
+        chances = unit_chances(0)
+        known = ~np.isnan(chances.sum(axis=0))
         abundance = np.full(chances.shape, np.nan)
-        seen = counts[known].astype(float)
-        usable = chances[:, known]
         if known.any():
-            rough = (seen.sum() + 1) / (usable.mean(axis=0) @ area)
-            population = AbundancePrior.fit([MarginalLikelihood.of_counts(seen, usable * area)], rough)
-            abundance[:, known] = seen + population.uncounted(seen, usable, area, 1.0, random)
+            area = (np.ones(survey.size) if survey.area is None else survey.area)[known]
+            seen = counts[known].astype(float)
+            attempts = range(1, _ATTEMPTS if self._has_own_effects() else 1)
+            proposals = (unit_chances(attempt)[:, known] for attempt in attempts)
+            chances[:, known], abundance[:, known] = expanded_counts(seen, chances[:, known], proposals, area, random)
 
         outside, notices = outside_range(self.models, _USED, rows)
         cases = [~known, by_unit.of(outside) > 0]
@@ -196,6 +201,10 @@ class CountExpansion(Method):
         encoding = self.models[0].encoding
         as_fitted = self._occasions(survey).intersection(encoding.levels.get(OCCASION, ()))
         given = {} if as_fitted else {OCCASION: encoding.first_occasion(rows.size)}
+        if LATER_PASS not in survey.covariates:
+            later_labels = self.models[0].family.get("occasions", ())[1:] if "occasion" in self.columns else ()
+            later = np.isin(survey.occasion_labels, later_labels)[rows.occasion]
+            given[LATER_PASS] = Values(later.astype(float))
         of_fish = {self.length: survey.length_column, self.size_class: survey.size_class_column}
         if rows.record is None:
             of_fish |= {name: name for name, each in survey.covariates.items() if each.scope == "record"}
@@ -210,9 +219,14 @@ class CountExpansion(Method):
             given[SIZE_CLASS] = classes_of(given[self.length].numbers, self.breaks) if self.length in given else typical
         return replace(rows, given=given), fish, Sum(rows.unit, survey.size)
 
-    def _chances(self, model: StoredModel, rows: Rows, values: Floats) -> Floats:
+    def _chances(self, model: StoredModel, rows: Rows, values: Floats, attempt: int) -> Floats:
+        """Each attempt draws the units' own effects anew."""
+
         def chance(parameter: str, of: Rows) -> Floats:
-            return expit(model.linear(parameter, of, values, self.predict_for, self.seed))
+            logits = model.fixed(parameter, of, values)
+            logits += model.shared_effects(parameter, of, values, self.predict_for, self.seed)
+            logits += model.own_effects(parameter, of, values, self.predict_for, self.seed + attempt)
+            return model.probability(logits, values)
 
         if "length" in model.designs and self._uses("length") and self.length in model.encoding.spreads:
             centre, spread = (model.fixed(name, rows, model.estimates[None])[0] for name in ("length", "length_spread"))
@@ -227,9 +241,13 @@ class CountExpansion(Method):
             chances = chances * chance("reach_share", rows)
         return np.maximum(chances, 1e-12)
 
+    def _has_own_effects(self) -> bool:
+        terms = (term for model in self.models for term in model.random_terms if self._uses(term.parameter))
+        return self.predict_for != "average" and any(not term.labels and not term.per_fish for term in terms)
+
     def _assumptions(self, survey: Survey) -> list[Notice]:
         model = self.models[0]
-        groups = {name for term in model.random_terms for name in term.grouping} - set(survey.covariates)
+        groups = {name for term in model.random_terms if term.labels for name in term.grouping} - set(survey.covariates)
         assumptions = {
             "No `stop_net` column was given, so the catch is taken to be from the reach alone.": (
                 "reach_share" in model.designs and self._uses("reach_share")
@@ -239,7 +257,7 @@ class CountExpansion(Method):
                 and self._uses("length")
             ),
             "The counts are taken to be like the first occasion of the fit.": (
-                OCCASION in model.designs["detection"].formula.variables
+                OCCASION in model.designs["detection"].formula.fixed_variables
                 and not self._occasions(survey).intersection(model.encoding.levels[OCCASION])
             ),
             f"The tables have no {', '.join(sorted(groups))}, so each unit is taken to be a new group.": (

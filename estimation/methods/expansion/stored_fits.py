@@ -54,5 +54,8 @@ def _group_fit(block: Mapping[str, Any]) -> GroupFit:
         listed = all(isinstance(each, str) for each in sizes.get("occasions", ()))
         if not (named and listed and np.isfinite([*values[0], *(sizes.get("size_breaks") or ())]).all()):
             raise ValueError("the stored model is not usable")
-    doubts = [Notice(str(each["code"]), f"Of the fit that was used: {each['message']}") for each in block["warnings"]]
+    doubts = [
+        Notice(str(each["code"]), f"Of the fit that was used: {each['message']}", {"model": models[0].name})
+        for each in block["warnings"]
+    ]
     return GroupFit({str(name): str(value) for name, value in block["key"].items()}, models, doubts)

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints, distinct_rows
 from estimation.formula.rows import Rows, Values
+from estimation.methods.huggins.fish_kernels import GONE
 from estimation.methods.huggins.growth import Projection
 from estimation.methods.shared.histories import loss_shares, recapture_rows
 from estimation.sums import Sum
@@ -52,11 +53,20 @@ class CovariatePatterns:
         history = records.history[present]
         before = np.cumsum(history, axis=1) - history > 0
         gone = records.removed[present, None] & (np.cumsum(history[:, ::-1], axis=1)[:, ::-1] == 0)
+        self._records = (pattern, records.count[present], history, gone)
         by_pattern = Sum(pattern, len(example))
         tallies = (history & ~before, history & before, before & ~gone)
-        self.observed = np.concatenate([by_pattern.of(each.T * records.count[present]).T[made] for each in tallies])[
-            None
-        ]
+        counted = [by_pattern.of(each.T * records.count[present]).T for each in tallies]
+        self.observed = np.concatenate([each[made] for each in counted])[None]
+
+    @cached_property
+    def histories(self) -> np.ndarray:
+        """Every fish's own history, as `fish_kernels` describes. Alike fish stand together."""
+        pattern, count, caught, gone = self._records
+        coded = np.where(gone, GONE, caught).astype(np.int8)
+        order = np.lexsort([*coded.T, pattern])
+        of_fish = np.repeat(order, count[order])
+        return coded[of_fish][self.survey.made[self.unit[pattern[of_fish]]]][None]
 
     @cached_property
     def with_recaptures(self) -> tuple[Rows, Ints]:

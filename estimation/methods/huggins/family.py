@@ -1,7 +1,7 @@
 """Huggins's conditional likelihood as a model family."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import kl_div
@@ -13,14 +13,28 @@ from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.methods.huggins import kernels
 from estimation.methods.huggins.covariate_patterns import CovariatePatterns
 from estimation.methods.shared.histories import allot_to_occasions, first_capture_chances, in_step
-from estimation.sums import Sum
+from estimation.sums import Sum, sum_runs
 
 _ROWS_AT_ONCE = 4096
 
 
+class Tallies(NamedTuple):
+    """(batch, occasions of each pattern)."""
+
+    first_captures: Floats
+    recaptures: Floats
+    at_large: Floats
+    expected_recaptures: Floats
+    recapture_variance: Floats
+    first_chances: Floats
+    """That a fish is first caught on the occasion."""
+
+
 class HugginsFamily(Family):
+    """L = product over the fish caught of P(history) / p*, which is free of N (Huggins 1989)."""
+
     parameters = (DETECTION_PARAMETER,)
-    exact_information = True
+    exact_information: ClassVar[bool] = True
 
     def __init__(self, patterns: CovariatePatterns, trap_response: bool) -> None:
         rows, self.recapture_row = (
@@ -52,6 +66,10 @@ class HugginsFamily(Family):
         return kernels.weighted_sums(predictor.basis, _chances(linear)[0], self.patterns.bounds)
 
     def information(self, linear: Linear, predictors: Mapping[str, Predictor]) -> Floats:
+        """Minus the Hessian: X' diag(e p (1 - p)) X - sum over patterns of n (1 - p*) / p*^2 g g'.
+
+        e is the fish exposed on each row, counting the n / p* - n that were never caught, and g is `exposure`.
+        """
         patterns = self.patterns
         basis = predictors["detection"].basis
         fresh, _, at_large = patterns.observed.reshape(3, -1)
@@ -109,12 +127,21 @@ class HugginsFamily(Family):
         return np.hstack([fresh, again, at_large], dtype=float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
-        patterns = self.patterns
+        return self._pooled_cells(self.tallies(linear, data))
+
+    def tallies(self, linear: Linear, data: np.ndarray) -> Tallies:
         chances = _chances(linear)
-        sums, example, third = patterns.pooled
         fresh, again, at_large = np.hsplit(data, 3)
-        first = first_capture_chances(chances, patterns.bounds) / self.seen(linear)[:, patterns.pattern]
+        first = first_capture_chances(chances, self.patterns.bounds)
         later = chances[:, self.recapture_row]
+        return Tallies(fresh, again, at_large, at_large * later, at_large * later * (1 - later), first)
+
+    def _pooled_cells(self, tallies: Tallies) -> ExpectedCounts:
+        """First captures are multinomial given the fish caught, and recaptures binomial given the marks at large."""
+        patterns = self.patterns
+        sums, example, third = patterns.pooled
+        seen = sum_runs(tallies.first_chances, patterns.pattern)
+        first = tallies.first_chances / seen[:, patterns.pattern]
         fish = patterns.count[patterns.pattern]
         assert patterns.rows.occasion is not None
         occasion = patterns.survey.occasion_labels[patterns.rows.occasion[example]]
@@ -126,15 +153,16 @@ class HugginsFamily(Family):
         return ExpectedCounts(
             np.repeat(patterns.rows.unit[example], 2),
             {"occasion": np.repeat(occasion, 2), "cell": cell},
-            paired(fresh, again),
-            paired(fish * first, at_large * later),
-            paired(fish * first * (1 - first), at_large * later * (1 - later)),
+            paired(tallies.first_captures, tallies.recaptures),
+            paired(fish * first, tallies.expected_recaptures),
+            paired(fish * first * (1 - first), tallies.recapture_variance),
         )
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
         """Against a model saturated on the pooled cells: one saturated on single fish cannot tell fits apart."""
-        cells = self.cells(linear, data)
-        at_large = self.patterns.pooled[0].of(np.hsplit(data, 3)[2])
+        tallies = self.tallies(linear, data)
+        cells = self._pooled_cells(tallies)
+        at_large = self.patterns.pooled[0].of(tallies.at_large)
         escaped = kl_div(at_large - cells.observed[:, 1::2], np.maximum(at_large - cells.expected[:, 1::2], 0))
         return 2 * (kl_div(cells.observed, cells.expected).sum(axis=1) + escaped.sum(axis=1))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -9,12 +10,15 @@ from scipy.special import expit, logit
 
 from estimation.arrays import Columns, Floats
 from estimation.inference.distributions import NegativeBinomial
-from estimation.inference.fitted import Inference
-from estimation.inference.intervals import Interval, critical_value, relative_bias
+from estimation.inference.fitted import FittedModel, Inference
+from estimation.inference.intervals import Interval, critical_value, holding, relative_bias, whole_fish_quantiles
+from estimation.inference.model import Model
 from estimation.inference.random_draws import allot
 from estimation.methods.huggins.family import HugginsFamily
 from estimation.summaries.draws import JointDraws, draw_count
 from estimation.sums import Sum
+
+_THETAS = 250
 
 
 @dataclass(frozen=True)
@@ -33,45 +37,56 @@ class HorvitzThompson(JointDraws):
 
     def __init__(self, inference: Inference, level: float, seed: int) -> None:
         self.level = level
+        self.patterns = cast(HugginsFamily, inference.models[0].model.family).patterns
+        self.stock_unit = np.arange(self.patterns.survey.size)
         self._inference = inference
         self._seed = seed
         self._critical = critical_value(level)
-        self._models = []
-        for member in inference.models:
-            model = member.model
-            family = cast(HugginsFamily, model.family)
-            self.patterns = family.patterns
-            seen = family.seen(member.linear)[0]
-            spread = self.patterns.count * (1 - seen) / seen**2
-            assert member.root is not None
-            sensitivity = member.root.T @ family.exposure(member.linear, model.predictors["detection"]) * spread
-            self._models.append(
-                _PatternWeights(member.weight, self.patterns.count / seen, inference.c_hat * spread, sensitivity)
-            )
+        self._fish_differ = any(fitted.stored.random_terms for fitted in inference.models)
+        self._models = [self._pattern_weights(fitted) for fitted in inference.models]
 
-        self.stock_unit = np.arange(self.patterns.survey.size)
+    def _pattern_weights(self, fitted: FittedModel) -> _PatternWeights:
+        """N is far from linear in the SD of fish, so there a few balanced draws take the place of the gradient."""
+        model = fitted.model
+        family = cast(HugginsFamily, model.family)
+        caught = self.patterns.count
+        seen = family.seen(fitted.linear)[0]
+        variance = caught * (1 - seen) / seen**2
+        if fitted.stored.random_terms:
+            vectors = fitted.balanced(np.random.default_rng([self._seed, 2]), pairs=16)
+            sensitivity = (caught / _seen(model, vectors) - caught / seen) / np.sqrt(len(vectors))
+        else:
+            assert fitted.root is not None
+            sensitivity = fitted.root.T @ family.exposure(fitted.linear, model.predictors["detection"]) * variance
+        return _PatternWeights(fitted.weight, caught / seen, self._inference.c_hat * variance, sensitivity)
+
+    @cached_property
+    def _drawn_seen(self) -> Floats:
+        """Each pattern's p* at some draws of the parameters."""
+        random = np.random.default_rng([self._seed, 2])
+        models = self._inference.models
+        counts = allot([each.weight for each in models], _THETAS)
+        pairs = [(fitted, count) for fitted, count in zip(models, counts, strict=True) if count]
+        return np.concatenate([_seen(fitted.model, fitted.sample(count, random)) for fitted, count in pairs])
 
     def blocks(self) -> Iterator[Floats]:
         return self.summed_blocks(Sum(self.patterns.unit, self.patterns.survey.size))
 
     def summed_blocks(self, sums: Sum) -> Iterator[Floats]:
-        """Draws of sums of patterns. Given the coefficients, the fish missed for n caught are NegativeBinomial(n, p*).
+        """Draws of sums of patterns. Given the parameters, the fish missed for n caught are NegativeBinomial(n, p*).
 
         A sum of those is drawn from the one negative binomial that has its mean and variance.
         """
-        random = np.random.default_rng([self._seed, 2])
+        random = np.random.default_rng([self._seed, 3])
         caught = self.patterns.count
-        models = self._inference.models
-        counts = allot([each.weight for each in models], draw_count(len(caught)))
-        for fitted, count in zip(models, counts, strict=True):
-            model = fitted.model
-            vectors = fitted.sample(count, random)
-            for batch in model.batches(count):
-                seen = cast(HugginsFamily, model.family).seen(model.linear(vectors[batch]))
-                mean = sums.of(caught * (1 - seen) / seen)
-                variance = self._inference.c_hat * sums.of(caught * (1 - seen) / seen**2)
-                excess = np.nan_to_num((variance - mean) / mean**2)
-                yield sums.of(caught) + NegativeBinomial(mean, excess).draw(random)
+        repeats = max(draw_count(sums.count) // _THETAS, 1)
+        for block in np.array_split(self._drawn_seen, 10):
+            seen = block.astype(float)
+            mean = sums.of(caught * (1 - seen) / seen)
+            variance = self._inference.c_hat * sums.of(caught * (1 - seen) / seen**2)
+            excess = np.nan_to_num((variance - mean) / mean**2)
+            missed = NegativeBinomial(np.tile(mean, (repeats, 1)), np.tile(excess, (repeats, 1)))
+            yield sums.of(caught) + missed.draw(random)
 
     def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
         owner = self.patterns.unit
@@ -94,11 +109,17 @@ class HorvitzThompson(JointDraws):
     def abundance(self, sums: Sum) -> Interval:
         """The interval is lognormal on the f fish that were not caught (Chao 1987). A sum with no fish has none.
 
-        The limits are caught + f / C and caught + f C, with C = exp(z sqrt(log(1 + Var(N) / f^2))).
+        The limits are caught + f / C and caught + f C, with C = exp(z sqrt(log(1 + Var(N) / f^2))). If fish differ,
+        they are quantiles of the draws instead, which carry the skewed uncertainty of their SD.
         """
         caught = sums.of(self.patterns.count)
         estimate, se = self.moments(sums)
         se = np.where(caught > 0, se, np.nan)
+        if self._fish_differ:
+            lower, _, upper = whole_fish_quantiles(np.concatenate(list(self.summed_blocks(sums))), self.level)
+            return holding(
+                Interval(estimate, se, np.where(caught > 0, lower, np.nan), np.where(caught > 0, upper, np.nan))
+            )
         missed = np.maximum(estimate - caught, 1e-12)
         factor = np.exp(self._critical * np.sqrt(np.log1p((se / missed) ** 2)))
         upper = np.maximum(caught + missed * factor, estimate)
@@ -145,3 +166,10 @@ class HorvitzThompson(JointDraws):
             "lower": 100 * expit(logit(share) - margin),
             "upper": 100 * expit(logit(share) + margin),
         }
+
+
+def _seen(model: Model, vectors: Floats) -> Floats:
+    """(vectors, patterns), in single precision, since the patterns may be many."""
+    family = cast(HugginsFamily, model.family)
+    blocks = [family.seen(model.linear(vectors[batch])).astype(np.float32) for batch in model.batches(len(vectors))]
+    return np.concatenate(blocks)

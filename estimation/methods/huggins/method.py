@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Columns, Texts
+from estimation.arrays import Columns, Texts, distinct_rows
 from estimation.documents import refusal
-from estimation.formula.syntax import RECAPTURE, quoted
+from estimation.formula.parser import parse
+from estimation.formula.rows import Rows
+from estimation.formula.syntax import FISH, RECAPTURE, Formula, quoted
 from estimation.inference.candidates import Candidate
+from estimation.inference.detection_checks import Check
 from estimation.inference.family import Family
 from estimation.inference.fitted import Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE
@@ -18,14 +21,15 @@ from estimation.inference.tables import RANKING_TABLES
 from estimation.methods.base import EXCLUDED, WarmUp
 from estimation.methods.huggins.covariate_patterns import CovariatePatterns
 from estimation.methods.huggins.family import HugginsFamily
+from estimation.methods.huggins.fish_effects import FishEffectsFamily
 from estimation.methods.huggins.growth import GROWTH_DATA, Growth
 from estimation.methods.huggins.horvitz_thompson import HorvitzThompson
 from estimation.methods.huggins.probabilities import capture_probabilities, odds_ratios
 from estimation.methods.huggins.schema import TABLES, HugginsSchema
 from estimation.methods.shared.formula_method import FormulaMethod
 from estimation.methods.shared.model_prose import MODEL_LISTINGS
+from estimation.methods.shared.passes import UNIT_COEFFICIENTS, between_passes, most_passes
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
-from estimation.methods.shared.warm_up import UNIT_ROWS
 from estimation.presentation.layout import Drawer, ListingSpec, Section
 from estimation.problems import CannotEstimate, Fault
 from estimation.runtime import Runtime
@@ -36,6 +40,22 @@ from estimation.sums import Sum
 from estimation.survey.model import Needs, Survey
 
 _MOST_BINS = 1_000_000
+_HISTORIES = [{"unit": 1, "history": f"{at:03b}", "n": 9 - at} for at in range(1, 8)]
+_BETWEEN_FISH = Check("fish", parse("~ (1 | fish)"))
+
+
+def _tells_fish_apart(survey: Survey) -> bool:
+    """Differences between fish show only in how often they are caught again, which takes three occasions."""
+    return most_passes(survey) >= 3 and survey.recaptured is not None and bool(survey.recaptured.any())
+
+
+def _groups_fish(survey: Survey) -> bool:
+    """Whether the user's own column `fish` gives two fish of a unit the same value."""
+    if FISH not in survey.covariates:
+        return False
+    rows, fish = Rows.of_scope(survey, "record")
+    distinct = distinct_rows(np.column_stack([rows.unit, rows.values(FISH).numbers])[fish > 0])[0]
+    return len(distinct) < fish.sum()
 
 
 class Huggins(FormulaMethod):
@@ -63,8 +83,9 @@ class Huggins(FormulaMethod):
         *MODEL_LISTINGS,
         ListingSpec("Models", "growth", "Growth", "term estimate interval recaptures", 20),
     )
-    warm_up = WarmUp({"columns": {"unit": ["unit"], "marked": "a", "captured": "b", "recaptured": "c"}}, UNIT_ROWS)
+    warm_up = WarmUp({"columns": {"unit": ["unit"], "history": "history", "count": "n"}}, _HISTORIES)
     has_recaptures = True
+    has_random_effects = True
     spared_faults = FormulaMethod.spared_faults | {GROWTH_DATA}
 
     def __init__(self, document: Mapping[str, Any]) -> None:
@@ -97,13 +118,31 @@ class Huggins(FormulaMethod):
             models.append({"name": label, "detection": f"~ {quoted(self.length)} + {term}"})
         return models
 
+    def default_sets(self, survey: Survey) -> Sequence[Sequence[Mapping[str, str]]]:
+        plain = self.default_models()
+        if not _tells_fish_apart(survey):
+            return [plain]
+        return [[{**each, "detection": f"{each['detection']} + (1 | fish)"} for each in plain], plain]
+
+    def detection_checks(self, survey: Survey) -> list[Check]:
+        removal = survey.recaptured is None or not survey.recaptured.any()
+        of_fish = [_BETWEEN_FISH] if _tells_fish_apart(survey) else []
+        return [*of_fish, UNIT_COEFFICIENTS, *between_passes(survey, removal)]
+
+    def check_formula(self, path: str, parameter: Parameter, formula: Formula) -> None:
+        super().check_formula(path, parameter, formula)
+        if formula.groupings not in ((), _BETWEEN_FISH.addition.groupings):
+            raise refusal(path, "The only random effect of this method is (1 | fish). Use any other group as a factor.")
+
+    def takes_fish(self, formula: Formula) -> bool:
+        return FISH not in formula.fixed_variables
+
     def table_needs(self) -> Needs:
         return Needs(
             frozenset({"fish", "histories", "summary"}),
             roles=frozenset({"length"}),
             per_record=frozenset(name for formula in self.models.formulas for name in formula.variables),
             marks=True,
-            tags_on_release=True,
         )
 
     def sample_size(self, survey: Survey) -> int:
@@ -115,6 +154,12 @@ class Huggins(FormulaMethod):
     def check(self, survey: Survey) -> list[Fault]:
         if survey.records is None:
             return [Fault(codes.INVALID_ANALYSIS, "This method needs a `tag` or a `history` in `columns`.", "catch")]
+        if any(formula.groupings for formula in self.models.formulas) and _groups_fish(survey):
+            message = (
+                "(1 | fish) needs each fish to be its own group, but the tables have a column named fish in which "
+                'some fish share a value. Rename it, as in "tables": {"catch": {"rename": {"fish": "fish_count"}}}.'
+            )
+            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, FISH)]
         faults = super().check(survey) + (self.growth.faults(survey) if self.growth else [])
         if self.bins and survey.length_column and len(survey.records.unit):
             span = np.ptp(survey.covariates[survey.length_column].values)
@@ -127,7 +172,12 @@ class Huggins(FormulaMethod):
         for fault in self.growth.faults(survey) if self.growth else ():
             raise CannotEstimate(codes.NOT_ESTIMATED, fault.message)
         patterns = CovariatePatterns(survey, self.growth.apply(survey, self.level) if self.growth else None)
-        return lambda each: HugginsFamily(patterns, RECAPTURE in each.formulas["detection"].variables)
+
+        def family(candidate: Candidate) -> Family:
+            formula = candidate.formulas["detection"]
+            return (FishEffectsFamily if formula.groupings else HugginsFamily)(patterns, RECAPTURE in formula.variables)
+
+        return family
 
     def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
         caught = self.caught(survey)

@@ -8,12 +8,14 @@ import numpy as np
 from estimation import codes
 from estimation.documents import refusal
 from estimation.formula.syntax import RECAPTURE
-from estimation.inference.candidates import Candidate
+from estimation.inference.candidates import NEGATIVE_BINOMIAL, Candidate
+from estimation.inference.detection_checks import Check
 from estimation.inference.family import Family
 from estimation.methods.base import WarmUp, choice
 from estimation.methods.multinomial.catches import Catches
 from estimation.methods.multinomial.family import Multinomial
 from estimation.methods.shared.mixture_method import MixtureMethod, MixtureSchema
+from estimation.methods.shared.passes import BETWEEN_UNITS, between_passes, most_passes, pass_term
 from estimation.methods.shared.warm_up import THREE_COUNTS, UNIT_ROWS
 from estimation.presentation.layout import Drawer, Section
 from estimation.problems import Fault
@@ -23,6 +25,8 @@ WRONG_DESIGN = codes.fault("wrong_design", "The catches do not suit the design o
 
 _MARKING = ("capture_recapture", "double_observer")
 _DESIGNS = ("removal", *_MARKING, "dependent_double_observer")
+_FEWEST_TO_CHOOSE = 15
+"""With fewer units AICc's penalty, and not the data, would choose the Poisson, which the negative binomial holds."""
 
 
 class MultinomialSchema(MixtureSchema):
@@ -69,6 +73,21 @@ class MultinomialNMixture(MixtureMethod):
         if self.marks:
             return Needs(frozenset({"summary", "histories", "fish"}), marks=True)
         return Needs(frozenset({"wide", "long", "fish", "histories"}), in_sequence=True)
+
+    def default_sets(self, survey: Survey) -> Sequence[Sequence[Mapping[str, str]]]:
+        """Both terms are kept whatever the criterion would say: choosing between them covers totals less well."""
+        term = pass_term(survey, not self.marks)
+        formulas = ["~ (1 | unit)", "~ 1"] if survey.size > 1 and most_passes(survey) > 1 else ["~ 1"]
+        if term:
+            formulas.insert(0, f"~ {term} + (1 | unit)" if survey.size > 1 else f"~ {term}")
+        mixtures = self.default_models()
+        if 1 < survey.size < _FEWEST_TO_CHOOSE:
+            mixtures = [each for each in mixtures if each["mixture"] == NEGATIVE_BINOMIAL]
+        return [[{**each, "detection": formula} for each in mixtures] for formula in formulas]
+
+    def detection_checks(self, survey: Survey) -> list[Check]:
+        of_units = [BETWEEN_UNITS] if survey.size > 1 and most_passes(survey) > 1 else []
+        return [*of_units, *between_passes(survey, not self.marks)]
 
     def check(self, survey: Survey) -> list[Fault]:
         if self.design.endswith("double_observer") and len(survey.occasions) != 2:

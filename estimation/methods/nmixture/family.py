@@ -8,8 +8,10 @@ from scipy.special import expit, gammaln, xlogy
 
 from estimation.arrays import Floats
 from estimation.inference.distributions import NegativeBinomial, matched_quantile
-from estimation.inference.family import Anchors, ExpectedCounts, Linear
-from estimation.methods.nmixture import kernels
+from estimation.inference.family import FAMILY_SD, Anchors, ExpectedCounts, Linear, Missed
+from estimation.inference.random_effects.terms import RandomTerm
+from estimation.methods.nmixture import kernels, visit_kernels
+from estimation.methods.nmixture.visit_effects import UncountedWithVisitEffects, chance_moments
 from estimation.methods.shared.mixtures import OVERDISPERSED, MixtureFamily, Visits
 from estimation.sums import sum_runs
 
@@ -39,20 +41,43 @@ class RepeatedCounts(MixtureFamily):
         anchored[np.lexsort((-counts, self.visits.occasions.unit))[bounds[:-1]]] = True
         return Anchors(bounds, counts, anchored, self.kind == OVERDISPERSED)
 
-    def missed(self, linear: Linear) -> "Uncounted":
+    def integrates(self, term: RandomTerm) -> bool:
+        return term.parameter == "detection" and term.per_row and not term.per_unit
+
+    def evaluate_by_unit(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
+        if FAMILY_SD not in linear:
+            return super().evaluate_by_unit(linear, data)
+        predictors = (linear["abundance"], linear["detection"], self.extra(linear), linear[FAMILY_SD])
+        pieces, *slopes, in_sd = visit_kernels.log_likelihood(self.kind, *predictors, data, self.visits.bounds)
+        return pieces, {**self.named_slopes(*slopes), FAMILY_SD: in_sd}
+
+    def missed(self, linear: Linear) -> Missed:
+        if FAMILY_SD in linear:
+            return UncountedWithVisitEffects(linear, self.observed, self.visits.bounds)
         return Uncounted(self, linear)
+
+    def detection(self, linear: Linear) -> Floats:
+        log_unseen = sum_runs(np.log1p(-chance_moments(linear)[0]), self.visits.occasions.unit)
+        return -np.expm1(log_unseen)
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         fish = self.population(linear).draw(random).astype(np.int64)
-        return random.binomial(fish[:, self.visits.occasions.unit], expit(linear["detection"])).astype(float)
+        logits = linear["detection"]
+        if FAMILY_SD in linear:
+            logits = logits + linear[FAMILY_SD] * random.standard_normal(logits.shape)
+        return random.binomial(fish[:, self.visits.occasions.unit], expit(logits)).astype(float)
 
     def cells(self, linear: Linear, data: np.ndarray) -> ExpectedCounts:
+        """Var(y) = E(N) E(p (1 - p)) + E(N^2) Var(p) + Var(N) E(p)^2. A unit's counts share the last part."""
         unit = self.visits.occasions.unit
         population = self.population(linear)
-        expected = population.mean[:, unit] * expit(linear["detection"])
+        chance, square = chance_moments(linear)
+        mean = population.mean[:, unit]
+        mean_square = (population.variance + population.mean**2)[:, unit]
+        variance = mean * (chance - square) + mean_square * (square - chance**2)
         shared = population.heterogeneity + 1 / np.maximum(population.mean, 1e-300)
         labels = {"occasion": self.visits.occasion_labels()}
-        return ExpectedCounts(unit, labels, data, expected, expected * expit(-linear["detection"]), shared)
+        return ExpectedCounts(unit, labels, data, mean * chance, variance, shared)
 
     def deviance(self, linear: Linear, data: np.ndarray) -> Floats:
         """In the saturated model a unit's mean is its largest count, and each p is a count's share of that."""

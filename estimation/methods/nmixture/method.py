@@ -9,7 +9,9 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Columns, Ints
 from estimation.columns import STATUS
+from estimation.formula.parser import parse
 from estimation.inference.candidates import Candidate
+from estimation.inference.detection_checks import Check
 from estimation.inference.family import Family
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.intervals import critical_value, summarise
@@ -18,6 +20,7 @@ from estimation.methods.base import WarmUp
 from estimation.methods.nmixture.family import RepeatedCounts
 from estimation.methods.shared.mixture_method import MixtureMethod, MixtureSchema
 from estimation.methods.shared.mixtures import Visits
+from estimation.methods.shared.passes import BETWEEN_UNITS, between_passes, most_passes
 from estimation.methods.shared.predictions import SUITABILITY, log_empty, suitability_curves
 from estimation.methods.shared.warm_up import BRIEFLY_SAMPLED, THREE_COUNTS, UNIT_ROWS
 from estimation.outputs import TableSpec, stack
@@ -32,6 +35,7 @@ CONFOUNDED = codes.status(
     "confounded", "The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index."
 )
 
+_BETWEEN_VISITS = Check("visits", parse("~ (1 | unit:occasion)"))
 _MOST_CHECKED = 20
 _UNSURE_LOG_ABUNDANCE = 0.35
 """With a standard error beyond this, abundance is not known to within a factor of two."""
@@ -71,6 +75,17 @@ class NMixture(MixtureMethod):
 
     def caught(self, survey: Survey) -> Ints:
         return survey.counts.max(axis=1, initial=0)
+
+    def default_sets(self, survey: Survey) -> Sequence[Sequence[Mapping[str, str]]]:
+        plain = self.default_models()
+        if most_passes(survey) < 2:
+            return [plain]
+        return [[{**each, "detection": str(_BETWEEN_VISITS.addition)} for each in plain], plain]
+
+    def detection_checks(self, survey: Survey) -> list[Check]:
+        if most_passes(survey) < 2 or survey.size < 2:
+            return []
+        return [_BETWEEN_VISITS, BETWEEN_UNITS, *between_passes(survey, removal=False)]
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
         visits = Visits.of(survey)

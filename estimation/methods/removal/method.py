@@ -1,17 +1,19 @@
 """Removal estimators for passes of equal effort, unit by unit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from estimation import codes
-from estimation.arrays import Floats, distinct_rows
+from estimation.arrays import Bools, Columns, distinct_rows
 from estimation.columns import number, whole
+from estimation.inference.detection_checks import UNEQUAL_DETECTION
 from estimation.inference.intervals import Interval, critical_value
 from estimation.methods.base import EXCLUDED, AnalysisSchema, WarmUp, choice
-from estimation.methods.removal import kernels
 from estimation.methods.removal.constancy import constancy_test
+from estimation.methods.removal.estimators import removal_estimates
 from estimation.methods.shared.per_unit import (
     NO_DEPLETION,
     PASS_CATCHES,
@@ -27,16 +29,10 @@ from estimation.methods.shared.per_unit import (
 from estimation.methods.shared.warm_up import THREE_COUNTS, UNIT_ROWS
 from estimation.outputs import TableSpec
 from estimation.presentation.layout import Drawer, Section
-from estimation.problems import Notice
 from estimation.summaries.findings import Findings
 from estimation.summaries.statuses import first_that_holds, status_notices
 from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
-
-UNEQUAL_DETECTION = codes.warning(
-    "unequal_detection",
-    "The catches reject a constant capture probability at the 1% level, so the estimate may be low.",
-)
 
 _PASSES = {
     "carle_strub": (2, np.inf),
@@ -100,72 +96,48 @@ class Removal(PerUnitMethod):
         counts = packed(survey.counts, survey)
         passes = survey.made.sum(axis=1).astype(float)
         total = counts.sum(axis=1)
-        first = counts[:, 0]
-        weighted = passes * total - counts @ np.arange(1.0, counts.shape[1] + 1)
+        passes_after_capture = passes * total - counts @ np.arange(1.0, counts.shape[1] + 1)
         fewest, most = _PASSES[estimator]
         suits = (fewest <= passes) & (passes <= most)
-
         critical = critical_value(self.level)
-        units = np.column_stack([passes, total, weighted, first])
-        found = np.full((5, survey.size), np.nan)
-        example, alike = distinct_rows(units[suits])
-        found[:, suits] = _solve(estimator, units[suits][example], critical)[:, alike]
-        estimate, chance, se, lower, upper = found
-        if self.wald and estimator not in ("moran", "schnute"):
-            margin = se * (stdtrit(estimate - 1, (1 + self.level) / 2) if estimator == "burnham" else critical)
-            lower = estimate - np.where(se > 0, margin, se)
-            upper = estimate + np.where(se > 0, margin, se)
+
+        statistics = np.column_stack([passes, total, passes_after_capture, counts[:, 0]])[suits]
+        example, alike = distinct_rows(statistics)
+        solved = np.full((5, survey.size), np.nan)
+        solved[:, suits] = removal_estimates(estimator, statistics[example], critical)[:, alike]
+        estimate, chance, se, lower, upper = solved
 
         flat = undepleted(counts, survey.made.sum(axis=1)) | np.isnan(estimate)
-        statuses = first_that_holds((total == 0, codes.NO_CATCH), (~suits, WRONG_OCCASIONS), (flat, NO_DEPLETION))
+        profile = Interval(estimate, se, lower, np.where(flat, np.nan, upper))
+        interval = profile
+        if self.wald and estimator not in ("moran", "schnute"):
+            # N +- z se, or with Burnham's estimator Student's t on N - 1 degrees of freedom, as MicroFish has it.
+            multiple = stdtrit(estimate - 1, (1 + self.level) / 2) if estimator == "burnham" else critical
+            margin = np.where(se > 0, multiple * se, se)
+            interval = Interval(estimate, se, estimate - margin, np.where(flat, np.nan, estimate + margin))
+
+        statuses = first_that_holds(
+            (total == 0, codes.NO_CATCH),
+            (~suits, WRONG_OCCASIONS),
+            (flat, NO_DEPLETION),
+            (_unequal(survey)[1] & (estimator != "schnute"), UNEQUAL_DETECTION),
+        )
         more = {"pass_detection": chance}
         if estimator != "schnute":
             more["detection"] = 1 - (1 - chance) ** passes
-        return UnitEstimates(Interval(estimate, se, lower, np.where(flat, np.nan, upper)), statuses, more)
+        return UnitEstimates(interval, statuses, more, profile)
 
     def diagnose(self, survey: Survey) -> Findings:
-        test = constancy_test(packed(survey.counts, survey), packed(survey.made, survey))
-        notices: list[Notice] = status_notices(survey, first_that_holds((test["p_value"] < 0.01, UNEQUAL_DETECTION)))
+        test, rejected = _unequal(survey)
+        remedy = " Use the estimator `schnute`, or `multinomial_nmixture` with `~ later_pass + (1 | unit)`."
+        notices = status_notices(survey, first_that_holds((rejected, UNEQUAL_DETECTION)))
         return Findings(
             tables={"constant_detection": {**survey.key_columns(), **test}, "catches": pass_catches(survey)},
-            notices=notices,
+            notices=[replace(notice, message=notice.message + remedy) for notice in notices],
         )
 
 
-def _solve(estimator: str, units: Floats, critical: float) -> Floats:
-    """(5, units): N, p, the standard error, and the profile limits."""
-    passes, total, weighted, first = units.T
-    model = kernels.SCHNUTE if estimator == "schnute" else kernels.CONSTANT
-    real, whole_fish, lower, upper = kernels.likelihood_estimates(model, units, critical**2 / 2)
-    fish = whole_fish if estimator == "burnham" else real
-    chance = None
-    if estimator == "carle_strub":
-        fish = kernels.turning_points(kernels.CARLE_STRUB, units)
-    elif estimator == "zippin":
-        fish = np.where(total > 0, kernels.turning_points(kernels.ZIPPIN, units), np.nan)
-    elif estimator == "seber2":
-        second = total - first
-        fish = np.where(first > second, first**2 / (first - second), np.nan)
-        chance = 1 - second / first
-    elif estimator == "seber3":
-        root = np.sqrt(total**2 + 6 * weighted * total - 3 * weighted**2)
-        numerator = 6 * weighted**2 - 3 * weighted * total - total**2 + total * root
-        fish = np.where(weighted > total, numerator / (18 * (weighted - total)), np.nan)
-        chance = (3 * weighted - total - root) / (2 * weighted)
-
-    exposures = passes * fish - weighted
-    exposed = fish
-    if estimator == "schnute":
-        passes = passes - 1
-        total = total - first
-        exposures = exposures - fish
-        exposed = fish - first
-    chance = total / exposures if chance is None else np.where(np.isnan(fish), np.nan, chance)
-    return np.array([fish, chance, _seber_error(exposed, chance, passes), lower, upper])
-
-
-def _seber_error(fish: Floats, chance: Floats, passes: Floats) -> Floats:
-    """The large-sample standard error of N: N (1 - q^k) q^k / ((1 - q^k)^2 - (pk)^2 q^(k-1)) is its square."""
-    miss = 1 - chance
-    seen = 1 - miss**passes
-    return np.sqrt(fish * seen * miss**passes / (seen**2 - (chance * passes) ** 2 * miss ** (passes - 1)))
+def _unequal(survey: Survey) -> tuple[Columns, Bools]:
+    """Each unit's test of a constant capture probability, and whether it is rejected at the 1% level."""
+    test = constancy_test(packed(survey.counts, survey), packed(survey.made, survey))
+    return test, test["p_value"] < 0.01

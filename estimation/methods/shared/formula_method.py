@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 from estimation import codes
@@ -10,8 +11,9 @@ from estimation.arrays import Columns
 from estimation.documents import refusal
 from estimation.formula.encoding import Encoding
 from estimation.formula.supplied import with_supplied
-from estimation.formula.syntax import BUILT_IN, RECAPTURE, Formula
+from estimation.formula.syntax import BUILT_IN, FISH, RECAPTURE, Formula
 from estimation.inference.candidates import Candidate
+from estimation.inference.detection_checks import Check, unmodelled_differences
 from estimation.inference.family import Family
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.goodness_of_fit import residual_columns
@@ -20,7 +22,9 @@ from estimation.inference.parameters import Parameter
 from estimation.inference.prediction import effects
 from estimation.inference.stored import StoredModel, fit_block
 from estimation.methods.base import Method
-from estimation.methods.shared.candidate_options import read_candidates
+from estimation.methods.shared.candidate_options import read_candidate, read_candidates
+from estimation.methods.shared.defaults import is_supported, simplified_notice
+from estimation.methods.shared.formula_checks import lost_term_statuses
 from estimation.methods.shared.model_prose import MODEL_LISTINGS, selection_sentences
 from estimation.methods.shared.model_set import ModelSet
 from estimation.methods.shared.predictions import predictions
@@ -30,6 +34,7 @@ from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
 from estimation.summaries.abundance import Abundance
 from estimation.summaries.findings import Findings
+from estimation.summaries.statuses import with_doubts
 from estimation.survey.model import Needs, Survey
 
 
@@ -48,7 +53,10 @@ class FormulaMethod(Method):
         for path, candidate in listed.items():
             for name, parameter in candidate.parameters.items():
                 self.check_formula(path + name, parameter, candidate.formulas[name])
-        self.models = ModelSet(document, list(listed.values()), self.staged_criterion, self.coefficient_prior)
+        self._model_set = partial(ModelSet, document, self.staged_criterion, self.coefficient_prior)
+        self.models = self._model_set(list(listed.values()))
+        formula_fields = {"models", "mixture", *(each.name for each in self.parameters())}
+        self.uses_defaults = formula_fields.isdisjoint(document)
 
     @classmethod
     def describe_choices(cls, view: View) -> list[str]:
@@ -60,7 +68,7 @@ class FormulaMethod(Method):
 
     @abstractmethod
     def default_models(self) -> Sequence[Mapping[str, str]]:
-        """What is compared when the document gives no formula."""
+        """What is compared when the document gives no formula, before `default_sets` adds to it."""
 
     @abstractmethod
     def table_needs(self) -> Needs:
@@ -73,6 +81,14 @@ class FormulaMethod(Method):
     @abstractmethod
     def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
         """The joint draws of abundance, and the method's own tables."""
+
+    def default_sets(self, survey: Survey) -> Sequence[Sequence[Mapping[str, str]]]:
+        """The default models with all that this design can tell, and then simpler sets for data that are too thin."""
+        return [self.default_models()]
+
+    def detection_checks(self, survey: Survey) -> list[Check]:
+        """The differences in detection that this design can reveal."""
+        return []
 
     def arranged(self, survey: Survey) -> Survey:
         """The survey with any variables that the method makes for formulas to use."""
@@ -105,8 +121,16 @@ class FormulaMethod(Method):
         return self.models.needs(self.table_needs())
 
     def check(self, survey: Survey) -> list[Fault]:
-        survey = with_supplied(self.arranged(survey), self.models.formulas)
+        formulas = self.models.formulas
+        if FISH not in survey.covariates and not all(map(self.takes_fish, formulas)):
+            message = "No table has a column named fish. Without one, only `huggins` knows it, as (1 | fish)."
+            return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, FISH)]
+        survey = with_supplied(self.arranged(survey), formulas)
         return self.models.faults(survey, self.design_rows(survey))
+
+    def takes_fish(self, formula: Formula) -> bool:
+        """Whether the method can supply what this formula wants of the variable `fish`."""
+        return FISH not in formula.variables
 
     def seconds(self, survey: Survey) -> float:
         return self.models.seconds(self.design_rows(survey))
@@ -118,13 +142,9 @@ class FormulaMethod(Method):
         caught = self.caught(survey)
         if not caught.any():
             raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
-        models = self.models
-        survey = with_supplied(self.arranged(survey), models.formulas)
-        encoding = Encoding.learn(survey, models.formulas)
-        build = ModelBuilder(encoding, self.families(survey))
-        fitter = replace(models.fitter, seed=self.seed)
-        inference = fitter.infer(build, models.candidates, caught, self.sample_size(survey), runtime.within(0, 0.9))
-        notices = models.notices(survey, encoding)
+        survey = self.arranged(survey)
+        checks = self.detection_checks(survey)
+        inference, notices = self._infer(survey, checks, runtime.within(0, 0.85))
         if not inference.models:
             notices += [
                 *inference.notices,
@@ -133,16 +153,44 @@ class FormulaMethod(Method):
             return Findings([Abundance.unestimated(survey, caught, inference.statuses[0])], inference.tables, notices)
 
         inference = self.doubted(survey, inference)
+        top = inference.models[0]
+        if top.stored.status == codes.OK:
+            notices += unmodelled_differences(top, checks, inference.c_hat)
         notices += inference.notices
+        statuses = with_doubts(inference.statuses, survey.doubts)
+        inference = replace(inference, statuses=with_doubts(statuses, lost_term_statuses(top, survey.size)))
         own = self.abundance(survey, inference, runtime.within(0.9, 1))
         stored = [each.stored for each in inference.models]
-        tables = {**inference.tables, **self._model_tables(survey, inference.models[0]), **own.tables}
+        tables = {**inference.tables, **self._model_tables(survey, top), **own.tables}
         if survey.new_units:
             tables["predictions"], warned = predictions(
                 stored, survey.new_units, self.predict_for, self.level, self.seed
             )
             notices += warned
         return Findings(own.abundance, tables, [*notices, *own.notices], fit_block(stored, notices))
+
+    def _infer(self, survey: Survey, checks: Sequence[Check], runtime: Runtime) -> tuple[Inference, list[Notice]]:
+        """With the user's models, or with the first default set that the data support."""
+        sets = [self.models]
+        if self.uses_defaults:
+            listed = [
+                [read_candidate("", each, self.parameters()) for each in one] for one in self.default_sets(survey)
+            ]
+            sets = [self._model_set(candidates) for candidates in listed]
+        formulas = [*(formula for each in sets for formula in each.formulas), *(check.addition for check in checks)]
+        supplied = with_supplied(survey, formulas)
+        encoding = Encoding.learn(supplied, formulas)
+        build = ModelBuilder(encoding, self.families(supplied))
+        for at, models in enumerate(sets):
+            fitter = replace(models.fitter, seed=self.seed)
+            step = runtime.within(1 - 0.2**at, 1 - 0.2 ** (at + 1), f"set {at}" if at else "")
+            inference = fitter.infer(build, models.candidates, self.caught(survey), self.sample_size(survey), step)
+            if self.bayesian or is_supported(inference):
+                break
+        notices = models.notices(supplied, encoding)
+        if at and inference.models:
+            notices.append(simplified_notice(sets[0].candidates[0], inference.models[0]))
+        return inference, notices
 
     def _model_tables(self, survey: Survey, top: FittedModel) -> dict[str, Columns]:
         family = top.model.family

@@ -1,6 +1,7 @@
 """Joint draws and totals for estimators that take each unit alone."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,14 @@ _VALUES_AT_ONCE = 250_000
 
 
 class IndependentUnits(JointDraws):
-    def __init__(self, units: Interval, caught: Ints, level: float, seed: int) -> None:
+    def __init__(self, units: Interval, borrowed: Floats, caught: Ints, level: float, seed: int) -> None:
+        """`borrowed` holds the upper limits that stand in for those of some units, in draws and totals."""
         self.stock_unit = np.arange(len(caught))
         self.level = level
-        self._units = units
+        self._reported = units
+        upper = np.where(np.isnan(borrowed), units.upper, borrowed)
+        se = np.where(np.isnan(units.se), (borrowed - units.lower) / (2 * critical_value(level)), units.se)
+        self._units = replace(units, se=se, upper=upper)
         self._caught = caught
         self._seed = seed
 
@@ -36,7 +41,7 @@ class IndependentUnits(JointDraws):
             yield self._caught + np.maximum(missed, 0)
 
     def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
-        return self._units, [self._total(each) for each in totals]
+        return self._reported, [self._total(each) for each in totals]
 
     def _total(self, sums: Sum) -> Interval:
         """The units' distances to each limit add in squares (MOVER; Zou and Donner 2008):

@@ -42,7 +42,7 @@ from estimation.survey.model import Survey
 
 _STEADY_LOG_SD = 0.3
 """Matched moments serve while the parameters give 95% of log means an SD below this, and none above twice this."""
-_DRAWS_A_THETA = 8
+_THETAS = 250
 _MANY_STOCKS = 1_000
 _SHARED_PAIRS = 100
 
@@ -110,7 +110,7 @@ class ModelDraws(JointDraws):
         """P(M | data, theta, effects) for `count` draws, in batches. With random effects a theta serves several."""
         model = fitted.model
         effects = own_effects(model)
-        repeats = _DRAWS_A_THETA if isinstance(model, MarginalModel) else 1
+        repeats = max(count // _THETAS, 1) if isinstance(model, MarginalModel) else 1
         vectors = fitted.sample(-(-count // repeats), random)
         for batch in model.batches(len(vectors)):
             self.runtime.progress(0.5, "Estimating abundance")

@@ -103,13 +103,12 @@ class MixtureFamily(CountFamily):
         return pieces, {**by_unit, **{name: by_unit[name].sum(axis=1, keepdims=True) for name in shared}}
 
     def evaluate_by_unit(self, linear: Linear, data: np.ndarray) -> tuple[Floats, Linear]:
-        pieces, abundance, detection, extra = self.run(
-            linear["abundance"], linear["detection"], self.extra(linear), data
-        )
+        pieces, *slopes = self.run(linear["abundance"], linear["detection"], self.extra(linear), data)
+        return pieces, self.named_slopes(*slopes)
+
+    def named_slopes(self, abundance: Floats, detection: Floats, extra: Floats) -> Linear:
         slopes = {"abundance": abundance, "detection": detection}
-        if self.kind in _EXTRA:
-            slopes[_EXTRA[self.kind]] = extra
-        return pieces, slopes
+        return {**slopes, _EXTRA[self.kind]: extra} if self.kind in _EXTRA else slopes
 
     def starts(self) -> list[Mapping[str, Floats | float]]:
         return [

@@ -26,9 +26,9 @@ class ModelSet:
     def __init__(
         self,
         document: Mapping[str, Any],
-        candidates: Sequence[Candidate],
         staged_criterion: str,
         coefficient_prior: float,
+        candidates: Sequence[Candidate],
     ) -> None:
         given = document.get("selection", {})
         self.candidates = list(candidates)

@@ -14,6 +14,7 @@ from estimation.columns import ESTIMATOR, OCCASION, number, whole
 from estimation.documents import about
 from estimation.inference.intervals import Interval
 from estimation.methods.base import Method
+from estimation.methods.shared.borrowed_detection import borrowed_upper_limits, borrowing_notices
 from estimation.methods.shared.independent_units import IndependentUnits
 from estimation.outputs import TableSpec
 from estimation.presentation.view import View, estimator_name
@@ -47,6 +48,8 @@ class UnitEstimates:
     interval: Interval
     statuses: Texts
     more: Columns = field(default_factory=dict)
+    likelihood_interval: Interval | None = None
+    """If `interval` is of another kind, the one that decides whether a unit is imprecise."""
 
 
 def estimator_list(names: Sequence[str]) -> fields.List:
@@ -97,6 +100,7 @@ class PerUnitMethod(Method):
         caught = self.caught(survey)
         own = self.diagnose(survey)
         by_estimator = []
+        notices = list(own.notices)
         for at, estimator in enumerate(self.estimators):
             runtime.progress(at / len(self.estimators), f"Applying {estimator}")
             found = self.apply(estimator, survey)
@@ -104,9 +108,14 @@ class PerUnitMethod(Method):
             below = found.interval.estimate < caught - 1e-6
             doubts = with_doubts(found.statuses, np.where(below, BELOW_CATCH, codes.OK))
             columns = {"detection": caught / units.estimate, "occasions": survey.made.sum(axis=1), **found.more}
-            draws = IndependentUnits(units, caught, self.level, self.seed)
-            by_estimator.append(Abundance(survey, caught, draws, ~np.isnan(units.estimate), doubts, columns, estimator))
-        return replace(own, abundance=by_estimator)
+            judged = units if found.likelihood_interval is None else _above(found.likelihood_interval, caught)
+            borrowed = borrowed_upper_limits(units, caught, survey.made.sum(axis=1), self.level)
+            notices += borrowing_notices(survey, borrowed, estimator)
+            draws = IndependentUnits(units, borrowed, caught, self.level, self.seed)
+            by_estimator.append(
+                Abundance(survey, caught, draws, ~np.isnan(units.estimate), doubts, columns, estimator, judged)
+            )
+        return replace(own, abundance=by_estimator, notices=notices)
 
     @classmethod
     def describe_choices(cls, view: View) -> list[str]:
@@ -114,8 +123,8 @@ class PerUnitMethod(Method):
 
 
 def _above(interval: Interval, caught: np.ndarray) -> Interval:
-    """No number is below the catch, and the limits hold the estimate."""
+    """No number is below the catch, and the limits hold the estimate. A unit with no fish counts as zero."""
     finite = {name: np.where(np.isfinite(each), each, np.nan) for name, each in interval.columns().items()}
-    estimate = np.maximum(finite["estimate"], caught)
+    estimate = np.where(caught == 0, 0, np.maximum(finite["estimate"], caught))
     lower = np.maximum(np.where(finite["lower"] > estimate, estimate, finite["lower"]), caught)
     return Interval(estimate, finite["se"], lower, np.where(finite["upper"] < estimate, estimate, finite["upper"]))
