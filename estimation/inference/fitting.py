@@ -158,7 +158,11 @@ def _diagnose(model: Model, optimum: Optimum) -> Fit:
         reach[at] = max(np.abs(shift).max(initial=0) for shift in model.shifts(optimum.axes.T[at : at + 1]).values())
     is_flat = optimum.curvatures < (reach / _FLAT_ERROR) ** 2
     if not model.family.exact_information:
-        is_flat[~is_flat] = _falsely_curved(model, optimum, ~is_flat, reach[~is_flat])
+        doubted = ~is_flat
+        if isinstance(model, MarginalModel):
+            # Its likelihood is dear, and a ridge would be among the least curved directions.
+            doubted &= np.cumsum(doubted) <= 2
+        is_flat[doubted] = _falsely_curved(model, optimum, doubted, reach[doubted])
     flat = optimum.axes.T[is_flat] / reach[is_flat, None]
     root = optimum.axes[:, ~is_flat] / np.sqrt(optimum.curvatures[~is_flat])
 

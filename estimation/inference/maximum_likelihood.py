@@ -29,7 +29,7 @@ C_HAT_UNKNOWN = codes.doubt(
 
 _NEGLIGIBLE_WEIGHT = 1e-4
 _MUCH_BETTER = 10.0
-_STORED_PAIRS = 250
+_STORED_PAIRS = 200
 
 
 @dataclass(frozen=True)

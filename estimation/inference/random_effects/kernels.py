@@ -47,15 +47,14 @@ def node_means(weights: Floats, values: Floats, unit: Ints) -> Floats:
 
 @kernel
 def chosen_nodes(weights: Floats, uniforms: Floats) -> Ints:
-    """A node for each of (batch, repeats, units) uniform numbers, drawn by the weights."""
-    chosen = np.empty(uniforms.shape, dtype=np.int64)
-    for case in range(len(weights)):
-        for repeat in range(uniforms.shape[1]):
-            for unit in range(uniforms.shape[2]):
-                node = 0
-                below = weights[case, 0, unit]
-                while below < uniforms[case, repeat, unit] and node < weights.shape[1] - 1:
-                    node += 1
-                    below += weights[case, node, unit]
-                chosen[case, repeat, unit] = node
+    """A node for each of (batch, repeats, units) uniform numbers: how many cumulative weights lie below it."""
+    cases, repeats, units = uniforms.shape
+    chosen = np.zeros(uniforms.shape, dtype=np.int64)
+    for case in range(cases):
+        cumulative = np.zeros(units)
+        for node in range(weights.shape[1] - 1):
+            cumulative += weights[case, node]
+            for repeat in range(repeats):
+                for unit in range(units):
+                    chosen[case, repeat, unit] += cumulative[unit] < uniforms[case, repeat, unit]
     return chosen

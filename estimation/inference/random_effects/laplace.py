@@ -20,11 +20,12 @@ from estimation.inference.random_effects.quadrature import Likelihood, UnitEffec
 from estimation.inference.random_effects.shared_design import SharedDesign
 from estimation.inference.random_effects.terms import RandomTerm
 
-_STEP = 1e-4
+_STEP = 1e-5
 _STEP_IN_SDS = 0.05
 """For second differences, along the effects' posterior SDs."""
 _LONGEST_MOVE = 2.0
-_CONVERGED = 1e-11
+_CONVERGED = 1e-8
+_MOST_CHEAP_STEPS = 5
 _MOST_STEPS = 50
 
 
@@ -48,6 +49,11 @@ class Mode:
     factor: Floats
     """The Cholesky factor of H."""
 
+    @property
+    def gradient(self) -> Floats:
+        """D Z'g - b, which is zero at the exact mode."""
+        return self.sds * self.in_effects - self.normals
+
 
 class SharedEffects:
     """`keys` are where `Linear` holds each term's SD. Predictors and data have a batch of one."""
@@ -56,7 +62,7 @@ class SharedEffects:
         self.keys = keys
         self.design = SharedDesign(list(keys.values()), unit_effects.family.rows)
         self._unit_effects = unit_effects
-        self._last_effects = np.zeros(self.design.size)
+        self._last: Mode | None = None
 
     def sds(self, linear: Linear) -> Floats:
         """(batch, effects)."""
@@ -71,6 +77,7 @@ class SharedEffects:
 
         The slope has three parts. The first is g. The second, t, is that of -log |H| / 2 through W. The third comes
         from the mode's own move, which changes W: it is the derivative of g along Z D a, where a = H^-1 D Z't.
+        What is left of the mode's own gradient joins t, which corrects for not reaching the mode exactly.
         """
         design = self.design
         pattern = design.pattern
@@ -84,7 +91,7 @@ class SharedEffects:
 
         through_curvature = self._curvature_slopes(mode, design.block_covariances(row_sds * inverse * column_sds))
         in_mode = mode.sds * design.to_effects(design.block_slopes(through_curvature)[0])
-        adjoint = self._solve(mode.factor, in_mode)
+        adjoint = self._solve(mode.factor, in_mode + mode.gradient)
         through_mode = self._derivative(mode, design.to_blocks(mode.sds * adjoint))
         slopes = {name: mode.slopes[name] + through_curvature[name] + through_mode[name] for name in mode.slopes}
 
@@ -98,16 +105,17 @@ class SharedEffects:
         return mode.value - log_determinant / 2, slopes
 
     def mode(self, linear: Linear, data: np.ndarray) -> Mode:
-        """Newton's method, from the effects last found if the data are the observed ones."""
+        """Newton's method. For the observed data it starts from the last mode, and first uses that mode's curvature."""
         sds = self.sds(linear)[0]
         observed = data is self._unit_effects.family.observed
-        start = self._last_effects if observed else np.zeros(len(sds))
-        mode = self._at(linear, data, sds, np.clip(start * sds / (sds**2 + 1e-12), -6, 6))
+        normals = np.zeros(len(sds))
+        if observed and self._last is not None:
+            normals = self._near_last(linear, sds, self._last)
+        mode = self._at(linear, data, sds, normals)
         for _ in range(_MOST_STEPS):
-            gradient = sds * mode.in_effects - mode.normals
             factor = mode.factor if np.isfinite(mode.factor).all() else self.positive_factor(mode.cross_products, sds)
-            step = self._solve(factor, gradient)
-            promise = step @ gradient
+            step = self._solve(factor, mode.gradient)
+            promise = step @ mode.gradient
             if not promise > _CONVERGED:
                 break
             step /= max(np.abs(step * sds).max() / _LONGEST_MOVE, 1)
@@ -116,11 +124,31 @@ class SharedEffects:
                 if trial.value > mode.value or promise < 1e-3:
                     break
             mode = trial
-            if promise < np.sqrt(_CONVERGED):
+            if promise < 1e-5:
                 break
-        if observed and np.isfinite(mode.value):
-            self._last_effects = sds * mode.normals
+        if observed and np.isfinite(mode.factor).all():
+            self._last = mode
         return mode
+
+    def _near_last(self, linear: Linear, sds: Floats, last: Mode) -> Floats:
+        """Steps that keep the last mode's W cost a third as much. They serve for as long as they shrink fast."""
+        design = self.design
+        normals = np.clip(last.sds * last.normals * sds / (sds**2 + 1e-12), -6, 6)
+        factor = self.positive_factor(last.cross_products, sds)
+        promised = np.inf
+        for _ in range(_MOST_CHEAP_STEPS):
+            shifted = self.added(linear, (sds * normals)[None])
+            slopes = self._unit_effects.near(shifted, self._unit_effects.family.observed)(shifted)[1]
+            gradient = sds * design.to_effects(design.block_slopes(slopes)[0]) - normals
+            step = self._solve(factor, gradient)
+            promise = step @ gradient
+            if not (promise < promised / 20 and np.abs(step * sds).max() < 1):
+                break
+            normals = normals + step
+            promised = promise
+            if promise < 1e-4:
+                break
+        return normals
 
     def positive_factor(self, cross_products: Floats, sds: Floats) -> Floats:
         """Away from the mode H may not be positive definite. It then gets the least ridge that makes it so."""
@@ -142,10 +170,10 @@ class SharedEffects:
         blocks = design.block_count
         linear = self.added(linear, (sds * normals)[None])
         likelihood = self._unit_effects.near(linear, data)
-        moves = _STEP * np.vstack([np.zeros(blocks), np.eye(blocks), -np.eye(blocks)])
+        moves = _STEP * np.eye(blocks + 1, blocks, -1)
         pieces, slopes = likelihood(design.shifted(linear, np.repeat(moves[:, None], design.units, axis=1)))
         by_block = design.block_slopes(slopes)
-        curvature = np.moveaxis(by_block[1 + blocks :] - by_block[1 : 1 + blocks], 0, 1) / (2 * _STEP)
+        curvature = np.moveaxis(by_block[:1] - by_block[1:], 0, 1) / _STEP
         cross_products = design.cross_products(curvature)
         return Mode(
             sds,

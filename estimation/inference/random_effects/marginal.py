@@ -25,8 +25,8 @@ from estimation.inference.random_effects.quadrature import MOST_TERMS, UnitEffec
 from estimation.inference.random_effects.terms import RandomTerm
 
 _FIRST_SD = 0.4
-_STEP = 1e-4
-_SHARED_STEP = 1e-3
+_STEP = 1e-6
+_SHARED_STEP = 1e-4
 _VALUES_AT_ONCE = 250_000
 _KEPT_MODELS = 4
 
@@ -110,17 +110,17 @@ class MarginalModel(Model):
         return values, gradients
 
     def information(self, coordinates: Floats) -> Floats:
-        """Central differences of the gradient. Quadrature nodes are held in place, so that they add no noise."""
+        """Differences of the gradient. Quadrature nodes are held in place, so that they add no noise."""
         step = _SHARED_STEP if self.shared_effects else _STEP
-        points = coordinates + step * np.vstack([-np.eye(self.size), np.eye(self.size)])
+        points = coordinates + step * np.eye(self.size + 1, self.size, -1)
         if self.shared_effects:
             gradients = self.evaluate(points)[1]
         else:
             likelihood = self.unit_effects.near(self.linear(coordinates[None]), self.family.observed)
             slopes = (likelihood(self.linear(points[batch]))[1] for batch in self.batches(len(points)))
             gradients = np.vstack([self._gradient(each) for each in slopes])
-        differences = gradients[: self.size] - gradients[self.size :]
-        return (differences + differences.T) / (4 * step)
+        differences = (gradients[0] - gradients[1:]) / step
+        return (differences + differences.T) / 2
 
     def at_modes(self, vectors: Floats, data: np.ndarray | None = None) -> Linear:
         data = self.family.observed if data is None else data

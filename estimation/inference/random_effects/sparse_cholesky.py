@@ -68,8 +68,9 @@ def factorise(pattern: Pattern, matrix: Floats) -> Floats:
         for at in range(starts[column], starts[column + 1]):
             work[rows[at]] = matrix[at]
         for in_row in by_row[row_starts[column] : row_starts[column + 1] - 1]:
-            for at in range(in_row, starts[columns[in_row] + 1]):
-                work[rows[at]] -= factor[in_row] * factor[at]
+            multiplier = factor[in_row]
+            for at in range(np.uint64(in_row), np.uint64(starts[columns[in_row] + 1])):
+                work[np.uint64(rows[at])] -= multiplier * factor[at]
         pivot = math.sqrt(work[column]) if work[column] > 0 else np.nan
         for at in range(starts[column], starts[column + 1]):
             factor[at] = work[rows[at]] / pivot

@@ -154,8 +154,10 @@ def _visits(
     unseen = 1.0
     log_unseen = 0.0
     counts[0] = counts[1] = 0.0
+    chance = miss = log_miss = 0.0
     for at in range(start, stop):
-        chance, miss, log_miss = logistic(logits[batch, at])
+        if at == start or logits[batch, at] != logits[batch, at - 1]:
+            chance, miss, log_miss = logistic(logits[batch, at])
         chances[at] = chance
         caught += unseen * chance
         unseen *= miss

@@ -9,7 +9,7 @@ from estimation.arrays import Floats, Ints
 from estimation.inference.family import FAMILY_SD, Linear
 from estimation.methods.nmixture import visit_kernels
 
-_DRAWS_AT_ONCE = 16
+_DRAWS_AT_ONCE = 8
 
 
 def chance_moments(linear: Linear) -> tuple[Floats, Floats]:

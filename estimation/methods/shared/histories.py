@@ -30,6 +30,10 @@ def history_terms(
 ) -> tuple[float, float, float, float]:
     """One run's log probability of its histories, its number of fish, p* and 1 - p*.
 
+    With u_j first captures on occasion j, and m_j recaptures among M_j marked fish at large (Otis et al. 1978),
+
+        log P = sum_j u_j logit(p_j) + (sum_{i >= j} u_i) log(1 - p_j) + m_j logit(c_j) + M_j log(1 - c_j).
+
     Adds the gradient to `slopes`, and leaves the first-capture probabilities in `chances`. `recapture_row` is each
     occasion's row of `logits` for marked fish, and is empty if no fish is released.
     """
@@ -37,10 +41,13 @@ def history_terms(
     caught = 0.0
     seen = 0.0
     unseen = 1.0
+    logit = np.nan
+    chance = miss = log_miss = 0.0
     occasions = len(recapture_row)
     for at in range(stop - 1, start - 1, -1):
-        logit = logits[batch, at]
-        chance, miss, log_miss = logistic(logit)
+        if logits[batch, at] != logit:
+            logit = logits[batch, at]
+            chance, miss, log_miss = logistic(logit)
         caught += data[case, at]
         value += data[case, at] * logit + caught * log_miss
         slopes[batch, at] += data[case, at] - caught * chance

@@ -43,6 +43,7 @@ from estimation.survey.model import Survey
 _STEADY_LOG_SD = 0.3
 """Matched moments serve while the parameters give 95% of log means an SD below this, and none above twice this."""
 _THETAS = 250
+_DEAR_DRAWS = 2_000
 _MANY_STOCKS = 1_000
 _SHARED_PAIRS = 100
 
@@ -96,6 +97,16 @@ class ModelDraws(JointDraws):
         pairs = zip(self.inference.models, self.at_estimates, strict=True)
         return np.sum([fitted.weight * missed.mean[0] for fitted, missed in pairs], axis=0)
 
+    @cached_property
+    def _count(self) -> int:
+        """Draws are dearer when random effects must be integrated or drawn for each theta, so there are fewer."""
+        count = draw_count(len(self.stock_unit))
+        return min(count, _DEAR_DRAWS) if isinstance(self.inference.models[0].model, MarginalModel) else count
+
+    @property
+    def _repeats(self) -> int:
+        return max(self._count // _THETAS, 1)
+
     def _around(self, estimate: Floats, spread: Interval) -> Interval:
         """Where a few huge draws set the SD, the standard error is the one that the interval's width implies."""
         from_width = (spread.upper - spread.lower) / (2 * critical_value(self.level))
@@ -110,7 +121,7 @@ class ModelDraws(JointDraws):
         """P(M | data, theta, effects) for `count` draws, in batches. With random effects a theta serves several."""
         model = fitted.model
         effects = own_effects(model)
-        repeats = max(count // _THETAS, 1) if isinstance(model, MarginalModel) else 1
+        repeats = self._repeats if isinstance(model, MarginalModel) else 1
         vectors = fitted.sample(-(-count // repeats), random)
         for batch in model.batches(len(vectors)):
             self.runtime.progress(0.5, "Estimating abundance")
@@ -124,7 +135,7 @@ class ModelDraws(JointDraws):
         """Each batch's distribution and a draw from it. Overdispersion scales each draw's deviation by sqrt(c-hat)."""
         random = np.random.default_rng([self.seed, 2])
         models = self.inference.models
-        counts = allot([each.weight for each in models], draw_count(len(self.stock_unit)))
+        counts = allot([each.weight for each in models], self._count)
         for fitted, count in zip(models, counts, strict=True):
             for missed in self._conditional(fitted, count, random) if count else ():
                 deviation = missed.draw(random) - missed.mean

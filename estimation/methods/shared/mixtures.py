@@ -133,7 +133,8 @@ class MixtureFamily(CountFamily):
     def log_unseen(self, linear: Linear) -> Floats:
         """The log of the chance that a fish is missed on every occasion."""
         first = linear["detection"][:, : self.visits.occasions.size]
-        return -sum_runs(np.logaddexp(0, first), self.visits.occasions.unit)
+        log_miss = -np.maximum(first, 0) - np.log1p(np.exp(-np.abs(first)))
+        return sum_runs(log_miss, self.visits.occasions.unit)
 
     def detection(self, linear: Linear) -> Floats:
         return -np.expm1(self.log_unseen(linear))
