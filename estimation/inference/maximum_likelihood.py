@@ -111,7 +111,7 @@ class MaximumLikelihood:
     def _ranking_notices(self, ranking: Ranking) -> list[Notice]:
         notices = []
         criterion = ranking.criterion
-        if criterion.name != self.selection.criterion:
+        if criterion.name != self.selection.criterion and len(ranking.fits) > 1:
             message = f"The sample is too small for {self.selection.criterion}, so {criterion.name} ranks the models."
             notices.append(Notice(TOO_FEW_UNITS, message))
         plain = criterion.uncorrected()

@@ -1,7 +1,8 @@
 """Draws of a maximum-likelihood fit's vector, which carry its uncertainty into everything computed from it.
 
 The estimates are normal with the inverse information as their covariance, apart from a dispersion near the Poisson
-limit (`normal_draws`) and poorly known SDs (`sd_profiles`). Any shared effects are then drawn given each draw.
+limit (`normal_draws`) and what random effects leave poorly known (`skewed_errors`). Any shared effects are then drawn
+given each draw.
 """
 
 import numpy as np
@@ -11,8 +12,8 @@ from estimation.inference.fitting import Fit
 from estimation.inference.model import ModelBuilder
 from estimation.inference.random_draws import normal_draws, stratified_normals
 from estimation.inference.random_effects.marginal import MarginalModel
-from estimation.inference.random_effects.sd_profiles import SdProfile, given, poorly_known, sd_profile
 from estimation.inference.random_effects.shared_posterior import SharedPosterior
+from estimation.inference.random_effects.skewed_errors import SkewedError, skewed_errors
 
 
 class SamplingDistribution:
@@ -21,23 +22,21 @@ class SamplingDistribution:
         self._fit = fit
         self._c_hat = c_hat
         self._root = fit.root * np.sqrt(c_hat)
-        self.profiles: list[SdProfile] = []
+        self._skewed: list[SkewedError] = []
         self._shared = None
         self.centre = fit.coordinates
         """The estimates, and after them the likeliest shared effects."""
 
         model = build(fit.fitted)
         if isinstance(model, MarginalModel):
-            places = poorly_known(model, fit.coordinates, self._root)
-            self.profiles = [sd_profile(model, fit.coordinates, self._root, place, c_hat) for place in places]
-            self._root = given(self._root, places)
+            self._skewed, self._root = skewed_errors(model, fit.coordinates, self._root, c_hat)
             if model.shared_effects:
                 self._shared = SharedPosterior(model, fit.coordinates)
                 self.centre = np.concatenate([fit.coordinates, self._shared.modes])
 
     @property
     def dimension(self) -> int:
-        return self._root.shape[1] + len(self.profiles)
+        return self._root.shape[1] + len(self._skewed)
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         return self._vectors(stratified_normals((self.dimension, count), random).T, random)
@@ -52,13 +51,13 @@ class SamplingDistribution:
 
     def _vectors(self, deviates: Floats, random: np.random.Generator) -> Floats:
         model = self._build(self._fit.fitted)
-        normal, for_sds = np.hsplit(deviates, [self._root.shape[1]])
+        normal, for_skewed = np.hsplit(deviates, [self._root.shape[1]])
         errors = normal @ (model.to_coefficients @ self._root).T
         estimates = model.to_coefficients @ self._fit.coordinates
         coefficients = normal_draws(estimates, errors, model.candidate.parameters, model.places)
         coordinates = np.linalg.solve(model.to_coefficients, coefficients.T).T
-        for profile, own in zip(self.profiles, for_sds.T, strict=True):
-            coordinates += profile.moves(own)
+        for error, own in zip(self._skewed, for_skewed.T, strict=True):
+            coordinates += error.moves(own)
         if isinstance(model, MarginalModel):
             coordinates[:, model.sd_places] = np.abs(coordinates[:, model.sd_places])
         if self._shared is None:

@@ -49,6 +49,8 @@ class Abundance:
     estimator: str | None = None
     judged_by: Interval | None = None
     """The units' intervals that decide which are imprecise, if not those that are reported."""
+    total_doubt: str | None = None
+    """The status of totals, for a bias that is slight in any one unit but adds up over them."""
 
     @classmethod
     def unestimated(cls, survey: Survey, caught: Ints, status: str) -> "Abundance":

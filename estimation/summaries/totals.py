@@ -8,7 +8,7 @@ from estimation.columns import CAUGHT, DENSITY, ESTIMATOR, STATUS, estimated, wh
 from estimation.inference.intervals import Interval
 from estimation.outputs import TableSpec, stack
 from estimation.summaries.abundance import Abundance
-from estimation.summaries.statuses import HEAVY_TAILED, first_that_holds, is_heavy_tailed
+from estimation.summaries.statuses import HEAVY_TAILED, first_that_holds, is_heavy_tailed, with_doubts
 from estimation.summaries.stratifications import Stratification
 
 INCOMPLETE = codes.status("incomplete", "Some units have no estimate, so the total leaves them out.")
@@ -51,6 +51,7 @@ def _rows(abundance: Abundance, stratification: Stratification, total: Interval)
     summed_units = sums.of(abundance.estimated)
     total = total.only(summed_units > 0)
     area = None if abundance.survey.area is None else sums.of(abundance.survey.area)
+    statuses = total_statuses(stratification, abundance.estimated, abundance.statuses, total)
     return {
         **stratification.keys,
         **replace(total, median=None).columns(area),
@@ -58,5 +59,5 @@ def _rows(abundance: Abundance, stratification: Stratification, total: Interval)
         "units": stratification.units,
         "units_missing": stratification.units - summed_units,
         "caught": sums.of(abundance.caught),
-        "status": total_statuses(stratification, abundance.estimated, abundance.statuses, total),
+        "status": with_doubts(statuses, abundance.total_doubt),
     }

@@ -25,8 +25,6 @@ WRONG_DESIGN = codes.fault("wrong_design", "The catches do not suit the design o
 
 _MARKING = ("capture_recapture", "double_observer")
 _DESIGNS = ("removal", *_MARKING, "dependent_double_observer")
-_FEWEST_TO_CHOOSE = 15
-"""With fewer units AICc's penalty, and not the data, would choose the Poisson, which the negative binomial holds."""
 
 
 class MultinomialSchema(MixtureSchema):
@@ -75,15 +73,16 @@ class MultinomialNMixture(MixtureMethod):
         return Needs(frozenset({"wide", "long", "fish", "histories"}), in_sequence=True)
 
     def default_sets(self, survey: Survey) -> Sequence[Sequence[Mapping[str, str]]]:
-        """Both terms are kept whatever the criterion would say: choosing between them covers totals less well."""
+        """Both terms are kept whatever the criterion would say: choosing between them covers totals less well.
+
+        The Poisson is no rival beside a unit effect. It would take differences in abundance for differences in
+        detection, and with few fish that often fits as well, with several times the true abundance.
+        """
         term = pass_term(survey, not self.marks)
-        formulas = ["~ (1 | unit)", "~ 1"] if survey.size > 1 and most_passes(survey) > 1 else ["~ 1"]
-        if term:
-            formulas.insert(0, f"~ {term} + (1 | unit)" if survey.size > 1 else f"~ {term}")
-        mixtures = self.default_models()
-        if 1 < survey.size < _FEWEST_TO_CHOOSE:
-            mixtures = [each for each in mixtures if each["mixture"] == NEGATIVE_BINOMIAL]
-        return [[{**each, "detection": formula} for each in mixtures] for formula in formulas]
+        by_unit = ["(1 | unit)"] if survey.size > 1 and most_passes(survey) > 1 else []
+        varying = [" + ".join([term, *by_unit]), *by_unit] if term else by_unit
+        model = {"name": NEGATIVE_BINOMIAL, "mixture": NEGATIVE_BINOMIAL}
+        return [*([{**model, "detection": f"~ {terms}"}] for terms in varying), self.default_models()]
 
     def detection_checks(self, survey: Survey) -> list[Check]:
         of_units = [BETWEEN_UNITS] if survey.size > 1 and most_passes(survey) > 1 else []

@@ -120,14 +120,21 @@ class NMixture(MixtureMethod):
         suitability = {**survey.key_columns(), **self._suitability(inference.models[0]), "status": inference.statuses}
         return replace(findings, tables={**findings.tables, "suitability": suitability})
 
-    def _confounded(self, member: FittedModel) -> bool:
-        """Whether the overall level of abundance is unsure, and moves against that of detection."""
-        random = np.random.default_rng(self.seed)
-        model = member.model
-        vectors = member.balanced(random) if member.draws is None else member.sample(400, random)
+    def _confounded(self, fitted: FittedModel) -> bool:
+        """Whether the overall level of abundance is unsure, and moves against that of detection.
+
+        With a and d the mean log abundance and mean logit of detection, -Cov(a, d) / SD(d) is the part of a's standard
+        error that is owed to d.
+        """
+        model = fitted.model
+        if fitted.root is None:
+            vectors = fitted.sample(400, np.random.default_rng(self.seed))
+        else:
+            errors = fitted.root.T * np.sqrt(fitted.root.shape[1])
+            vectors = fitted.vector[: model.size] + np.vstack([errors, -errors])
         linears = (model.linear(vectors[batch]) for batch in model.batches(len(vectors)))
         levels = np.hstack([[each["abundance"].mean(axis=1), each["detection"].mean(axis=1)] for each in linears])
-        covariance = np.cov(levels)
+        covariance = np.cov(levels, ddof=0)
         return bool(-covariance[0, 1] / np.sqrt(covariance[1, 1]) > _UNSURE_LOG_ABUNDANCE)
 
     def _suitability(self, member: FittedModel) -> Columns:

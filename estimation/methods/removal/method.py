@@ -14,6 +14,7 @@ from estimation.inference.intervals import Interval, critical_value
 from estimation.methods.base import EXCLUDED, AnalysisSchema, WarmUp, choice
 from estimation.methods.removal.constancy import constancy_test
 from estimation.methods.removal.estimators import removal_estimates
+from estimation.methods.removal.pooled_test import pooled_p_value
 from estimation.methods.shared.per_unit import (
     NO_DEPLETION,
     PASS_CATCHES,
@@ -29,6 +30,7 @@ from estimation.methods.shared.per_unit import (
 from estimation.methods.shared.warm_up import THREE_COUNTS, UNIT_ROWS
 from estimation.outputs import TableSpec
 from estimation.presentation.layout import Drawer, Section
+from estimation.problems import Notice
 from estimation.summaries.findings import Findings
 from estimation.summaries.statuses import first_that_holds, status_notices
 from estimation.summaries.totals import TOTALS
@@ -125,16 +127,28 @@ class Removal(PerUnitMethod):
         more = {"pass_detection": chance}
         if estimator != "schnute":
             more["detection"] = 1 - (1 - chance) ** passes
-        return UnitEstimates(interval, statuses, more, profile)
+        biased_totals = estimator != "schnute" and _differs_between_passes(survey)
+        return UnitEstimates(interval, statuses, more, profile, UNEQUAL_DETECTION if biased_totals else None)
 
     def diagnose(self, survey: Survey) -> Findings:
         test, rejected = _unequal(survey)
         remedy = " Use the estimator `schnute`, or `multinomial_nmixture` with `~ later_pass + (1 | unit)`."
         notices = status_notices(survey, first_that_holds((rejected, UNEQUAL_DETECTION)))
+        if _differs_between_passes(survey):
+            notices.append(
+                Notice(
+                    UNEQUAL_DETECTION,
+                    "Over all units together, detection differs between passes, so totals are biased.",
+                )
+            )
         return Findings(
             tables={"constant_detection": {**survey.key_columns(), **test}, "catches": pass_catches(survey)},
             notices=[replace(notice, message=notice.message + remedy) for notice in notices],
         )
+
+
+def _differs_between_passes(survey: Survey) -> bool:
+    return survey.size > 1 and pooled_p_value(packed(survey.counts, survey), survey.made.sum(axis=1)) < 0.01
 
 
 def _unequal(survey: Survey) -> tuple[Columns, Bools]:

@@ -6,6 +6,7 @@ from estimation import codes
 from estimation.inference.candidates import Candidate
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.parameters import DETECTION_PARAMETER
+from estimation.inference.random_effects.skewed_errors import detection_level
 from estimation.inference.selection import BETTER_UNRANKED
 from estimation.problems import Notice
 
@@ -24,10 +25,8 @@ def is_supported(inference: Inference) -> bool:
         return False
     top = inference.models[0]
     assert top.root is not None
-    model = top.model
-    predictor = model.predictors[DETECTION_PARAMETER.name]
-    mean_logit = predictor.basis.mean(axis=1) @ top.root[model.places[DETECTION_PARAMETER.name]]
-    return top.stored.status == codes.OK and bool(np.linalg.norm(mean_logit) < _VAGUE_LOGIT)
+    error = np.linalg.norm(detection_level(top.model) @ top.root)
+    return top.stored.status == codes.OK and bool(error < _VAGUE_LOGIT)
 
 
 def simplified_notice(wanted: Candidate, used: FittedModel) -> Notice:

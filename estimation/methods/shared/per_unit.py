@@ -50,6 +50,7 @@ class UnitEstimates:
     more: Columns = field(default_factory=dict)
     likelihood_interval: Interval | None = None
     """If `interval` is of another kind, the one that decides whether a unit is imprecise."""
+    total_doubt: str | None = None
 
 
 def estimator_list(names: Sequence[str]) -> fields.List:
@@ -113,7 +114,17 @@ class PerUnitMethod(Method):
             notices += borrowing_notices(survey, borrowed, estimator)
             draws = IndependentUnits(units, borrowed, caught, self.level, self.seed)
             by_estimator.append(
-                Abundance(survey, caught, draws, ~np.isnan(units.estimate), doubts, columns, estimator, judged)
+                Abundance(
+                    survey,
+                    caught,
+                    draws,
+                    ~np.isnan(units.estimate),
+                    doubts,
+                    columns,
+                    estimator,
+                    judged,
+                    found.total_doubt,
+                )
             )
         return replace(own, abundance=by_estimator, notices=notices)
 
