@@ -10,6 +10,7 @@ from hashlib import sha256
 from importlib.metadata import version
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from estimation import codes, documents
@@ -148,7 +149,7 @@ class PreparedAnalysis:
         return _Outcome(tables, notices, findings.fit)
 
     def _load(self, content: bytes) -> _Outcome:
-        stored = json.loads(content)
+        stored = msgspec.json.decode(content)
         tables = {name: ResultTable.conform(kinds, stored["tables"][name]) for name, kinds in self._kinds.items()}
         return _Outcome(tables, [Notice(**notice) for notice in stored["notices"]], stored["fit"])
 

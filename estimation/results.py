@@ -1,5 +1,6 @@
 """The outcome of an analysis, and the result document."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -39,7 +40,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result document, ready for JSON: a number that does not exist is None."""
         rows = {
-            name: [dict(zip(table.kinds, row, strict=True)) for row in zip(*table.lists().values(), strict=True)]
+            name: list(
+                map(dict, map(zip, itertools.repeat(list(table.kinds)), zip(*table.lists().values(), strict=True)))
+            )
             for name, table in self._tables.items()
         }
         return {

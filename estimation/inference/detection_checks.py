@@ -15,7 +15,7 @@ from scipy.special import chdtrc, ndtr
 from estimation import codes
 from estimation.arrays import Floats, Ints
 from estimation.formula.syntax import Formula
-from estimation.inference.candidates import Candidate
+from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, Candidate
 from estimation.inference.family import Family
 from estimation.inference.fitted import FittedModel
 from estimation.inference.model import Model
@@ -61,13 +61,16 @@ def unmodelled_differences(top: FittedModel, checks: Sequence[Check], c_hat: flo
         if p_value < _SIGNIFICANCE:
             failed.append((check, p_value))
     mended = _extended(top.candidate, *(check.addition for check, _ in failed)).formulas[_DETECTION]
+    remedy = f"Use the detection formula `{mended}`"
+    if top.candidate.mixture == POISSON and any(check.between == "units" for check, _ in failed):
+        remedy += f", with the mixture `{NEGATIVE_BINOMIAL}`, since abundance may differ more than a Poisson allows"
     notices = []
     for check, p_value in failed:
         code = UNEQUAL_DETECTION if check.between == "passes" else DETECTION_VARIES
         evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
         message = (
             f"Detection differs between {check.between} more than this model allows ({evidence}), so its estimates "
-            f"are biased and its intervals too narrow. Use the detection formula `{mended}`."
+            f"are biased and its intervals too narrow. {remedy}."
         )
         notices.append(Notice(code, message, {"model": top.stored.name}))
     return notices

@@ -130,7 +130,7 @@ class Method(ABC):
 
     def seconds(self, survey: Survey) -> float:
         """A rough guess at the time that a group takes, good enough to choose a queue."""
-        return 0.002 + 2e-5 * survey.size
+        return 0.002 + 5e-5 * survey.size
 
     def parts(self) -> int:
         """How many parts one group's work can be shared as."""

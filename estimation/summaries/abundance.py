@@ -63,7 +63,9 @@ class Abundance:
 
     @cached_property
     def units(self) -> Interval:
-        return self._intervals[0].only(self.estimated)
+        """A unit to which the method itself gives no estimate may still have a lower limit."""
+        units = self._intervals[0]
+        return units.only(self.estimated | np.isnan(units.estimate))
 
     @property
     def totals(self) -> list[Interval]:

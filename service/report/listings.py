@@ -55,6 +55,8 @@ def listing(
     known = view.document["columns"][table]
     own = (*view.by, *view.unit_keys, *(view.analysis.get("totals_by") or []))
     keys = [name for name in known if name in own]
+    if table == "predictions":
+        keys = [name for name in keys if any(row[name] is not None for row in shown)]
     names = [name for name in wanted.split() if any(row.get(_probe(name)) is not None for row in shown)]
     if len(view.analysis.get("estimators", ())) == 1 and "estimator" in names:
         names.remove("estimator")
@@ -78,9 +80,10 @@ def listing(
             f"{view.level} interval" if name == "interval" else _HEADINGS.get(name, name.replace("_", " ").capitalize())
         )
 
+    unnamed = figure_text(None) if table in ("predictions", "excluded") else "all"
     cells = [
         (
-            [*(row[name] or "all" for name in keys), *(cell(row, name) for name in names)],
+            [*(row[name] or unnamed for name in keys), *(cell(row, name) for name in names)],
             row.get("status", "ok") != "ok",
         )
         for row in shown

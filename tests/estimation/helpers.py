@@ -11,6 +11,7 @@ import estimation
 from estimation.formula.encoding import Encoding
 from estimation.formula.supplied import with_supplied
 from estimation.inference.model import ModelBuilder
+from estimation.inference.random_effects.marginal import MarginalModel
 from estimation.pipeline import prepare
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -68,6 +69,13 @@ def model_of(analysis, tables, **changes):
     return ModelBuilder(Encoding.learn(survey, method.models.formulas), method.families(survey))(
         method.models.candidates[0]
     )
+
+
+def marginal_of(analysis, tables, **changes):
+    """The first candidate with its random effects integrated out, and a vector near its start with each SD at 0.6."""
+    plain = model_of(analysis, tables, **changes)
+    model = MarginalModel(plain.candidate, plain.family, plain.predictors, plain)
+    return model, np.concatenate([somewhere(plain), np.full(len(model.random_terms), 0.6)])
 
 
 def somewhere(model, seed=0):

@@ -79,8 +79,11 @@ def test_a_methods_joint_draws_repeat_and_agree_with_its_intervals(method):
     sound = abundance.statuses == "ok"
     assert sound.any()
     assert (draws >= abundance.caught)[:, sound].all()
-    inside = (abundance.units.lower - 1 <= draws) & (draws <= abundance.units.upper + 1)
-    assert 0.92 < inside[:, sound].mean() < 0.995
+    units = abundance.units
+    within_a_fish = (units.lower - 1 <= draws) & (draws <= units.upper + 1)
+    strictly_inside = (units.lower + 1 <= draws) & (draws <= units.upper - 1)
+    assert within_a_fish[:, sound].mean() > 0.92
+    assert strictly_inside[:, sound].mean() < 0.98
 
 
 def test_a_column_added_by_a_release_gives_way_to_a_key_of_its_name(monkeypatch):

@@ -17,7 +17,7 @@ from estimation.survey.model import Survey
 
 def capture_probabilities(survey: Survey, model: StoredModel, level: float) -> Columns:
     """For a fish of the mean length, on each occasion of each unit that caught fish."""
-    names = model.designs["detection"].formula.variables
+    names = model.designs["detection"].formula.fixed_variables
     traits = [name for name in names if name in survey.covariates and survey.covariates[name].scope == "record"]
     rows = Rows.of_occasions(survey)
     rows = rows.take(np.flatnonzero(survey.counts.sum(axis=1)[rows.unit]))
@@ -37,16 +37,17 @@ def odds_ratios(model: StoredModel, coefficients: Columns, length: str | None, l
     The first is exp(beta), with the coefficient's own limits. For the second, with c the difference between two rows of
     the design and V the coefficients' covariance, it is exp(c'beta +/- z sqrt(c'Vc)).
     """
-    of_model = (coefficients["model"] == model.name) & (coefficients["term"] != INTERCEPT)
+    slopes = set(model.designs["detection"].names) - {INTERCEPT}
+    of_model = (coefficients["model"] == model.name) & np.isin(coefficients["term"], list(slopes))
     ratios = {name: np.exp(coefficients[name][of_model]) for name in ("estimate", "lower", "upper")}
     tables = [{"model": model.name, "term": coefficients["term"][of_model], "change": 1.0, **ratios}]
 
     design = model.designs["detection"]
     lengths = model.encoding.spreads.get(length or "")
-    if length in design.formula.variables and lengths and lengths.most > lengths.least and model.root is not None:
+    if length in design.formula.fixed_variables and lengths and lengths.most > lengths.least and model.root is not None:
         change = 10 ** np.floor(np.log10(lengths.most - lengths.least))
         start = np.clip(lengths.mean - change / 2, lengths.least, lengths.most - change)
-        rows = model.encoding.typical(design.formula.variables, 2).having(
+        rows = model.encoding.typical(design.formula.fixed_variables, 2).having(
             length, Values(np.array([start, start + change]))
         )
         contrast = np.diff(design.matrix(rows), axis=0)

@@ -99,6 +99,7 @@ class NMixture(MixtureMethod):
         return 3 * super().seconds(survey)
 
     def doubted(self, survey: Survey, inference: Inference) -> Inference:
+        inference = super().doubted(survey, inference)
         top, *others = inference.models
         if survey.made.sum(axis=1).max() > 1 and not any(map(self._confounded, inference.models[:_MOST_CHECKED])):
             return inference

@@ -142,9 +142,11 @@ class FormulaMethod(Method):
         caught = self.caught(survey)
         if not caught.any():
             raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
-        survey = self.arranged(survey)
         checks = self.detection_checks(survey)
-        inference, notices = self._infer(survey, checks, runtime.within(0, 0.85))
+        sets = self._model_sets(survey)
+        formulas = [*(formula for each in sets for formula in each.formulas), *(check.addition for check in checks)]
+        survey = with_supplied(self.arranged(survey), formulas)
+        inference, notices = self._infer(survey, Encoding.learn(survey, formulas), sets, runtime.within(0, 0.85))
         if not inference.models:
             notices += [
                 *inference.notices,
@@ -169,25 +171,26 @@ class FormulaMethod(Method):
             notices += warned
         return Findings(own.abundance, tables, [*notices, *own.notices], fit_block(stored, notices))
 
-    def _infer(self, survey: Survey, checks: Sequence[Check], runtime: Runtime) -> tuple[Inference, list[Notice]]:
-        """With the user's models, or with the first default set that the data support."""
-        sets = [self.models]
-        if self.uses_defaults:
-            listed = [
-                [read_candidate("", each, self.parameters()) for each in one] for one in self.default_sets(survey)
-            ]
-            sets = [self._model_set(candidates) for candidates in listed]
-        formulas = [*(formula for each in sets for formula in each.formulas), *(check.addition for check in checks)]
-        supplied = with_supplied(survey, formulas)
-        encoding = Encoding.learn(supplied, formulas)
-        build = ModelBuilder(encoding, self.families(supplied))
+    def _model_sets(self, survey: Survey) -> list[ModelSet]:
+        if not self.uses_defaults:
+            return [self.models]
+        return [
+            self._model_set([read_candidate("", each, self.parameters()) for each in listed])
+            for listed in self.default_sets(survey)
+        ]
+
+    def _infer(
+        self, survey: Survey, encoding: Encoding, sets: Sequence[ModelSet], runtime: Runtime
+    ) -> tuple[Inference, list[Notice]]:
+        """With the first set that the data support, or else the last."""
+        build = ModelBuilder(encoding, self.families(survey))
         for at, models in enumerate(sets):
             fitter = replace(models.fitter, seed=self.seed)
-            step = runtime.within(1 - 0.2**at, 1 - 0.2 ** (at + 1), f"set {at}" if at else "")
+            step = runtime.within(1 - 0.2**at, 1 - 0.2 ** (at + 1), f"set {at}")
             inference = fitter.infer(build, models.candidates, self.caught(survey), self.sample_size(survey), step)
             if self.bayesian or is_supported(inference):
                 break
-        notices = models.notices(supplied, encoding)
+        notices = models.notices(survey, encoding)
         if at and inference.models:
             notices.append(simplified_notice(sets[0].candidates[0], inference.models[0]))
         return inference, notices

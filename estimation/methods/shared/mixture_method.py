@@ -1,10 +1,12 @@
 """What the two N-mixture methods share: their fields, their tables and their draws of abundance."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from estimation import codes
 from estimation.columns import MEDIAN, number
 from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON
 from estimation.inference.fitted import Inference
@@ -13,6 +15,7 @@ from estimation.inference.parameters import Parameter
 from estimation.inference.tables import RANKING_TABLES, SAMPLING
 from estimation.methods.base import EXCLUDED
 from estimation.methods.shared.formula_method import FormulaMethod
+from estimation.methods.shared.hidden_dispersion import hidden_dispersion
 from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance
 from estimation.methods.shared.mixtures import MixtureFamily
 from estimation.methods.shared.model_fields import (
@@ -57,6 +60,12 @@ class MixtureMethod(FormulaMethod):
 
     def default_models(self) -> Sequence[Mapping[str, str]]:
         return [{"name": mixture, "mixture": mixture} for mixture in (POISSON, NEGATIVE_BINOMIAL)]
+
+    def doubted(self, survey: Survey, inference: Inference) -> Inference:
+        top = inference.models[0]
+        chosen_by_user = top.stored.mixture == POISSON and not self.uses_defaults
+        notices = hidden_dispersion(top) if chosen_by_user and top.stored.status == codes.OK else []
+        return replace(inference, notices=[*inference.notices, *notices])
 
     def abundance(self, survey: Survey, inference: Inference, runtime: Runtime) -> Findings:
         caught = self.caught(survey)

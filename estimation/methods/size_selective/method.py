@@ -12,8 +12,10 @@ from estimation.documents import refusal
 from estimation.formula.encoding import Encoding
 from estimation.formula.parser import parse
 from estimation.formula.rows import Rows
+from estimation.formula.supplied import with_supplied
 from estimation.formula.syntax import Formula, quoted, variables_in
 from estimation.inference.candidates import Candidate
+from estimation.inference.detection_checks import Check
 from estimation.inference.family import Family
 from estimation.inference.fitted import Inference
 from estimation.inference.parameters import Parameter
@@ -23,6 +25,7 @@ from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.formula_method import FormulaMethod
 from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance
 from estimation.methods.shared.model_prose import MODEL_LISTINGS
+from estimation.methods.shared.passes import UNIT_COEFFICIENTS, between_passes
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
 from estimation.methods.shared.size_breaks import SIZE_CLASS, with_classes
 from estimation.methods.shared.warm_up import FISH_ROWS
@@ -161,6 +164,7 @@ class SizeSelectiveRemoval(FormulaMethod):
             return faults
         expressions = [each for formula in self.models.formulas for each in formula.expressions]
         expressions = [each for each in dict.fromkeys(expressions) if self.length in variables_in(each)]
+        survey = with_supplied(survey, self.models.formulas)
         rows = ByLength(survey, {}).rows["detection"]
         encoding = Encoding.learn(survey, self.models.formulas)
         remedy = " The model needs it at every length that a missed fish could have."
@@ -175,6 +179,9 @@ class SizeSelectiveRemoval(FormulaMethod):
 
     def arranged(self, survey: Survey) -> Survey:
         return with_classes(survey, self.breaks) if self.breaks and not self.by_length else survey
+
+    def detection_checks(self, survey: Survey) -> list[Check]:
+        return [UNIT_COEFFICIENTS, *between_passes(survey, removal=True)]
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
         sizes = {"length": self.length, "size_class": self.size_class, "size_breaks": self.breaks}

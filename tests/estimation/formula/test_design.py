@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.estimation.helpers import model_of, refusal, run, warned
+from tests.estimation.helpers import model_of, refusal, run, warned, wide
 
 CATCH = pd.DataFrame(
     {
@@ -55,7 +55,7 @@ def test_a_redundant_column_is_dropped_with_a_warning_and_is_no_parameter():
 def test_a_prediction_that_needs_a_dropped_column_is_null():
     tables = {"catch": CATCH, "units": UNITS.assign(twice=2 * UNITS.depth)}
     tables["new_units"] = pd.DataFrame({"depth": [3, 3], "twice": [6, 7]})
-    predicted = run(ANALYSIS, tables, abundance="~ depth + twice").tables["predictions"]
+    predicted = run(ANALYSIS, tables, abundance="~ depth + twice", mixture="negative_binomial").tables["predictions"]
     assert predicted.status.tolist() == ["ok", "not_predictable"]
     assert predicted.estimate.isna().tolist() == [False, True]
 
@@ -69,7 +69,12 @@ def test_a_prediction_that_needs_a_dropped_column_is_null():
         ({"detection": "~ dept"}, "depth"),
         ({"detection": "~ 0"}, "intercept or a term"),
         ({"presence": "~ depth"}, "zero_inflated_poisson"),
-        ({"abundance": "~ (1 | habitat)"}, "bayesian"),
+        ({"abundance": "~ later_pass"}, "differs within a unit"),
+        ({"abundance": "~ (1 | fishy)"}, "fishy"),
+        ({"abundance": "~ I(habitat == 'pol')"}, "Did you mean 'pool'"),
+        ({"abundance": "~ I(habitat > 'pool')"}, "by == or !="),
+        ({"detection": "~ pass > 1"}, "inside I()"),
+        ({"detection": "~ I(1 < pass < 3)"}, "one comparison"),
         ({"detection": "~ 1", "models": [{}]}, "not in both"),
         ({"models": [{"name": "a"}, {"name": "a"}]}, "Two models"),
     ],
@@ -94,4 +99,38 @@ def test_a_level_that_only_one_group_lacks_spares_the_others():
     units = UNITS.assign(habitat=["run", "pool", "pool", "pool", "pool", "pool"])
     tables = {"catch": CATCH, "units": units, "new_units": pd.DataFrame({"habitat": ["pool", "run"]})}
     predicted = run(ANALYSIS, tables, by=["year"], abundance="~ habitat").tables["predictions"]
-    assert predicted.status.tolist() == ["ok", "ok", "ok", "not_predictable"]
+    assert (predicted.status == "not_predictable").tolist() == [False, False, False, True]
+    assert predicted.estimate.isna().tolist() == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    "term", ["later_pass", "I(pass > 1)", "I(pass != 1)", "I(occasion >= 2)", "I(1 - (pass == 1))"]
+)
+def test_each_way_to_name_the_later_passes_gives_the_same_column(term):
+    predictor = model_of(ANALYSIS, TABLES, detection=f"~ {term}").predictors["detection"]
+    assert predictor.design.names == ["Intercept", term]
+    assert predictor.design.matrix(predictor.rows)[:, 1].tolist() == (CATCH["pass"] > 1).tolist()
+
+
+def test_a_factor_can_be_compared_with_a_level():
+    predictor = model_of(ANALYSIS, TABLES, abundance='~ I(habitat == "pool")').predictors["abundance"]
+    assert predictor.design.matrix(predictor.rows)[:, 1].tolist() == (UNITS.habitat == "pool").tolist()
+
+
+def test_later_pass_starts_from_each_units_own_first_occasion():
+    analysis, catch = wide("nmixture", [(None, 4, 5), (3, None, 2)])
+    predictor = model_of(analysis, catch, detection="~ later_pass").predictors["detection"]
+    assert predictor.design.matrix(predictor.rows)[:, 1].tolist() == [0, 1, 0, 1]
+
+
+def test_a_users_column_wins_over_a_supplied_variable():
+    catch = CATCH.assign(later_pass=CATCH.effort)
+    predictor = model_of(ANALYSIS, {**TABLES, "catch": catch}, detection="~ later_pass").predictors["detection"]
+    assert predictor.design.matrix(predictor.rows)[:, 1].tolist() == CATCH.effort.tolist()
+
+    years = pd.concat([CATCH.assign(season=1), CATCH.assign(season=2)])
+    analysis = {**ANALYSIS, "columns": {**ANALYSIS["columns"], "unit": ["unit", "season"]}}
+    assert len(model_of(analysis, years, detection="~ (1 | unit)").random_terms[0].labels) == 6
+    analysis["columns"]["unit"] = ["reach", "season"]
+    renamed = years.rename(columns={"unit": "reach"})
+    assert len(model_of(analysis, renamed, detection="~ (1 | unit)").random_terms[0].labels) == 12

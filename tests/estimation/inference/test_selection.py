@@ -100,7 +100,7 @@ def test_correlated_covariates_are_named_unless_they_are_kept_apart():
     catch = TABLES["catch"].assign(flow=lambda rows: rows.depth + 0.01 * rows.clarity)
     assert "depth and flow" in warned(run(ANALYSIS, catch, detection="~ depth + flow"))["correlated_covariates"].message
     apart = {"strategy": "all_subsets", "never_together": [["depth", "flow"]]}
-    assert not run(ANALYSIS, catch, detection="~ depth + flow", selection=apart).warnings
+    assert "correlated_covariates" not in warned(run(ANALYSIS, catch, detection="~ depth + flow", selection=apart))
 
 
 def test_a_runaway_coefficient_is_named_and_its_model_is_not_ranked_best():
@@ -129,6 +129,6 @@ def test_a_singular_hessian_fails_only_its_own_candidate():
 
 
 def test_aic_ranks_when_the_sample_is_too_small_for_aicc():
-    result = run(*wide("multinomial_nmixture", [(40, 18, 9), (8, 3, 2)]))
+    result = run(*wide("multinomial_nmixture", [(40, 18, 9), (8, 3, 2)]), models=[{}, {"mixture": "negative_binomial"}])
     assert result.tables["models"].criterion[0] == "aic"
     assert "too_few_units" in warned(result)

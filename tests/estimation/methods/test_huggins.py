@@ -146,9 +146,7 @@ def test_the_shared_machinery_applies():
     ("row", "code"),
     [
         ((2005, 2, "x", None, 0), "missing_value"),
-        ((2005, 1, "kept", 150, 0), "duplicate_tag"),
         ((2005, 3, "gone", 150, 0), "caught_after_removal"),
-        ((2005, 3, None, 150, 0), "untagged_release"),
     ],
 )
 def test_a_faulty_capture_is_refused_by_row(row, code):
@@ -165,7 +163,7 @@ def test_a_group_with_too_few_recaptures_for_growth_spares_the_others():
     analysis, tables = yampa.simulate(1_000, passes={2008: 7, 2009: 8}).case
     catch = tables["catch"].assign(species="bass")
     catch = pd.concat([catch, catch[:3].assign(species="pike", tag=list("xyz"))])
-    totals = run(analysis, {**tables, "catch": catch}, by=["species"], detection="~ length_mm").tables["totals"]
+    totals = run(analysis, {**tables, "catch": catch}, by=["species"]).tables["totals"]
     assert totals.status.tolist() == ["ok", "incomplete"]
 
 

@@ -180,7 +180,7 @@ def test_units_with_no_recaptures_are_still_estimated():
     catch = pd.read_csv(OZARK / "catch.csv")
     flint = run({"method": "multinomial_nmixture", "columns": SUMMARY}, catch).tables["abundance"].iloc[10]
     assert (catch.recaptured[10], flint.status) == (0, "ok")
-    assert flint.lower < flint.plugin_lower + 1 < flint.estimate < flint.plugin_upper <= flint.upper
+    assert flint.caught < flint.lower < flint.estimate < flint.upper < 3 * flint.estimate
 
 
 @pytest.mark.parametrize("mixture", MIXTURES[1:])
