@@ -108,7 +108,7 @@ class SharedEffects:
         """Newton's method. For the observed data it starts from the last mode, and first uses that mode's curvature."""
         sds = self.sds(linear)[0]
         observed = data is self._unit_effects.family.observed
-        normals = np.zeros(len(sds))
+        normals: Floats = np.zeros(len(sds))
         if observed and self._last is not None:
             normals = self._near_last(linear, sds, self._last)
         mode = self._at(linear, data, sds, normals)

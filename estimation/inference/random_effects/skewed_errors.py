@@ -104,7 +104,7 @@ def _profile(
     for place in model.sd_places:
         # Zero is a stationary point of every SD, from which an optimiser would never move.
         if estimate[place] == 0 and not contrast[place]:
-            starts[distances != 0, place] = 0.5 * min(np.linalg.norm(free[place]), _WIDEST_ERROR)
+            starts[distances != 0, place] = 0.5 * min(float(np.linalg.norm(free[place])), _WIDEST_ERROR)
     optima = maximise_batch(lambda at, _: model.evaluate(at), starts, free @ free.T / c_hat, 0.02, 25)
 
     computed = np.isfinite(optima.values)

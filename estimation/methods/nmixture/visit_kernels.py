@@ -20,7 +20,8 @@ from estimation.methods.shared.mixtures import INFLATED, OVERDISPERSED
 
 _REACH = 6.5
 """The nodes cover this many SDs each way."""
-_MOST_NODES = 2_001
+_FARTHEST = 20.0
+_MOST_NODES = 2_000
 _MOST_TERMS = 2_048
 _TERMS_A_STRIDE = 128
 """Up a long tail, the stride doubles after this many terms."""
@@ -63,24 +64,32 @@ def _empty_terms(visits: int) -> _Terms:
 
 
 @kernel
-def _nodes(logits: Floats, counts: Floats, sd: float) -> _Nodes:
-    """At its peak a count's information about its logit is N p (1 - p), which is at most about y + 1."""
-    steps = np.maximum(1 / np.sqrt(1 + sd**2 * (counts + 1)), 2 * _REACH / (_MOST_NODES - 1))
+def _nodes(logits: Floats, counts: Floats, sd: float, fish: float) -> _Nodes:
+    """The nodes cover the prior, and also the effect that each count implies if there are this many fish.
+
+    At its peak a count's information about its logit is N p (1 - p), which is at most about y + 1.
+    """
+    precision = 1 + sd**2 * (counts + 1)
+    observed_logits = np.log((counts + 0.5) / (fish - counts + 0.5))
+    implied = sd * (counts + 1) * (observed_logits - logits) / precision
+    implied[~np.isfinite(implied)] = 0.0
+    lowest = np.minimum(-_REACH, np.maximum(implied, -_FARTHEST) - _REACH / 2)
+    highest = np.maximum(_REACH, np.minimum(implied, _FARTHEST) + _REACH / 2)
+    steps = np.maximum(1 / np.sqrt(precision), 2 * _REACH / _MOST_NODES)
+    below = np.floor(-lowest / steps)
     starts = np.zeros(len(counts) + 1, dtype=np.int64)
     for visit in range(len(counts)):
-        starts[visit + 1] = starts[visit] + 2 * int(_REACH / steps[visit]) + 1
+        starts[visit + 1] = starts[visit] + int(below[visit] + highest[visit] / steps[visit]) + 1
     rows = np.empty((4, starts[-1]))
-    nodes = _Nodes(starts, rows[0], rows[1], rows[2], rows[3])
     for visit in range(len(counts)):
-        middle = (starts[visit] + starts[visit + 1]) // 2
         log_step = math.log(steps[visit] / math.sqrt(2 * math.pi))
         for at in range(starts[visit], starts[visit + 1]):
-            normal = (at - middle) * steps[visit]
+            normal = (at - starts[visit] - below[visit]) * steps[visit]
             logit = logits[visit] + sd * normal
             rows[0, at] = normal
             rows[1, at], _, rows[2, at] = logistic(logit)
             rows[3, at] = log_step - normal**2 / 2 + counts[visit] * logit
-    return nodes
+    return _Nodes(starts, rows[0], rows[1], rows[2], rows[3])
 
 
 @kernel
@@ -129,12 +138,12 @@ def _sum_over_fish(
     logits: Floats, counts: Floats, sd: float, log_mean: float, size: float, terms: _Terms
 ) -> tuple[float, int]:
     """Fill `terms`, down from the first guess and then up. Returns log L, less the factorials, and their number."""
-    nodes = _nodes(logits, counts, sd)
+    guess, first_stride = _first_guess(logits, counts, sd, log_mean, size)
+    nodes = _nodes(logits, counts, sd, guess)
     starts, normal, chance, log_miss, _ = nodes
     miss = np.exp(log_miss)
     inverse_miss = 1 / np.maximum(miss, 1e-300)
     integrand = np.empty(starts[-1])
-    guess, first_stride = _first_guess(logits, counts, sd, log_mean, size)
     least = counts.max()
     mean = math.exp(log_mean)
     count = 0

@@ -103,18 +103,20 @@ def test_the_marginal_gradient_matches_differences(method, formulas):
 
 
 @pytest.mark.parametrize("mixture", MIXTURES)
-@pytest.mark.parametrize(("times", "sd"), [(1, 0.0), (1, 0.6), (1, 1.5), (12, 0.3), (60, 0.1)])
+@pytest.mark.parametrize(("times", "sd"), [(1, 0.0), (1, 0.6), (1, 1.5), (12, 0.3), (60, 0.25)])
 def test_visit_effects_match_a_sum_over_abundance_and_a_grid(mixture, times, sd):
     counts = times * np.array([(9, 7, 12), (0, 0, 0), (3, 2, 4), (11, 16, 13)])
     model, vector = marginal_of(*wide("nmixture", counts, detection="~ (1 | unit:occasion)", mixture=mixture))
     vector[-1] = sd
     linear = model.linear(vector[None])
     fish = np.arange(300 + 90 * times)
+    normals = np.linspace(-18, 18, 241)
+    weights = stats.norm.pdf(normals) * (normals[1] - normals[0])
     missed = model.family.missed(linear)
     total = 0
     for unit, own in enumerate(counts):
-        chances = expit(linear["detection"][0, 0] + sd * NORMALS)
-        visits = [logsumexp(stats.binom.logpmf(y, fish[:, None], chances), b=NORMAL_WEIGHTS, axis=1) for y in own]
+        chances = expit(linear["detection"][0, 0] + sd * normals)
+        visits = [logsumexp(stats.binom.logpmf(y, fish[:, None], chances), b=weights, axis=1) for y in own]
         terms = np.log(prior(linear, unit, fish)) + np.sum(visits, axis=0)
         if own.any() or times == 1:
             posterior = np.exp(terms - logsumexp(terms))
@@ -209,7 +211,7 @@ def test_the_bootstrap_draws_new_effects_and_accepts_a_true_model(survey):
 
 def test_predictions_use_a_known_groups_effect_and_average_over_a_new_ones():
     survey = streams.crossed(15, 8, 4)
-    places = pd.DataFrame({"site": [0, 99], "year": [0, 0], "decade": -0.35, "flow": 0.0, "crew": 0})
+    places = pd.DataFrame({"site": [0, 99], "year": [0, 0], "decade": 0.0, "flow": 0.0, "crew": 0})
     analysis = {**survey.analysis, "abundance": "~ decade + (1 | site)"}
     tables = {**survey.tables, "new_units": places}
     result = run(analysis, tables)

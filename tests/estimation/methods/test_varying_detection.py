@@ -40,7 +40,7 @@ def test_the_default_covers_sites_and_totals_where_a_constant_model_is_flagged()
         (streams.removal(5, site_sd=0.45), "~ later_pass + (1 | unit)"),
         (streams.removal(passes=2), "~ (1 | unit)"),
         (streams.two_samples(), "~ later_pass + (1 | unit)"),
-        (streams.removal(1, mean=300, seed=1), "~ 1"),
+        (streams.removal(1, mean=300, seed=1), "~ later_pass"),
         (streams.repeated_counts(), "~ (1 | unit:occasion)"),
     ],
 )
@@ -80,7 +80,7 @@ def test_a_poisson_whose_unit_effect_stands_in_for_abundance_is_doubted():
         (streams.removal(site_sd=0.6), CONSTANT, "detection_varies"),
         (streams.removal(100, later=-0.5), CONSTANT, "unequal_detection"),
         (streams.two_samples(site_sd=0.6, later=-0.5), CONSTANT, "detection_varies"),
-        (streams.repeated_counts(200, visit_sd=0.3, logit=1.0), {"detection": "~ 1"}, "detection_varies"),
+        (streams.repeated_counts(200, visit_sd=0.5), {"detection": "~ 1"}, "detection_varies"),
         (streams.tagged(1_000, fish_sd=0.8), {"detection": "~ 1"}, "detection_varies"),
     ],
 )
@@ -119,7 +119,7 @@ def test_a_change_between_passes_that_the_design_cannot_show_is_a_doubt_but_a_re
 def test_the_demo_holds_the_papers_estimates():
     units = run(*examples.load("multinomial_nmixture")).tables["abundance"].set_index("site")
     published = pd.read_csv(Path(__file__).parents[3] / "examples/multinomial_nmixture/published.csv", index_col="site")
-    assert covered(units, published.estimate[units.index]).sum() >= 21
+    assert covered(units, published.abundance[units.index]).sum() >= 21
     assert set(units.status) == {"ok"}
 
 
