@@ -5,14 +5,16 @@ info:
     poll the job, and fetch the result. Every `/v1` route needs `Authorization: Bearer KEY`, and sees only what belongs to
     that key''s tenant. Errors are RFC 9457 problem documents.'
   title: fishcount
-  version: 0.1.0
+  version: 0.2.0
 tags:
 - name: Jobs
   description: Run an analysis once, and fetch its result.
 - name: Datasets
   description: Tables kept by name, for jobs and standing analyses.
 - name: Standing analyses
-  description: Analyses that run again whenever their dataset changes, and keep their newest result.
+  description: Analyses that run again whenever their dataset changes, and keep their results.
+- name: History
+  description: A standing analysis's earlier results, and what each was made from.
 - name: Fits
   description: A job's fit, kept with no expiry for `count_expansion`.
 - name: Webhooks
@@ -69,6 +71,8 @@ paths:
               properties:
                 analysis:
                   $ref: '#/components/schemas/Analysis'
+                label:
+                  type: string
                 catch:
                   type: string
                   format: binary
@@ -129,6 +133,8 @@ paths:
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
         '413':
           $ref: '#/components/responses/Problem413'
         '415':
@@ -270,6 +276,8 @@ paths:
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
         '413':
           $ref: '#/components/responses/Problem413'
         '415':
@@ -405,6 +413,49 @@ paths:
         type: string
         pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
       description: The job's id.
+  /v1/jobs/{job_id}/comparison:
+    get:
+      operationId: compare_jobs
+      summary: Compare a job's result with an earlier job's
+      tags:
+      - Jobs
+      parameters:
+      - in: query
+        name: before
+        description: The id of the job to compare this one with.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: true
+      security:
+      - key: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Comparison'
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
+        '422':
+          $ref: '#/components/responses/Problem422'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+    parameters:
+    - in: path
+      name: job_id
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: The job's id.
   /v1/jobs/{job_id}/result/{table}.csv:
     get:
       operationId: get_job_csv
@@ -460,6 +511,10 @@ paths:
           headers: {}
           content:
             application/vnd.openxmlformats-officedocument.spreadsheetml.sheet:
+              schema:
+                type: string
+                format: binary
+            application/octet-stream:
               schema:
                 type: string
                 format: binary
@@ -577,6 +632,8 @@ paths:
               properties:
                 keys:
                   $ref: '#/components/schemas/Keys'
+                exact:
+                  type: boolean
                 catch:
                   type: string
                   format: binary
@@ -605,6 +662,11 @@ paths:
       - in: header
         name: If-Match
         description: Make the change only at this revision, such as `"7"`.
+        schema:
+          type: string
+      - in: header
+        name: If-None-Match
+        description: '`*` makes the change only if nothing has this name yet.'
         schema:
           type: string
       security:
@@ -688,6 +750,11 @@ paths:
         description: Make the change only at this revision, such as `"7"`.
         schema:
           type: string
+      - in: header
+        name: If-None-Match
+        description: '`*` makes the change only if nothing has this name yet.'
+        schema:
+          type: string
       security:
       - key: []
       responses:
@@ -729,6 +796,15 @@ paths:
       summary: Describe a dataset
       tags:
       - Datasets
+      parameters:
+      - in: query
+        name: revision
+        description: An earlier revision, which is kept as long as one of its results is.
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+        required: false
       security:
       - key: []
       responses:
@@ -747,6 +823,10 @@ paths:
           $ref: '#/components/responses/Problem401'
         '404':
           $ref: '#/components/responses/Problem404'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
         '429':
           $ref: '#/components/responses/Problem429'
         '503':
@@ -754,12 +834,18 @@ paths:
     delete:
       operationId: delete_dataset
       summary: Delete a dataset, with its standing analyses and their results
+      description: It is refused while one of those results is pinned.
       tags:
       - Datasets
       parameters:
       - in: header
         name: If-Match
         description: Make the change only at this revision, such as `"7"`.
+        schema:
+          type: string
+      - in: header
+        name: If-None-Match
+        description: '`*` makes the change only if nothing has this name yet.'
         schema:
           type: string
       security:
@@ -773,6 +859,8 @@ paths:
           $ref: '#/components/responses/Problem403'
         '404':
           $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
         '412':
           $ref: '#/components/responses/Problem412'
         '429':
@@ -787,6 +875,15 @@ paths:
         to.
       tags:
       - Datasets
+      parameters:
+      - in: query
+        name: revision
+        description: An earlier revision, which is kept as long as one of its results is.
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+        required: false
       security:
       - key: []
       responses:
@@ -800,6 +897,8 @@ paths:
           $ref: '#/components/responses/Problem401'
         '404':
           $ref: '#/components/responses/Problem404'
+        '410':
+          $ref: '#/components/responses/Problem410'
         '422':
           $ref: '#/components/responses/Problem422'
         '429':
@@ -848,6 +947,12 @@ paths:
                   - pass1
                   - pass2
                   - pass3
+      parameters:
+      - in: header
+        name: If-None-Match
+        description: '`*` makes the change only if nothing has this name yet.'
+        schema:
+          type: string
       security:
       - key: []
       responses:
@@ -873,6 +978,8 @@ paths:
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '412':
+          $ref: '#/components/responses/Problem412'
         '413':
           $ref: '#/components/responses/Problem413'
         '415':
@@ -922,7 +1029,8 @@ paths:
           $ref: '#/components/responses/Problem503'
     delete:
       operationId: delete_standing_analysis
-      summary: Delete a standing analysis and its result
+      summary: Delete a standing analysis and its results
+      description: It is refused while one of them is pinned.
       tags:
       - Standing analyses
       security:
@@ -936,6 +1044,8 @@ paths:
           $ref: '#/components/responses/Problem403'
         '404':
           $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
         '429':
           $ref: '#/components/responses/Problem429'
         '503':
@@ -943,14 +1053,35 @@ paths:
   /v1/datasets/{dataset}/analyses/{name}/result:
     get:
       operationId: get_standing_result
-      summary: The newest result
-      description: It never goes back to an older revision, and never expires. When a later run fails it stays, marked stale.
+      summary: The newest result, or an earlier one
+      description: The newest never goes back to an older revision, and never expires. When a later run fails it stays, marked
+        stale.
       tags:
       - Standing analyses
       parameters:
+      - in: query
+        name: revision
+        description: The last result of this revision, and not the newest result.
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+        required: false
+      - in: query
+        name: result_id
+        description: The result with this id.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: false
       - in: header
         name: If-None-Match
         description: The ETag of the copy that you hold.
+        schema:
+          type: string
+      - in: query
+        name: tables
+        description: The tables to send, separated by commas. By default, all that the result has.
         schema:
           type: string
       security:
@@ -971,6 +1102,10 @@ paths:
               description: '`true` if the result is behind the dataset or the analysis; otherwise `false`.'
               schema:
                 type: string
+            Fishcount-Result-Id:
+              description: The result's id.
+              schema:
+                type: string
           content:
             application/json:
               schema:
@@ -983,6 +1118,10 @@ paths:
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
         '429':
           $ref: '#/components/responses/Problem429'
         '503':
@@ -1008,6 +1147,27 @@ paths:
       summary: One table of the result, as CSV
       tags:
       - Standing analyses
+      parameters:
+      - in: query
+        name: revision
+        description: The last result of this revision, and not the newest result.
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+        required: false
+      - in: query
+        name: result_id
+        description: The result with this id.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: false
+      - in: header
+        name: If-None-Match
+        description: The ETag of the copy that you hold.
+        schema:
+          type: string
       security:
       - key: []
       responses:
@@ -1026,16 +1186,26 @@ paths:
               description: '`true` if the result is behind the dataset or the analysis; otherwise `false`.'
               schema:
                 type: string
+            Fishcount-Result-Id:
+              description: The result's id.
+              schema:
+                type: string
           content:
             text/csv:
               schema:
                 type: string
+        '304':
+          description: The copy that you hold is still right.
         '401':
           $ref: '#/components/responses/Problem401'
         '404':
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
         '429':
           $ref: '#/components/responses/Problem429'
         '503':
@@ -1068,6 +1238,27 @@ paths:
       summary: The result as a workbook
       tags:
       - Standing analyses
+      parameters:
+      - in: query
+        name: revision
+        description: The last result of this revision, and not the newest result.
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+        required: false
+      - in: query
+        name: result_id
+        description: The result with this id.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: false
+      - in: header
+        name: If-None-Match
+        description: The ETag of the copy that you hold.
+        schema:
+          type: string
       security:
       - key: []
       responses:
@@ -1086,17 +1277,31 @@ paths:
               description: '`true` if the result is behind the dataset or the analysis; otherwise `false`.'
               schema:
                 type: string
+            Fishcount-Result-Id:
+              description: The result's id.
+              schema:
+                type: string
           content:
             application/vnd.openxmlformats-officedocument.spreadsheetml.sheet:
               schema:
                 type: string
                 format: binary
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+        '304':
+          description: The copy that you hold is still right.
         '401':
           $ref: '#/components/responses/Problem401'
         '404':
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
         '429':
           $ref: '#/components/responses/Problem429'
         '503':
@@ -1122,6 +1327,27 @@ paths:
       summary: The report, as one self-contained page
       tags:
       - Standing analyses
+      parameters:
+      - in: query
+        name: revision
+        description: The last result of this revision, and not the newest result.
+        schema:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+        required: false
+      - in: query
+        name: result_id
+        description: The result with this id.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: false
+      - in: header
+        name: If-None-Match
+        description: The ETag of the copy that you hold.
+        schema:
+          type: string
       security:
       - key: []
       responses:
@@ -1140,16 +1366,294 @@ paths:
               description: '`true` if the result is behind the dataset or the analysis; otherwise `false`.'
               schema:
                 type: string
+            Fishcount-Result-Id:
+              description: The result's id.
+              schema:
+                type: string
           content:
             text/html:
               schema:
                 type: string
+        '304':
+          description: The copy that you hold is still right.
         '401':
           $ref: '#/components/responses/Problem401'
         '404':
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+    parameters:
+    - in: path
+      name: dataset
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: The dataset's name.
+    - in: path
+      name: name
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: A name of your choosing.
+  /v1/datasets/{dataset}/analyses/{name}/history:
+    get:
+      operationId: list_results
+      summary: List the results that are kept
+      tags:
+      - History
+      parameters:
+      - in: query
+        name: limit
+        description: Results on a page.
+        schema:
+          type: integer
+          default: 50
+          minimum: 1
+          maximum: 500
+        required: false
+      - in: query
+        name: before
+        description: Taken from `links.next`.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: false
+      security:
+      - key: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/History'
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+    parameters:
+    - in: path
+      name: dataset
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: The dataset's name.
+    - in: path
+      name: name
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: A name of your choosing.
+  /v1/datasets/{dataset}/analyses/{name}/history/{result}:
+    get:
+      operationId: get_kept_result
+      summary: Which data, analysis and software gave a result
+      tags:
+      - History
+      security:
+      - key: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/KeptResultWithAnalysis'
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+    parameters:
+    - in: path
+      name: dataset
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: The dataset's name.
+    - in: path
+      name: name
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: A name of your choosing.
+    - in: path
+      name: result
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: A result's id; or a revision's number, for that revision's last result.
+    delete:
+      operationId: delete_kept_result
+      summary: Delete an earlier result that is not pinned
+      tags:
+      - History
+      security:
+      - key: []
+      responses:
+        '204':
+          description: No Content
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '403':
+          $ref: '#/components/responses/Problem403'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+  /v1/datasets/{dataset}/analyses/{name}/history/{result}/pin:
+    put:
+      operationId: pin_result
+      summary: Keep a result, and the data behind it, for good
+      tags:
+      - History
+      security:
+      - key: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/KeptResult'
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '403':
+          $ref: '#/components/responses/Problem403'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+    parameters:
+    - in: path
+      name: dataset
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: The dataset's name.
+    - in: path
+      name: name
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: A name of your choosing.
+    - in: path
+      name: result
+      required: true
+      schema:
+        type: string
+        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+      description: A result's id; or a revision's number, for that revision's last result.
+    delete:
+      operationId: unpin_result
+      summary: Let a result expire again
+      description: If its time is already up, it goes at once.
+      tags:
+      - History
+      security:
+      - key: []
+      responses:
+        '204':
+          description: No Content
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '403':
+          $ref: '#/components/responses/Problem403'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
+  /v1/datasets/{dataset}/analyses/{name}/comparison:
+    get:
+      operationId: compare_results
+      summary: Compare two results
+      description: Tells which estimates moved, by how much, and whether the data, the analysis or the software changed.
+      tags:
+      - History
+      parameters:
+      - in: query
+        name: before
+        description: A result's id, or a revision's number.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: true
+      - in: query
+        name: after
+        description: Likewise. By default, the newest result.
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+        required: false
+      security:
+      - key: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Comparison'
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '409':
+          $ref: '#/components/responses/Problem409'
+        '410':
+          $ref: '#/components/responses/Problem410'
+        '422':
+          $ref: '#/components/responses/Problem422'
         '429':
           $ref: '#/components/responses/Problem429'
         '503':
@@ -1205,6 +1709,12 @@ paths:
               $ref: '#/components/schemas/FitRequest'
             example:
               job: '00000000000000000000000000000000'
+      parameters:
+      - in: header
+        name: If-None-Match
+        description: '`*` makes the change only if nothing has this name yet.'
+        schema:
+          type: string
       security:
       - key: []
       responses:
@@ -1230,6 +1740,8 @@ paths:
           $ref: '#/components/responses/Problem404'
         '409':
           $ref: '#/components/responses/Problem409'
+        '412':
+          $ref: '#/components/responses/Problem412'
         '413':
           $ref: '#/components/responses/Problem413'
         '415':
@@ -1448,7 +1960,7 @@ paths:
     get:
       operationId: get_readiness
       summary: Whether a job submitted now would run
-      description: It would if the store answers and has room, and each queue has a worker.
+      description: It would if the store answers and has room, and each queue has a pool that answers its messages.
       tags:
       - Service
       responses:
@@ -1479,17 +1991,23 @@ components:
       type: string
       enum:
       - below_catch
+      - better_model_unranked
       - boundary
+      - c_hat_unknown
       - confounded
       - count_above_captures
+      - detection_varies
       - doubtful_units
+      - dropped_columns
       - empty_pass
+      - empty_rows
       - extrapolated
       - few_recaptures
       - heavy_tailed
       - imprecise
       - incomplete
       - intermediate
+      - marks_not_at_large
       - no_catch
       - no_depletion
       - no_recaptures
@@ -1498,23 +2016,46 @@ components:
       - not_identifiable
       - not_predictable
       - ok
+      - poor_fit
       - reduced_to_poisson
+      - repeated_rows
+      - simplified_model
+      - size_selective
+      - tags_in_other_units
       - taken_as_known
       - too_few_lengths
       - too_few_units
+      - uncertain_recaptures
+      - unequal_capture
+      - unequal_detection
+      - unmeasured_fish
+      - untagged_releases
+      - weak_depletion
       - wrong_occasions
       description: '- `below_catch`: The estimator gave fewer fish than were caught, so the catch is reported.
 
+        - `better_model_unranked`: A model that could not be ranked fits much better than the one that the estimates rest
+        on.
+
         - `boundary`: A coefficient runs away to infinity, as when a probability is estimated at 0 or 1. Intervals are too
         narrow.
+
+        - `c_hat_unknown`: The bootstrap gave no c-hat, so 1 was used, and intervals may be too narrow.
 
         - `confounded`: The counts can hardly tell many fish seen rarely from few fish seen often. Use them as an index.
 
         - `count_above_captures`: The count is more than the capture data allow: fish moved, or were counted twice.
 
+        - `detection_varies`: Detection differs between units, visits or fish in a way that the model leaves out.
+
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
+        - `dropped_columns`: The data cannot tell some design columns from the others. As a status, the estimate needed one
+        of them.
+
         - `empty_pass`: A pass caught nothing and has no logarithm, so DeLury''s model was fitted by likelihood instead.
+
+        - `empty_rows`: Rows that are empty where the others are filled, as on a pre-filled form, were counted as fish.
 
         - `extrapolated`: A covariate lies outside the range that the model was fitted to.
 
@@ -1528,6 +2069,9 @@ components:
         - `incomplete`: Some units have no estimate, so the total leaves them out.
 
         - `intermediate`: A step of staged selection that holds terms which may not be together.
+
+        - `marks_not_at_large`: `marked` seems to hold each occasion''s releases, and not the marked fish at large before
+        it.
 
         - `no_catch`: No fish were caught, so there is nothing to estimate from.
 
@@ -1545,7 +2089,18 @@ components:
 
         - `ok`: Nothing casts doubt on the estimate.
 
+        - `poor_fit`: The data depart from the model by more than chance, so intervals are too narrow.
+
         - `reduced_to_poisson`: The data show no overdispersion or no excess of zeros, so the model''s fit is the Poisson''s.
+
+        - `repeated_rows`: Some of the unit''s rows seem to have been entered twice. All were counted.
+
+        - `simplified_model`: The data are too thin to tell how detection varies, so a simpler model was used. Intervals may
+        be too narrow.
+
+        - `size_selective`: Both samples favoured some lengths of fish, so an estimate for all lengths together is biased.
+
+        - `tags_in_other_units`: Tagged fish moved between this unit and another, so its population is not closed.
 
         - `taken_as_known`: Under `external`, abundance is fixed, so it has no interval.
 
@@ -1553,23 +2108,41 @@ components:
 
         - `too_few_units`: The sample is too small for AICc with this many parameters.
 
+        - `uncertain_recaptures`: The rows leave it unclear whether some of the unit''s fish were recaptures.
+
+        - `unequal_capture`: Capture differed between places, and nothing shows that the marked fish mixed.
+
+        - `unequal_detection`: Detection differs between passes in a way that the estimate does not allow for.
+
+        - `unmeasured_fish`: Many fish, or a recapture, have no value for a range of `where`, and so are not counted.
+
+        - `untagged_releases`: Fish were put back with no tag before the last occasion, which this model does not allow for.
+
+        - `weak_depletion`: The decline in catch per effort is not significant, so there may be many more fish than the upper
+        limit.
+
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.'
     WarningCode:
       type: string
       enum:
+      - assumption_rejected
       - below_catch
       - better_model_unranked
+      - borrowed_detection
       - boundary
       - c_hat_unknown
       - c_hat_unused
+      - caught_twice
       - column_in_two_tables
       - confounded
       - correlated_covariates
       - count_above_captures
+      - detection_varies
       - divergences
       - doubtful_units
       - dropped_columns
       - empty_pass
+      - empty_rows
       - encoding_assumed
       - expansion_assumes
       - extrapolated
@@ -1577,15 +2150,19 @@ components:
       - few_recaptures
       - growth_assumed
       - heavy_tailed
+      - hidden_sheet
       - high_rhat
       - imprecise
       - incomplete
       - intermediate
       - low_ess
+      - marks_not_at_large
       - merged_cells
+      - missing_elsewhere
       - no_catch
       - no_depletion
       - no_recaptures
+      - not_compared
       - not_converged
       - not_covered
       - not_estimated
@@ -1597,39 +2174,58 @@ components:
       - ok
       - poor_fit
       - reduced_to_poisson
+      - repeated_rows
       - row_dropped
       - rows_added
+      - rows_in_order
       - sheet_not_read
       - short_rows
       - similar_labels
+      - simplified_model
+      - size_selective
       - spellings_merged
       - stale_result
+      - tags_in_other_units
+      - tags_lost
       - taken_as_known
       - thousands_assumed
       - too_few_lengths
       - too_few_units
+      - uncertain_recaptures
       - unclassed_fish
+      - unequal_capture
       - unequal_detection
       - units_excluded
       - unmarked_releases
+      - unmeasured_fish
       - unnamed_column
       - unscaled_covariate
+      - untagged_releases
       - value_not_found
       - waic_unreliable
+      - weak_depletion
+      - weighed_catch
       - wrong_occasions
       - zeros_assumed
       - zeros_not_filled
-      description: '- `below_catch`: The estimator gave fewer fish than were caught, so the catch is reported.
+      description: '- `assumption_rejected`: A test of a two-sample study is rejected, but the estimate does not rest on it
+        alone.
+
+        - `below_catch`: The estimator gave fewer fish than were caught, so the catch is reported.
 
         - `better_model_unranked`: A model that could not be ranked fits much better than the one that the estimates rest
         on.
 
+        - `borrowed_detection`: In totals, a unit with no useful upper limit takes one from the other units'' detection.
+
         - `boundary`: A coefficient runs away to infinity, as when a probability is estimated at 0 or 1. Intervals are too
         narrow.
 
-        - `c_hat_unknown`: The bootstrap gave no c-hat, so 1 was used.
+        - `c_hat_unknown`: The bootstrap gave no c-hat, so 1 was used, and intervals may be too narrow.
 
         - `c_hat_unused`: `c_hat` has no effect unless the criterion is `qaic` or `qaicc`.
+
+        - `caught_twice`: A fish caught more than once on one occasion was counted once.
 
         - `column_in_two_tables`: Two tables give a column different values; one was used.
 
@@ -1639,13 +2235,18 @@ components:
 
         - `count_above_captures`: The count is more than the capture data allow: fish moved, or were counted twice.
 
+        - `detection_varies`: Detection differs between units, visits or fish in a way that the model leaves out.
+
         - `divergences`: The sampler could not follow the posterior everywhere.
 
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
-        - `dropped_columns`: The data cannot tell these design columns from the others.
+        - `dropped_columns`: The data cannot tell some design columns from the others. As a status, the estimate needed one
+        of them.
 
         - `empty_pass`: A pass caught nothing and has no logarithm, so DeLury''s model was fitted by likelihood instead.
+
+        - `empty_rows`: Rows that are empty where the others are filled, as on a pre-filled form, were counted as fish.
 
         - `encoding_assumed`: A file that is not UTF-8 was read as Windows-1252.
 
@@ -1662,6 +2263,8 @@ components:
 
         - `heavy_tailed`: The posterior has no stable mean, so the estimate is its median and there is no standard error.
 
+        - `hidden_sheet`: A table was read from a sheet that the workbook hides.
+
         - `high_rhat`: The chains disagree: some R-hat is above 1.01.
 
         - `imprecise`: The data say little about detection: the upper limit is over ten times the estimate, or absent.
@@ -1672,13 +2275,20 @@ components:
 
         - `low_ess`: Some effective sample size is below 400.
 
+        - `marks_not_at_large`: `marked` seems to hold each occasion''s releases, and not the marked fish at large before
+        it.
+
         - `merged_cells`: A value merged down several rows of a sheet was given to each of them.
+
+        - `missing_elsewhere`: A word that `missing` lists for the tags also made cells of another column missing.
 
         - `no_catch`: No fish were caught, so there is nothing to estimate from.
 
         - `no_depletion`: The catches do not decline, so they set no upper limit.
 
         - `no_recaptures`: No marked fish was recaptured, so the marks set no upper limit.
+
+        - `not_compared`: Rows with no value to compare with a range of `where` were left out.
 
         - `not_converged`: The optimiser or the sampler did not converge.
 
@@ -1702,9 +2312,13 @@ components:
 
         - `reduced_to_poisson`: The data show no overdispersion or no excess of zeros, so the model''s fit is the Poisson''s.
 
+        - `repeated_rows`: Some of the unit''s rows seem to have been entered twice. All were counted.
+
         - `row_dropped`: A title, a total, a note or a repeated header was not read as data.
 
         - `rows_added`: A few occasions have several rows of counts, which were added up.
+
+        - `rows_in_order`: With no `occasion`, each unit''s rows were taken as its occasions.
 
         - `sheet_not_read`: A sheet that seems to be one of the tables was not read.
 
@@ -1712,9 +2326,18 @@ components:
 
         - `similar_labels`: Keys or tags that differ only in leading zeros were kept apart.
 
+        - `simplified_model`: The data are too thin to tell how detection varies, so a simpler model was used. Intervals may
+        be too narrow.
+
+        - `size_selective`: Both samples favoured some lengths of fish, so an estimate for all lengths together is biased.
+
         - `spellings_merged`: Labels that differ only in case, spacing or form were made one.
 
         - `stale_result`: A standing analysis''s result is behind its dataset or its analysis.
+
+        - `tags_in_other_units`: Tagged fish moved between this unit and another, so its population is not closed.
+
+        - `tags_lost`: Fish flagged as recaptures, but with no tag on record, were counted as such.
 
         - `taken_as_known`: Under `external`, abundance is fixed, so it has no interval.
 
@@ -1724,21 +2347,34 @@ components:
 
         - `too_few_units`: The sample is too small for AICc with this many parameters.
 
+        - `uncertain_recaptures`: The rows leave it unclear whether some of the unit''s fish were recaptures.
+
         - `unclassed_fish`: Fish that were caught but not measured are in no size class.
 
-        - `unequal_detection`: The catches reject a constant capture probability at the 1% level, so the estimate may be low.
+        - `unequal_capture`: Capture differed between places, and nothing shows that the marked fish mixed.
+
+        - `unequal_detection`: Detection differs between passes in a way that the estimate does not allow for.
 
         - `units_excluded`: Units with faulty rows were left out; `excluded` lists the faults.
 
         - `unmarked_releases`: Fish put back unmarked after the first sample are not counted.
 
+        - `unmeasured_fish`: Many fish, or a recapture, have no value for a range of `where`, and so are not counted.
+
         - `unnamed_column`: Values to the right of the last named column were not read.
 
         - `unscaled_covariate`: The prior suits covariates on the scale of 1; this one is not.
 
+        - `untagged_releases`: Fish were put back with no tag before the last occasion, which this model does not allow for.
+
         - `value_not_found`: A value that `where` lists is in no row.
 
         - `waic_unreliable`: A few units sway the posterior so much that WAIC is rough.
+
+        - `weak_depletion`: The decline in catch per effort is not significant, so there may be many more fish than the upper
+        limit.
+
+        - `weighed_catch`: The catches are not whole numbers, so they were taken as weights.
 
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.
 
@@ -1768,6 +2404,7 @@ components:
       - invalid_occasion
       - invalid_request
       - limit_exceeded
+      - lost_tag
       - missing_table
       - missing_value
       - no_header
@@ -1780,6 +2417,7 @@ components:
       - shortened_history
       - shortened_tag
       - too_many_recaptures
+      - too_many_releases
       - totals_row
       - unclosed_quote
       - undefined_term
@@ -1808,7 +2446,7 @@ components:
 
         - `duplicate_row`: A unit, or a unit and occasion, has two rows where it may have one.
 
-        - `duplicate_tag`: One tag is recorded twice on one occasion.
+        - `duplicate_tag`: A value in the column of tags stands for several fish, so it is no tag.
 
         - `empty_table`: A table has no rows, or `where` leaves it none.
 
@@ -1831,6 +2469,8 @@ components:
         - `invalid_request`: A field, part or header of the request is unknown, missing or wrong.
 
         - `limit_exceeded`: The input is past one of the stated limits.
+
+        - `lost_tag`: A cell says that a fish lost its tag, but no column flags such fish as recaptures.
 
         - `missing_table`: The catch table, or another that the analysis relies on, is not given.
 
@@ -1856,6 +2496,8 @@ components:
 
         - `too_many_recaptures`: There are more recaptures than marked fish, or than captures.
 
+        - `too_many_releases`: More marked fish are put back than the sample could hold.
+
         - `totals_row`: A row inside the table is a total, which would count its fish twice.
 
         - `unclosed_quote`: A quotation mark opens a cell that swallows the rows after it.
@@ -1874,7 +2516,7 @@ components:
 
         - `unseen_level`: A factor has a level that the model was not fitted to.
 
-        - `untagged_release`: A fish was put back with no tag, so it could be counted twice.
+        - `untagged_release`: Fish were put back, but no column tells whether they were marked.
 
         - `unusable_fit`: The stored fit is damaged, unsound, or has no model for these counts.
 
@@ -1898,8 +2540,7 @@ components:
           - 'null'
           description: The column, or the field's dotted path.
         code:
-          allOf:
-          - $ref: '#/components/schemas/FaultCode'
+          $ref: '#/components/schemas/FaultCode'
         message:
           type: string
           description: The cause.
@@ -1913,15 +2554,14 @@ components:
       type: object
       properties:
         code:
-          allOf:
-          - $ref: '#/components/schemas/WarningCode'
+          $ref: '#/components/schemas/WarningCode'
         message:
           type: string
           description: What the reader should know.
         where:
           type: object
           description: The unit, group, model or term that it concerns.
-          additionalProperties: {}
+          additionalProperties: true
       required:
       - code
       - message
@@ -1938,7 +2578,7 @@ components:
           type:
           - string
           - 'null'
-          description: Changes whenever there is a new result.
+          description: The result's id, which no other result ever has.
         stale:
           type: boolean
           description: Whether the result is behind the dataset or the analysis.
@@ -2105,7 +2745,7 @@ components:
           description: Its catch on each of `occasions`, null where that was not made.
           items:
             type:
-            - integer
+            - number
             - 'null'
       required:
       - counts
@@ -2258,19 +2898,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - estimator
-      - occasions
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - pass_detection
-      - status
       description: The number of fish in each unit, by each estimator.
       additionalProperties:
         type:
@@ -2345,24 +2975,18 @@ components:
           - number
           - 'null'
           description: Its standard error.
+        caught_weight:
+          type:
+          - number
+          - 'null'
+          description: The total catch, if it is a weight. `caught` then has it rounded down.
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - estimator
-      - occasions
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - catchability
-      - catchability_se
-      - status
       description: The number of fish in each unit, by each estimator.
       additionalProperties:
         type:
@@ -2436,19 +3060,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - estimator
-      - occasions
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - recaptures
-      - status
       description: The number of fish in each unit, by each estimator.
       additionalProperties:
         type:
@@ -2522,19 +3136,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - median
-      - plugin_lower
-      - plugin_upper
-      - status
       description: The number of fish in each unit.
       additionalProperties:
         type:
@@ -2593,16 +3197,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - status
       description: The number of fish in each unit.
       additionalProperties:
         type:
@@ -2671,18 +3268,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - median
-      - estimate_ignoring_size
-      - status
       description: The number of fish in each unit.
       additionalProperties:
         type:
@@ -2766,21 +3354,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - median
-      - counted
-      - detection_lower
-      - detection_upper
-      - paired
-      - status
       description: The number of fish in each unit.
       additionalProperties:
         type:
@@ -2859,20 +3435,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - detection
-      - density
-      - density_lower
-      - density_upper
-      - median
-      - counted
-      - detection_lower
-      - detection_upper
-      - status
       description: The number of fish in each unit.
       additionalProperties:
         type:
@@ -2941,18 +3506,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - estimator
-      - units
-      - units_missing
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - density
-      - density_lower
-      - density_upper
-      - status
       description: Abundance summed over all units (where the `totals_by` columns are null) and by `totals_by`.
       additionalProperties:
         type:
@@ -2977,17 +3533,14 @@ components:
           - number
           - 'null'
           description: A small value says that the probability changed.
-      required:
-      - chi_square
-      - degrees_of_freedom
-      - p_value
+      required: []
       description: Each unit's test that the capture probability is the same on every pass.
       additionalProperties:
         type:
         - string
         - 'null'
         description: The key columns, under their own names.
-    CatchesRow:
+    RemovalCatchesRow:
       type: object
       properties:
         occasion:
@@ -3005,10 +3558,37 @@ components:
           - number
           - 'null'
           description: Its effort, if given.
-      required:
-      - occasion
-      - catch
-      - pass_effort
+      required: []
+      description: The catch of each pass as it was read, for depletion curves.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    DepletionCatchesRow:
+      type: object
+      properties:
+        occasion:
+          type:
+          - string
+          - 'null'
+          description: The occasion.
+        catch:
+          type:
+          - integer
+          - 'null'
+          description: The fish caught on this pass.
+        pass_effort:
+          type:
+          - number
+          - 'null'
+          description: Its effort, if given.
+        catch_weight:
+          type:
+          - number
+          - 'null'
+          description: The catch, if it is a weight. `catch` then has it rounded down.
+      required: []
       description: The catch of each pass as it was read, for depletion curves.
       additionalProperties:
         type:
@@ -3043,13 +3623,48 @@ components:
           - string
           - 'null'
           description: The cause.
-      required:
-      - table
-      - row
-      - column
-      - code
-      - message
+      required: []
       description: 'The faults that left units out under `on_invalid: skip`.'
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    AssumptionTestsRow:
+      type: object
+      properties:
+        test:
+          type:
+          - string
+          - 'null'
+          description: Which test this is. The method's page lists them.
+        fish_compared:
+          type:
+          - integer
+          - 'null'
+          description: The captures that the test used.
+        statistic:
+          type:
+          - number
+          - 'null'
+          description: The Kolmogorov-Smirnov D for lengths, and Pearson's chi-square for places.
+        degrees_of_freedom:
+          type:
+          - integer
+          - 'null'
+          description: Of a chi-square.
+        p_value:
+          type:
+          - number
+          - 'null'
+          description: The chance of so large a statistic if the assumption holds.
+        finding:
+          type:
+          - string
+          - 'null'
+          description: What the test shows at the 5% level, in words.
+      required: []
+      description: 'For units with two samples: tests of size selectivity, and of mixing and equal capture between places.'
       additionalProperties:
         type:
         - string
@@ -3126,21 +3741,7 @@ components:
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
-      required:
-      - model
-      - abundance
-      - detection
-      - presence
-      - reach_share
-      - mixture
-      - parameters
-      - log_likelihood
-      - aicc
-      - criterion
-      - criterion_value
-      - delta
-      - weight
-      - status
+      required: []
       description: The candidate models, best first.
       additionalProperties:
         type:
@@ -3201,16 +3802,9 @@ components:
           - 'null'
           description: The posterior probability that the term is in the model.
       required:
-      - model
-      - parameter
-      - term
       - estimate
-      - se
       - lower
       - upper
-      - rhat
-      - ess
-      - inclusion
       description: Each model's coefficients, on the link scale.
       additionalProperties:
         type:
@@ -3240,11 +3834,7 @@ components:
           - integer
           - 'null'
           description: The number of ranked models that hold it.
-      required:
-      - parameter
-      - term
-      - weight
-      - models
+      required: []
       description: The support for each term.
       additionalProperties:
         type:
@@ -3299,16 +3889,7 @@ components:
           - integer
           - 'null'
           description: Those that could not be refitted, and were left out.
-      required:
-      - model
-      - purpose
-      - statistic
-      - observed
-      - expected
-      - c_hat
-      - p_value
-      - replicates
-      - failed
+      required: []
       description: The observed data set against data simulated from a model.
       additionalProperties:
         type:
@@ -3343,12 +3924,7 @@ components:
           - number
           - 'null'
           description: The difference over its standard deviation.
-      required:
-      - occasion
-      - cell
-      - observed
-      - expected
-      - residual
+      required: []
       description: Each count against the top model's expectation.
       additionalProperties:
         type:
@@ -3404,13 +3980,7 @@ components:
           - 'null'
           description: The interval's upper limit; null if there is none.
       required:
-      - model
-      - parameter
-      - covariate
-      - value
-      - level
       - estimate
-      - se
       - lower
       - upper
       description: 'Response curves of the top model: one covariate varies, other numbers at their means, factors at baseline.'
@@ -3460,15 +4030,7 @@ components:
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
-      required:
-      - model
-      - chains
-      - draws
-      - greatest_rhat
-      - least_ess
-      - divergences
-      - gradients_per_draw
-      - status
+      required: []
       description: How each model's sampler did.
       additionalProperties:
         type:
@@ -3552,21 +4114,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - row
-      - detection
-      - detection_lower
-      - detection_upper
       - estimate
-      - se
       - lower
       - upper
-      - density
-      - density_lower
-      - density_upper
-      - suitability
-      - suitability_lower
-      - suitability_upper
-      - status
       description: Predictions for the rows of `new_units`.
       additionalProperties:
         type:
@@ -3599,12 +4149,7 @@ components:
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
-      required:
-      - row
-      - detection
-      - detection_lower
-      - detection_upper
-      - status
+      required: []
       description: Predictions for the rows of `new_units`.
       additionalProperties:
         type:
@@ -3632,11 +4177,7 @@ components:
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
-      required:
-      - suitability
-      - suitability_lower
-      - suitability_upper
-      - status
+      required: []
       description: The top model's suitability of each sampled unit.
       additionalProperties:
         type:
@@ -3690,15 +4231,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - length_from
-      - length_to
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - relative_bias
-      - status
       description: Each unit's fish by their first length there, corrected for detection.
       additionalProperties:
         type:
@@ -3747,14 +4282,8 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - psd
-      - se
       - lower
       - upper
-      - psd_uncorrected
-      - relative_bias
-      - share_below_lower
-      - status
       description: Each unit's proportional size distribution.
       additionalProperties:
         type:
@@ -3799,14 +4328,7 @@ components:
           - number
           - 'null'
           description: The upper limit of `recapture_probability`.
-      required:
-      - occasion
-      - capture_probability
-      - capture_probability_lower
-      - capture_probability_upper
-      - recapture_probability
-      - recapture_probability_lower
-      - recapture_probability_upper
+      required: []
       description: The top model's probabilities for a fish of the mean length.
       additionalProperties:
         type:
@@ -3847,9 +4369,6 @@ components:
           - 'null'
           description: The interval's upper limit; null if there is none.
       required:
-      - model
-      - term
-      - change
       - estimate
       - lower
       - upper
@@ -3893,12 +4412,9 @@ components:
           - 'null'
           description: The fish that they were fitted to.
       required:
-      - term
       - estimate
-      - se
       - lower
       - upper
-      - recaptures
       description: The von Bertalanffy parameters, `k` and `asymptotic_length`.
       additionalProperties:
         type:
@@ -3947,14 +4463,9 @@ components:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
       required:
-      - size_class
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - median
-      - status
       description: The number of fish of each size class in each unit.
       additionalProperties:
         type:
@@ -4000,13 +4511,9 @@ components:
           - 'null'
           description: The posterior median.
       required:
-      - size_class
-      - caught
       - estimate
-      - se
       - lower
       - upper
-      - median
       description: The same, summed over the units that have an estimate.
       additionalProperties:
         type:
@@ -4064,17 +4571,7 @@ components:
         status:
           $ref: '#/components/schemas/StatusCode'
           description: '`ok`, or a code for why the estimate is doubtful or null.'
-      required:
-      - caught
-      - caught_in_nets
-      - with_nets
-      - with_nets_lower
-      - with_nets_upper
-      - without_nets
-      - without_nets_lower
-      - without_nets_upper
-      - relative_bias
-      - status
+      required: []
       description: Each unit's abundance with and without the fish that end in its stop nets.
       additionalProperties:
         type:
@@ -4125,12 +4622,7 @@ components:
           - 'null'
           description: The interval's upper limit; null if there is none.
       required:
-      - model
-      - curve
-      - at_length
-      - size_class
       - estimate
-      - se
       - lower
       - upper
       description: The top model's capture probability on one pass, by size.
@@ -4167,12 +4659,7 @@ components:
           - boolean
           - 'null'
           description: Whether the calibration rests on it.
-      required:
-      - model
-      - waic
-      - delta
-      - weight
-      - used
+      required: []
       description: The models of the capture data alone.
       additionalProperties:
         type:
@@ -4234,17 +4721,40 @@ components:
           type: string
           minLength: 1
           maxLength: 300
-          description: In a summary, the marked fish caught again. With one row per fish, a flag for them.
+          description: In a summary, the marked fish caught again. With one row per fish, a flag for them, such as a fin clip.
+        released:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: 'In a summary by occasion, in place of `marked`: the fish newly marked and put back.'
+        returned:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: 'In a summary by occasion, in place of `marked`: all marked fish put back, recaptures included.'
+        location:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: Where in its unit each fish was caught, for the tests of a two-sample study.
         history:
-          type: string
-          minLength: 1
-          maxLength: 300
-          description: A capture history such as 0110, with a dot for an occasion not made.
+          description: A capture history such as 0110, with a dot for an occasion not made; or one column of 0 and 1 per occasion.
+          oneOf:
+          - type: string
+            minLength: 1
+          - type: array
+            items:
+              type: string
+            minItems: 1
         area:
-          type: string
-          minLength: 1
-          maxLength: 300
-          description: The unit's area, which adds densities to the results.
+          description: The unit's area, which adds densities to the results; or its length and its width.
+          oneOf:
+          - type: string
+            minLength: 1
+          - type: array
+            items:
+              type: string
+            minItems: 1
         date:
           description: The date, or one column per occasion.
           oneOf:
@@ -4320,12 +4830,25 @@ components:
           - dmy
           - mdy
           description: Whether 03/04/2024 has its day or its month first.
+        year:
+          type: integer
+          minimum: 1910
+          maximum: 2200
+          description: The year of dates that are written without one.
         missing:
-          type: array
-          maxItems: 100
-          description: The words that mean a missing value, in place of the usual ones. An empty cell always does.
-          items:
-            type: string
+          description: 'The words that mean a missing value, in place of the usual ones: a list for the whole table, or a
+            list for each of some columns. An empty cell always does.'
+          oneOf:
+          - type: array
+            items:
+              type: string
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: string
+              maxItems: 100
         sheet:
           type: string
           minLength: 1
@@ -4404,12 +4927,25 @@ components:
           - dmy
           - mdy
           description: Whether 03/04/2024 has its day or its month first.
+        year:
+          type: integer
+          minimum: 1910
+          maximum: 2200
+          description: The year of dates that are written without one.
         missing:
-          type: array
-          maxItems: 100
-          description: The words that mean a missing value, in place of the usual ones. An empty cell always does.
-          items:
-            type: string
+          description: 'The words that mean a missing value, in place of the usual ones: a list for the whole table, or a
+            list for each of some columns. An empty cell always does.'
+          oneOf:
+          - type: array
+            items:
+              type: string
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: string
+              maxItems: 100
         sheet:
           type: string
           minLength: 1
@@ -4502,6 +5038,20 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -4528,30 +5078,26 @@ components:
             - schnute
         intervals:
           type: string
-          default: profile
           enum:
           - profile
           - wald
-          description: From the profile likelihood, or those of FSA and MicroFish.
+          description: From the profile likelihood, or those of FSA and MicroFish. The default is `"profile"`.
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -4574,17 +5120,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -4613,6 +5185,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -4631,7 +5204,7 @@ components:
             catches:
               type: array
               items:
-                $ref: '#/components/schemas/CatchesRow'
+                $ref: '#/components/schemas/RemovalCatchesRow'
             excluded:
               type: array
               items:
@@ -4639,9 +5212,6 @@ components:
           required:
           - abundance
           - totals
-          - constant_detection
-          - catches
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -4665,6 +5235,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -4674,6 +5245,107 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    RemovalStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - removal
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            constant_detection:
+              type: array
+              items:
+                $ref: '#/components/schemas/ConstantDetectionRow'
+            catches:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalCatchesRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -4693,6 +5365,20 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -4714,23 +5400,20 @@ components:
             - delury
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -4753,17 +5436,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -4792,6 +5501,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -4806,7 +5516,7 @@ components:
             catches:
               type: array
               items:
-                $ref: '#/components/schemas/CatchesRow'
+                $ref: '#/components/schemas/DepletionCatchesRow'
             excluded:
               type: array
               items:
@@ -4814,8 +5524,6 @@ components:
           required:
           - abundance
           - totals
-          - catches
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -4839,6 +5547,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -4848,6 +5557,103 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    DepletionStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - depletion
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/DepletionAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            catches:
+              type: array
+              items:
+                $ref: '#/components/schemas/DepletionCatchesRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -4867,6 +5673,20 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -4891,30 +5711,26 @@ components:
             - schumacher_eschmeyer
         intervals:
           type: string
-          default: profile
           enum:
           - profile
           - wald
-          description: From the likelihood, or the estimator's traditional ones.
+          description: From the likelihood, or the estimator's traditional ones. The default is `"profile"`.
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -4937,17 +5753,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -4976,6 +5818,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -4987,6 +5830,10 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/TotalsRow'
+            assumption_tests:
+              type: array
+              items:
+                $ref: '#/components/schemas/AssumptionTestsRow'
             excluded:
               type: array
               items:
@@ -4994,7 +5841,6 @@ components:
           required:
           - abundance
           - totals
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -5018,6 +5864,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -5027,6 +5874,103 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    MarkRecaptureStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - mark_recapture
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            assumption_tests:
+              type: array
+              items:
+                $ref: '#/components/schemas/AssumptionTestsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -5110,12 +6054,11 @@ components:
             - bootstrap
         strategy:
           type: string
-          default: listed
           enum:
           - listed
           - all_subsets
           - staged
-          description: Fit the listed models, all their subsets, or one formula at a time.
+          description: Fit the listed models, all their subsets, or one formula at a time. The default is `"listed"`.
         keep:
           type: array
           maxItems: 200
@@ -5134,18 +6077,16 @@ components:
               type: string
         average:
           type: boolean
-          default: false
-          description: Report model-averaged abundance instead of the top model's.
+          description: Report model-averaged abundance instead of the top model's. The default is `false`.
       additionalProperties: false
     GoodnessOfFit:
       type: object
       properties:
         replicates:
           type: integer
-          default: 1000
           minimum: 1
           maximum: 1000000
-          description: The number of data sets to simulate and refit.
+          description: The number of data sets to simulate and refit. The default is `1000`.
         statistic:
           type: string
           enum:
@@ -5194,6 +6135,20 @@ components:
         abundance:
           type: string
           description: The log of a unit's expected abundance. The default is `~ 1`.
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -5220,24 +6175,21 @@ components:
           $ref: '#/components/schemas/GoodnessOfFit'
         inference:
           type: string
-          default: maximum_likelihood
           enum:
           - maximum_likelihood
           - bayesian
-          description: The kind of inference.
+          description: The kind of inference. The default is `"maximum_likelihood"`.
         intervals:
           type: string
-          default: wald
           enum:
           - wald
           - profile
-          description: The kind of interval for coefficients.
+          description: The kind of interval for coefficients. The default is `"wald"`.
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         mixture:
           type: string
           enum:
@@ -5254,20 +6206,18 @@ components:
             $ref: '#/components/schemas/MixtureModel'
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         predict_for:
           type: string
-          default: known
           enum:
           - known
           - average
           - new
           description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
-            group''s.'
+            group''s. The default is `"known"`.'
         presence:
           type: string
           description: With `zero_inflated_poisson`, the log odds that a unit can hold fish. The default is `~ 1`.
@@ -5279,10 +6229,9 @@ components:
           $ref: '#/components/schemas/Sampler'
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         selection:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
@@ -5308,17 +6257,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -5347,6 +6322,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -5397,15 +6373,6 @@ components:
           required:
           - abundance
           - totals
-          - models
-          - coefficients
-          - importance
-          - goodness_of_fit
-          - residuals
-          - effects
-          - sampling
-          - predictions
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -5429,6 +6396,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -5438,6 +6406,131 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    MultinomialNmixtureStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - multinomial_nmixture
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/MultinomialNmixtureAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/MultinomialNmixturePredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -5460,6 +6553,20 @@ components:
         abundance:
           type: string
           description: The log of a unit's expected abundance. The default is `~ 1`.
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -5477,24 +6584,21 @@ components:
           $ref: '#/components/schemas/GoodnessOfFit'
         inference:
           type: string
-          default: maximum_likelihood
           enum:
           - maximum_likelihood
           - bayesian
-          description: The kind of inference.
+          description: The kind of inference. The default is `"maximum_likelihood"`.
         intervals:
           type: string
-          default: wald
           enum:
           - wald
           - profile
-          description: The kind of interval for coefficients.
+          description: The kind of interval for coefficients. The default is `"wald"`.
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         mixture:
           type: string
           enum:
@@ -5511,20 +6615,18 @@ components:
             $ref: '#/components/schemas/MixtureModel'
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         predict_for:
           type: string
-          default: known
           enum:
           - known
           - average
           - new
           description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
-            group''s.'
+            group''s. The default is `"known"`.'
         presence:
           type: string
           description: With `zero_inflated_poisson`, the log odds that a unit can hold fish. The default is `~ 1`.
@@ -5536,10 +6638,9 @@ components:
           $ref: '#/components/schemas/Sampler'
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         selection:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
@@ -5565,17 +6666,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -5604,6 +6731,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -5658,16 +6786,6 @@ components:
           required:
           - abundance
           - totals
-          - models
-          - coefficients
-          - importance
-          - goodness_of_fit
-          - residuals
-          - effects
-          - sampling
-          - predictions
-          - excluded
-          - suitability
         columns:
           type: object
           description: Each table's columns, in order.
@@ -5691,6 +6809,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -5700,6 +6819,135 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    NmixtureStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - nmixture
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/MultinomialNmixtureAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/MultinomialNmixturePredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+            suitability:
+              type: array
+              items:
+                $ref: '#/components/schemas/SuitabilityRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -5724,10 +6972,9 @@ components:
       properties:
         bin_width:
           type: number
-          default: 10.0
           minimum: 1.0e-06
           maximum: 1000000000.0
-          description: Bins start at multiples of this.
+          description: Bins start at multiples of this. The default is `10.0`.
         stock:
           type: number
           minimum: 1.0e-06
@@ -5754,8 +7001,7 @@ components:
           description: Fitted if left out.
         threshold:
           type: number
-          default: 20.0
-          description: Fish grow on days at least this warm.
+          description: Fish grow on days at least this warm. The default is `20.0`.
       additionalProperties: false
     HugginsAnalysis:
       description: Abundance and corrected length frequencies from tagged fish, with detection that depends on each fish.
@@ -5769,6 +7015,20 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -5789,20 +7049,18 @@ components:
           $ref: '#/components/schemas/Growth'
         intervals:
           type: string
-          default: wald
           enum:
           - wald
           - profile
-          description: The kind of interval for coefficients.
+          description: The kind of interval for coefficients. The default is `"wald"`.
         length_frequency:
           description: Correct the length frequency and PSD.
           $ref: '#/components/schemas/LengthFrequency'
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         models:
           type: array
           minItems: 1
@@ -5812,17 +7070,15 @@ components:
             $ref: '#/components/schemas/HugginsModel'
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         selection:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
@@ -5848,17 +7104,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -5887,6 +7169,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -5953,19 +7236,6 @@ components:
           required:
           - abundance
           - totals
-          - length_frequency
-          - size_structure
-          - capture_probabilities
-          - odds_ratios
-          - growth
-          - models
-          - coefficients
-          - importance
-          - goodness_of_fit
-          - residuals
-          - effects
-          - predictions
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -5989,6 +7259,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -5998,6 +7269,147 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    HugginsStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - huggins
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            length_frequency:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthFrequencyRow'
+            size_structure:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeStructureRow'
+            capture_probabilities:
+              type: array
+              items:
+                $ref: '#/components/schemas/CaptureProbabilitiesRow'
+            odds_ratios:
+              type: array
+              items:
+                $ref: '#/components/schemas/OddsRatiosRow'
+            growth:
+              type: array
+              items:
+                $ref: '#/components/schemas/GrowthRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsPredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -6036,6 +7448,20 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -6053,27 +7479,24 @@ components:
           $ref: '#/components/schemas/GoodnessOfFit'
         inference:
           type: string
-          default: maximum_likelihood
           enum:
           - maximum_likelihood
           - bayesian
-          description: The kind of inference.
+          description: The kind of inference. The default is `"maximum_likelihood"`.
         intervals:
           type: string
-          default: wald
           enum:
           - wald
           - profile
-          description: The kind of interval for coefficients.
+          description: The kind of interval for coefficients. The default is `"wald"`.
         length:
           type: string
           description: With continuous lengths, a unit's mean log length. The default is `~ 1`.
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         models:
           type: array
           minItems: 1
@@ -6083,11 +7506,10 @@ components:
             $ref: '#/components/schemas/SizeModel'
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         priors:
           description: Priors for Bayesian inference.
           $ref: '#/components/schemas/Priors'
@@ -6100,10 +7522,9 @@ components:
           $ref: '#/components/schemas/Sampler'
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         selection:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
@@ -6136,17 +7557,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -6175,6 +7622,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -6241,19 +7689,6 @@ components:
           required:
           - abundance
           - totals
-          - abundance_by_size
-          - totals_by_size
-          - stop_net_effect
-          - selectivity
-          - models
-          - coefficients
-          - importance
-          - goodness_of_fit
-          - residuals
-          - effects
-          - sampling
-          - predictions
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -6277,6 +7712,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -6286,6 +7722,147 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    SizeSelectiveRemovalStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - size_selective_removal
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeSelectiveRemovalAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/AbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsBySizeRow'
+            stop_net_effect:
+              type: array
+              items:
+                $ref: '#/components/schemas/StopNetEffectRow'
+            selectivity:
+              type: array
+              items:
+                $ref: '#/components/schemas/SelectivityRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            importance:
+              type: array
+              items:
+                $ref: '#/components/schemas/ImportanceRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsPredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -6315,14 +7892,35 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        abundance_cutoff:
+          type:
+          - number
+          - 'null'
+          minimum: 10.0
+          maximum: 45.0
+          description: Under `conditional`, a paired unit's abundance is limited to values that its own captures make at least
+            exp(-cutoff) times as probable as the most probable. The default is 20; null lifts the limit.
         abundance_model:
           type: string
-          default: conditional
           enum:
           - conditional
           - external
           - full
-          description: How the capture data give abundance.
+          description: How the capture data give abundance. The default is `"conditional"`.
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -6344,32 +7942,28 @@ components:
           description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
         inference:
           type: string
-          default: bayesian
           enum:
           - bayesian
-          description: This method is always Bayesian.
+          description: This method is always Bayesian. The default is `"bayesian"`.
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         predict_for:
           type: string
-          default: known
           enum:
           - known
           - average
           - new
           description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
-            group''s.'
+            group''s. The default is `"known"`.'
         priors:
           description: Priors for Bayesian inference.
           $ref: '#/components/schemas/Priors'
@@ -6378,10 +7972,9 @@ components:
           $ref: '#/components/schemas/Sampler'
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         selection:
           description: Limits on the selection of terms.
           $ref: '#/components/schemas/IndicatorSelection'
@@ -6407,17 +8000,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -6446,6 +8065,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -6496,15 +8116,6 @@ components:
           required:
           - abundance
           - totals
-          - capture_models
-          - models
-          - coefficients
-          - goodness_of_fit
-          - residuals
-          - effects
-          - sampling
-          - predictions
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -6528,6 +8139,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -6537,6 +8149,131 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    CountCalibrationStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - count_calibration
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/CountCalibrationAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            capture_models:
+              type: array
+              items:
+                $ref: '#/components/schemas/CaptureModelsRow'
+            models:
+              type: array
+              items:
+                $ref: '#/components/schemas/ModelsRow'
+            coefficients:
+              type: array
+              items:
+                $ref: '#/components/schemas/CoefficientsRow'
+            goodness_of_fit:
+              type: array
+              items:
+                $ref: '#/components/schemas/GoodnessOfFitRow'
+            residuals:
+              type: array
+              items:
+                $ref: '#/components/schemas/ResidualsRow'
+            effects:
+              type: array
+              items:
+                $ref: '#/components/schemas/EffectsRow'
+            sampling:
+              type: array
+              items:
+                $ref: '#/components/schemas/SamplingRow'
+            predictions:
+              type: array
+              items:
+                $ref: '#/components/schemas/HugginsPredictionsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -6556,6 +8293,20 @@ components:
         columns:
           description: Which column plays which part.
           $ref: '#/components/schemas/Columns'
+        accept_doubts:
+          type: array
+          maxItems: 7
+          description: Doubts about the rows that you have checked. They stay as warnings, and change no status.
+          items:
+            type: string
+            enum:
+            - empty_rows
+            - repeated_rows
+            - unmeasured_fish
+            - tags_in_other_units
+            - uncertain_recaptures
+            - untagged_releases
+            - marks_not_at_large
         by:
           type: array
           minItems: 0
@@ -6570,34 +8321,31 @@ components:
           - string
           - object
           description: A name under `/v1/fits`, the id of a successful job, or a result document.
+          additionalProperties: true
         level:
           type: number
-          default: 0.95
           minimum: 0.5
           maximum: 0.999
-          description: The coverage of every interval.
+          description: The coverage of every interval. The default is `0.95`.
         on_invalid:
           type: string
-          default: reject
           enum:
           - reject
           - skip
-          description: Whether a faulty row refuses the analysis, or only leaves its unit out.
+          description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
         predict_for:
           type: string
-          default: known
           enum:
           - known
           - average
           - new
           description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
-            group''s.'
+            group''s. The default is `"known"`.'
         seed:
           type: integer
-          default: 1
           minimum: 0
           maximum: 9007199254740992
-          description: Fixes every random draw, so the same input gives the same result.
+          description: Fixes every random draw, so the same input gives the same result. The default is `1`.
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -6620,17 +8368,43 @@ components:
         where:
           type: object
           maxLength: 1000
-          description: 'The rows to keep: a column, and the values that it may have.'
+          description: 'The rows to keep: a column, and either a list of the values that it may have, or any of `min` and
+            `max` (numbers or dates, both inclusive), `not` (values to leave out) and `empty` (false for filled cells).'
           additionalProperties:
-            type: array
-            minItems: 1
-            maxItems: 100000
-            items:
-              type:
-              - string
-              - number
-              - boolean
-              - 'null'
+            oneOf:
+            - type: array
+              items:
+                type:
+                - string
+                - number
+                - boolean
+                - 'null'
+              minItems: 1
+              maxItems: 100000
+            - type: object
+              properties:
+                min:
+                  type:
+                  - number
+                  - string
+                max:
+                  type:
+                  - number
+                  - string
+                not:
+                  type: array
+                  items:
+                    type:
+                    - string
+                    - number
+                    - boolean
+                    - 'null'
+                  minItems: 1
+                  maxItems: 100000
+                empty:
+                  type: boolean
+              additionalProperties: false
+              minProperties: 1
         zero_fill:
           type: array
           minItems: 0
@@ -6660,6 +8434,7 @@ components:
         fit:
           type: object
           description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
         tables:
           type: object
           properties:
@@ -6678,7 +8453,6 @@ components:
           required:
           - abundance
           - totals
-          - excluded
         columns:
           type: object
           description: Each table's columns, in order.
@@ -6702,6 +8476,7 @@ components:
             analysis:
               type: object
               description: The analysis, with its defaults.
+              additionalProperties: true
             seed:
               type: integer
               description: The seed of every random draw.
@@ -6711,6 +8486,99 @@ components:
           - analysis
           - seed
       required:
+      - format_version
+      - method
+      - fit
+      - tables
+      - columns
+      - warnings
+      - provenance
+    CountExpansionStandingResult:
+      type: object
+      properties:
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that the result was made from.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: The result's id, which no other result ever has.
+        stale:
+          type: boolean
+          description: Whether the result is behind the dataset or the analysis.
+        stale_reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is behind.
+        format_version:
+          type: integer
+          enum:
+          - 1
+        method:
+          type: string
+          enum:
+          - count_expansion
+        fit:
+          type: object
+          description: All that prediction needs. It is opaque to clients.
+          additionalProperties: true
+        tables:
+          type: object
+          properties:
+            abundance:
+              type: array
+              items:
+                $ref: '#/components/schemas/CountExpansionAbundanceRow'
+            totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/TotalsRow'
+            excluded:
+              type: array
+              items:
+                $ref: '#/components/schemas/ExcludedRow'
+          required: []
+        columns:
+          type: object
+          description: Each table's columns, in order.
+          additionalProperties:
+            type: array
+            items:
+              type: string
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/Warning'
+        provenance:
+          type: object
+          properties:
+            version:
+              type: string
+              description: The version of fishcount.
+            data_sha256:
+              type: string
+              description: A digest of the data.
+            analysis:
+              type: object
+              description: The analysis, with its defaults.
+              additionalProperties: true
+            seed:
+              type: integer
+              description: The seed of every random draw.
+          required:
+          - version
+          - data_sha256
+          - analysis
+          - seed
+      required:
+      - revision
+      - result_id
+      - stale
+      - stale_reason
       - format_version
       - method
       - fit
@@ -6743,7 +8611,7 @@ components:
           count_calibration: '#/components/schemas/CountCalibrationAnalysis'
           count_expansion: '#/components/schemas/CountExpansionAnalysis'
     Result:
-      description: The result document. Every table of the method is there, even if empty.
+      description: The result document. A table that the analysis asks for is there, even if empty.
       oneOf:
       - $ref: '#/components/schemas/RemovalResult'
       - $ref: '#/components/schemas/DepletionResult'
@@ -6767,9 +8635,29 @@ components:
           count_calibration: '#/components/schemas/CountCalibrationResult'
           count_expansion: '#/components/schemas/CountExpansionResult'
     StandingResult:
-      allOf:
-      - $ref: '#/components/schemas/Result'
-      - $ref: '#/components/schemas/Freshness'
+      description: A result document, with its revision and freshness.
+      oneOf:
+      - $ref: '#/components/schemas/RemovalStandingResult'
+      - $ref: '#/components/schemas/DepletionStandingResult'
+      - $ref: '#/components/schemas/MarkRecaptureStandingResult'
+      - $ref: '#/components/schemas/MultinomialNmixtureStandingResult'
+      - $ref: '#/components/schemas/NmixtureStandingResult'
+      - $ref: '#/components/schemas/HugginsStandingResult'
+      - $ref: '#/components/schemas/SizeSelectiveRemovalStandingResult'
+      - $ref: '#/components/schemas/CountCalibrationStandingResult'
+      - $ref: '#/components/schemas/CountExpansionStandingResult'
+      discriminator:
+        propertyName: method
+        mapping:
+          removal: '#/components/schemas/RemovalStandingResult'
+          depletion: '#/components/schemas/DepletionStandingResult'
+          mark_recapture: '#/components/schemas/MarkRecaptureStandingResult'
+          multinomial_nmixture: '#/components/schemas/MultinomialNmixtureStandingResult'
+          nmixture: '#/components/schemas/NmixtureStandingResult'
+          huggins: '#/components/schemas/HugginsStandingResult'
+          size_selective_removal: '#/components/schemas/SizeSelectiveRemovalStandingResult'
+          count_calibration: '#/components/schemas/CountCalibrationStandingResult'
+          count_expansion: '#/components/schemas/CountExpansionStandingResult'
     Problem:
       type: object
       properties:
@@ -6803,7 +8691,11 @@ components:
           - idempotency_conflict
           - webhook_limit
           - contention
+          - result_needed
+          - result_gone
+          - revision_gone
           - revision_mismatch
+          - already_exists
           - too_large
           - unsupported_media_type
           - invalid_input
@@ -6834,7 +8726,15 @@ components:
 
             - `contention`: (409) The dataset kept changing while the patch was applied. Send it again.
 
-            - `revision_mismatch`: (412) The dataset is not at the revision that If-Match names.
+            - `result_needed`: (409) This would delete a pinned result, or the newest one. Unpin a result first.
+
+            - `result_gone`: (410) No such result is kept. The history lists those that are.
+
+            - `revision_gone`: (410) That revision is gone. Earlier revisions are kept only with their results.
+
+            - `revision_mismatch`: (412) The revision is not one that If-Match or If-None-Match allows.
+
+            - `already_exists`: (412) Something has this name already, and If-None-Match forbids replacing it.
 
             - `too_large`: (413) The request is larger than the service takes.
 
@@ -6875,41 +8775,55 @@ components:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: One object a row, with a value for each column.
         units:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: One object a row, with a value for each column.
         occasions:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: One object a row, with a value for each column.
         new_units:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: One object a row, with a value for each column.
         temperatures:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: One object a row, with a value for each column.
       additionalProperties: false
     JobRequest:
       type: object
       properties:
         analysis:
-          allOf:
-          - $ref: '#/components/schemas/Analysis'
+          $ref: '#/components/schemas/Analysis'
         tables:
           description: The tables, by name. Give these or `dataset`.
           $ref: '#/components/schemas/Tables'
         dataset:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
-          description: A stored dataset. The job takes a copy of its newest revision.
+          description: A stored dataset. The job takes a copy of it.
+        revision:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+          description: The dataset's revision. By default, the newest.
+        label:
+          type: string
+          minLength: 1
+          maxLength: 200
+          description: Your own words for what the job is.
       required:
       - analysis
       additionalProperties: false
@@ -7021,16 +8935,46 @@ components:
           - 'null'
           format: date-time
           description: When it and its result will be deleted.
+        label:
+          type:
+          - string
+          - 'null'
+          description: As it was submitted.
+        key_id:
+          type:
+          - string
+          - 'null'
+          description: The id of the API key that submitted it.
+        dataset:
+          type:
+          - string
+          - 'null'
+          description: The dataset that it took its tables from.
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: That dataset's revision.
+        result_id:
+          type:
+          - string
+          - 'null'
+          description: Its result's id, which no other result ever has.
       required:
       - created
+      - dataset
       - error
       - expires
       - finished
       - id
+      - key_id
+      - label
       - links
       - message
       - method
       - progress
+      - result_id
+      - revision
       - started
       - status
     ValidationRequest:
@@ -7044,7 +8988,17 @@ components:
         dataset:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
-          description: A stored dataset. The job takes a copy of its newest revision.
+          description: A stored dataset. The job takes a copy of it.
+        revision:
+          type: integer
+          minimum: 1
+          maximum: 9007199254740992
+          description: The dataset's revision. By default, the newest.
+        label:
+          type: string
+          minLength: 1
+          maxLength: 200
+          description: Your own words for what the job is.
       required:
       - analysis
       additionalProperties: false
@@ -7072,6 +9026,158 @@ components:
       required:
       - jobs
       - links
+    Provenance:
+      type: object
+      properties:
+        result_id:
+          type: string
+          description: The result's id, which no other result ever has.
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that it was made from.
+        created:
+          type: string
+          format: date-time
+          description: When it was made.
+        version:
+          type: string
+          description: The version of fishcount that made it.
+        data_sha256:
+          type: string
+          description: A digest of the cells that the analysis read.
+      required:
+      - created
+      - data_sha256
+      - result_id
+      - revision
+      - version
+    ComparedEstimate:
+      type: object
+      properties:
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimate.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of its interval.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of its interval.
+        status:
+          type:
+          - string
+          - 'null'
+          description: Its status.
+      required:
+      - estimate
+      - lower
+      - se
+      - status
+      - upper
+    EstimateChange:
+      type: object
+      properties:
+        key:
+          type: object
+          description: The columns that say what the row is about.
+          additionalProperties: true
+        change:
+          type: string
+          enum:
+          - moved
+          - added
+          - removed
+          description: What became of it.
+        before:
+          description: The row as it was.
+          anyOf:
+          - $ref: '#/components/schemas/ComparedEstimate'
+          - type: 'null'
+        after:
+          description: The row as it became.
+          anyOf:
+          - $ref: '#/components/schemas/ComparedEstimate'
+          - type: 'null'
+        difference:
+          type:
+          - number
+          - 'null'
+          description: The later estimate less the earlier.
+        relative_difference:
+          type:
+          - number
+          - 'null'
+          description: The difference as a share of the earlier estimate.
+      required:
+      - after
+      - before
+      - change
+      - difference
+      - key
+      - relative_difference
+    TableComparison:
+      type: object
+      properties:
+        unchanged:
+          type: integer
+          description: How many rows have the same estimate, interval and status in both.
+        changes:
+          type: array
+          description: The others, largest difference first.
+          items:
+            $ref: '#/components/schemas/EstimateChange'
+      required:
+      - changes
+      - unchanged
+    Comparison:
+      type: object
+      properties:
+        before:
+          description: The one result.
+          $ref: '#/components/schemas/Provenance'
+        after:
+          description: The other.
+          $ref: '#/components/schemas/Provenance'
+        data_changed:
+          type: boolean
+          description: Whether the cells that were read differ.
+        analysis_changed:
+          type: boolean
+          description: Whether the analyses differ.
+        software_changed:
+          type: boolean
+          description: Whether the versions of fishcount differ.
+        analysis_fields:
+          type: array
+          description: The fields in which the analyses differ.
+          items:
+            type: string
+        tables:
+          type: object
+          description: Each table of estimates.
+          additionalProperties:
+            $ref: '#/components/schemas/TableComparison'
+      required:
+      - after
+      - analysis_changed
+      - analysis_fields
+      - before
+      - data_changed
+      - software_changed
+      - tables
     StoredTable:
       type: object
       properties:
@@ -7193,6 +9299,10 @@ components:
         keys:
           description: The key columns of each table that is to be patched.
           $ref: '#/components/schemas/Keys'
+        exact:
+          type: boolean
+          description: 'The tables come from a database, so their cells are exact: `MC-1` is not `mc-1`, and no space is trimmed.
+            Each needs `keys`, and a file must be UTF-8 CSV with commas and one row of column names.'
       additionalProperties: false
     TablePatch:
       type: object
@@ -7201,11 +9311,13 @@ components:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: Rows that replace all the stored rows with their key, or are added.
         delete:
           type: array
           items:
             type: object
+            additionalProperties: true
           description: The key columns of rows to delete. Deletions come first.
       additionalProperties: false
     Patches:
@@ -7242,7 +9354,7 @@ components:
           description: Cells as text, or null where empty.
           items:
             type: object
-            additionalProperties: {}
+            additionalProperties: true
       required:
       - revision
       - rows
@@ -7250,8 +9362,7 @@ components:
       type: object
       properties:
         analysis:
-          allOf:
-          - $ref: '#/components/schemas/Analysis'
+          $ref: '#/components/schemas/Analysis'
       required:
       - analysis
       additionalProperties: false
@@ -7297,7 +9408,7 @@ components:
           type:
           - string
           - 'null'
-          description: Changes whenever there is a new result.
+          description: The result's id, which no other result ever has.
         stale:
           type: boolean
           description: Whether the result is behind the dataset or the analysis.
@@ -7324,7 +9435,11 @@ components:
           - 'null'
           format: date-time
           description: When the last run ended.
+        analysis_sha256:
+          type: string
+          description: A digest of the analysis as it was last put.
       required:
+      - analysis_sha256
       - dataset
       - dataset_revision
       - error
@@ -7340,6 +9455,125 @@ components:
       - stale
       - stale_reason
       - status
+    KeptResult:
+      type: object
+      properties:
+        result_id:
+          type: string
+          description: The result's id, which no other result ever has.
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that it was made from.
+        created:
+          type: string
+          format: date-time
+          description: When it was made.
+        version:
+          type: string
+          description: The version of fishcount that made it.
+        data_sha256:
+          type: string
+          description: A digest of the cells that the analysis read.
+        analysis_sha256:
+          type: string
+          description: A digest of the analysis that made it.
+        superseded:
+          type:
+          - string
+          - 'null'
+          format: date-time
+          description: When a later result took its place.
+        expires:
+          type:
+          - string
+          - 'null'
+          format: date-time
+          description: When it will be deleted, unless the tenant needs the room sooner.
+        pinned:
+          type: boolean
+          description: Whether it and its data are kept for good.
+      required:
+      - analysis_sha256
+      - created
+      - data_sha256
+      - expires
+      - pinned
+      - result_id
+      - revision
+      - superseded
+      - version
+    History:
+      type: object
+      properties:
+        results:
+          type: array
+          description: Newest first.
+          items:
+            $ref: '#/components/schemas/KeptResult'
+        links:
+          description: Paths on this service.
+          $ref: '#/components/schemas/PageLinks'
+      required:
+      - links
+      - results
+    KeptResultWithAnalysis:
+      type: object
+      properties:
+        result_id:
+          type: string
+          description: The result's id, which no other result ever has.
+        revision:
+          type:
+          - integer
+          - 'null'
+          description: The dataset's revision that it was made from.
+        created:
+          type: string
+          format: date-time
+          description: When it was made.
+        version:
+          type: string
+          description: The version of fishcount that made it.
+        data_sha256:
+          type: string
+          description: A digest of the cells that the analysis read.
+        analysis_sha256:
+          type: string
+          description: A digest of the analysis that made it.
+        superseded:
+          type:
+          - string
+          - 'null'
+          format: date-time
+          description: When a later result took its place.
+        expires:
+          type:
+          - string
+          - 'null'
+          format: date-time
+          description: When it will be deleted, unless the tenant needs the room sooner.
+        pinned:
+          type: boolean
+          description: Whether it and its data are kept for good.
+        analysis:
+          type:
+          - object
+          - 'null'
+          description: The analysis as it was put, with any `fit` in full.
+          additionalProperties: true
+      required:
+      - analysis
+      - analysis_sha256
+      - created
+      - data_sha256
+      - expires
+      - pinned
+      - result_id
+      - revision
+      - superseded
+      - version
     Fit:
       type: object
       properties:
@@ -7403,11 +9637,11 @@ components:
         fit:
           type: object
           description: Opaque. Saved to a file, this whole document serves as a `fit` with no server.
-          additionalProperties: {}
+          additionalProperties: true
         provenance:
           type: object
           description: That of the result that it came from.
-          additionalProperties: {}
+          additionalProperties: true
       required:
       - created
       - fit
@@ -7426,14 +9660,9 @@ components:
           description: On a host that the operator has allowed.
         events:
           type: array
-          default:
-          - job.successful
-          - job.failed
-          - job.dismissed
-          - analysis.successful
-          - analysis.failed
           minItems: 1
-          description: The events to send.
+          description: The events to send. The default is `["job.successful", "job.failed", "job.dismissed", "analysis.successful",
+            "analysis.failed"]`.
           items:
             type: string
             enum:
@@ -7474,7 +9703,10 @@ components:
           description: Events that have not been delivered yet.
         dropped:
           type: integer
-          description: Events given up after three days.
+          description: Events given up after three days, or when the receiver answered 410.
+        disabled:
+          type: boolean
+          description: Whether the receiver answered 410, after which it is sent nothing.
         last_error:
           type:
           - string
@@ -7485,6 +9717,7 @@ components:
           description: Verifies each event's signature. It is shown only here.
       required:
       - created
+      - disabled
       - dropped
       - events
       - id
@@ -7521,7 +9754,10 @@ components:
           description: Events that have not been delivered yet.
         dropped:
           type: integer
-          description: Events given up after three days.
+          description: Events given up after three days, or when the receiver answered 410.
+        disabled:
+          type: boolean
+          description: Whether the receiver answered 410, after which it is sent nothing.
         last_error:
           type:
           - string
@@ -7529,6 +9765,7 @@ components:
           description: Why the last delivery failed, if it did.
       required:
       - created
+      - disabled
       - dropped
       - events
       - id
@@ -7662,7 +9899,9 @@ components:
 
         - `webhook_limit`: A tenant can have 20 webhooks. Delete one first.
 
-        - `contention`: The dataset kept changing while the patch was applied. Send it again.'
+        - `contention`: The dataset kept changing while the patch was applied. Send it again.
+
+        - `result_needed`: This would delete a pinned result, or the newest one. Unpin a result first.'
       content:
         application/problem+json:
           schema:
@@ -7673,8 +9912,18 @@ components:
           schema:
             type: string
           required: false
+    Problem410:
+      description: '- `result_gone`: No such result is kept. The history lists those that are.
+
+        - `revision_gone`: That revision is gone. Earlier revisions are kept only with their results.'
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
     Problem412:
-      description: '- `revision_mismatch`: The dataset is not at the revision that If-Match names.'
+      description: '- `revision_mismatch`: The revision is not one that If-Match or If-None-Match allows.
+
+        - `already_exists`: Something has this name already, and If-None-Match forbids replacing it.'
       content:
         application/problem+json:
           schema:

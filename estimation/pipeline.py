@@ -137,7 +137,7 @@ class PreparedAnalysis:
             return self._outcome(group, Findings([nothing], notices=[notice]))
 
     def _outcome(self, group: Group, findings: Findings) -> _Outcome:
-        findings = summarised(findings)
+        findings = summarised(findings, self.method.summaries, self.method.for_group(group.key).seed)
         tables = {}
         for name, spec in self._specs.items():
             columns = final_names(findings.tables.get(name, {}), spec, self.document)
@@ -198,7 +198,10 @@ def _schema(method: str) -> AnalysisSchema:
 def _read(analysis: Any, tables: Mapping[str, Any]) -> PreparedAnalysis:
     document, method = check_analysis(analysis)
     reserved = reserved_names(method.name, method.wanted_tables)
-    reading = read_survey(document, tables, replace(method.needs(), result_columns=reserved))
+    needs = method.needs()
+    for summary in method.summaries:
+        needs = summary.needs(needs)
+    reading = read_survey(document, tables, replace(needs, result_columns=reserved))
     faults = _method_faults(method, [group for group in reading.groups if group.survey.size])
     if any(group.survey.new_units for group in reading.groups) and "predictions" not in (t.name for t in method.tables):
         faults.append(Fault(codes.INVALID_ANALYSIS, f"The method {method.name!r} makes no predictions.", "new_units"))
@@ -224,7 +227,8 @@ def _method_faults(method: Method, groups: list[Group]) -> list[Fault]:
 def _group_faults(method: Method, group: Group) -> list[Fault]:
     """A check that itself fails refuses nothing: the group's own estimation then meets the cause."""
     try:
-        return method.for_group(group.key).check(group.survey)
+        of_summaries = [fault for summary in method.summaries for fault in summary.check(group.survey)]
+        return method.for_group(group.key).check(group.survey) + of_summaries
     except Exception:
         if not group.key:
             raise

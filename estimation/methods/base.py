@@ -18,7 +18,9 @@ from estimation.presentation.layout import Drawer, ListingSpec, Section
 from estimation.presentation.view import View
 from estimation.problems import Fault
 from estimation.runtime import Runtime
+from estimation.summaries.base import Summary
 from estimation.summaries.findings import Findings
+from estimation.summaries.registry import SUMMARIES
 from estimation.survey import SurveySchema
 from estimation.survey.model import Needs, Survey
 
@@ -87,10 +89,26 @@ class Method(ABC):
     spared_faults: ClassVar[frozenset[str]] = frozenset({UNSEEN_LEVEL})
     """Codes of `check` that refuse an analysis only if every group has them. Otherwise `estimate` copes."""
 
+    offered_summaries: ClassVar[tuple[type[Summary], ...]]
+
+    def __init_subclass__(cls) -> None:
+        """A method with a name gains the fields and tables of the summaries that suit it."""
+        if "name" not in vars(cls):
+            return
+        cls.offered_summaries = tuple(each for each in SUMMARIES if each.methods is None or cls.name in each.methods)
+        own = {spec.name for spec in cls.tables}
+        added = [spec for each in cls.offered_summaries for spec in each.tables if spec.name not in own]
+        cls.tables = (*cls.tables, *added)
+        bases = (cls.schema, *(each.fields for each in cls.offered_summaries))
+        cls.schema = type(cls.schema.__name__, bases, {"__doc__": cls.schema.__doc__})
+
     def __init__(self, document: Mapping[str, Any]) -> None:
         self.level: float = document["level"]
         self.seed: int = document["seed"]
         self.wanted_tables = [spec for spec in self.tables if spec.is_wanted(document)]
+        self.summaries = [
+            each(document) for each in self.offered_summaries if any(spec.is_wanted(document) for spec in each.tables)
+        ]
 
     @classmethod
     def figures(cls) -> Mapping[Section, Sequence[Drawer]]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from estimation import codes
-from estimation.arrays import Bools, Columns, Ints, Texts
+from estimation.arrays import Bools, Columns, Floats, Ints, Texts
 from estimation.columns import CAUGHT, DENSITY, STATUS, estimated, number
 from estimation.inference.intervals import Interval
 from estimation.outputs import TableSpec, stack
@@ -84,6 +84,12 @@ class Abundance:
         if self.draws is None:
             return Interval.unknown(self.survey.size), [Interval.unknown(each.count) for each in sums]
         return self.draws.intervals(sums)
+
+    def unit_draws(self) -> Floats:
+        """(draws, units), NaN where a unit has no estimate."""
+        if self.draws is None:
+            return np.full((1, self.survey.size), np.nan)
+        return np.where(self.estimated, self.draws.of(self.draws.by_unit), np.nan)
 
     def rows(self) -> Columns:
         return {

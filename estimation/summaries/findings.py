@@ -11,6 +11,7 @@ from estimation.arrays import Columns
 from estimation.outputs import stack
 from estimation.problems import Notice
 from estimation.summaries.abundance import Abundance, abundance_table
+from estimation.summaries.base import Quantity, Summary
 from estimation.summaries.statuses import with_doubts
 from estimation.summaries.totals import totals_table
 
@@ -26,17 +27,25 @@ class Findings:
     fit: Mapping[str, Any] = field(default_factory=dict)
 
 
-def summarised(findings: Findings) -> Findings:
+def summarised(findings: Findings, summaries: Sequence[Summary], seed: int) -> Findings:
     """The findings with the tables and warnings that follow from their abundance."""
     findings = _with_model_doubts(findings)
-    tables = {
-        **findings.tables,
-        "abundance": abundance_table(findings.abundance),
-        "totals": stack([totals_table(each) for each in findings.abundance]),
-    }
     explained = {notice.code for notice in findings.notices if "covariate" not in notice.where}
-    of_units = [notice for each in findings.abundance for notice in each.notices(explained)]
-    return replace(findings, tables=tables, notices=[*findings.notices, *of_units])
+    notices = list(findings.notices)
+    by_estimator: dict[str, list[Columns]] = {"totals": []}
+    for abundance in findings.abundance:
+        notices += abundance.notices(explained)
+        by_estimator["totals"].append(totals_table(abundance))
+        quantities = [Quantity("abundance", None, abundance.units, abundance.statuses, abundance.unit_draws)]
+        for summary in summaries:
+            made = summary.summarise(abundance, quantities, seed)
+            quantities += made.quantities
+            notices += [notice for notice in made.notices if notice not in notices]
+            for name, columns in made.tables.items():
+                by_estimator.setdefault(name, []).append(columns)
+    tables = {name: stack(each) for name, each in by_estimator.items()}
+    tables["abundance"] = abundance_table(findings.abundance)
+    return replace(findings, tables={**findings.tables, **tables}, notices=notices)
 
 
 def _with_model_doubts(findings: Findings) -> Findings:

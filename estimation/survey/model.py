@@ -36,8 +36,6 @@ class Needs:
     """Variables that may differ between the fish of one occasion. Any other may differ only between occasions."""
     marks: bool = False
     """Fish are released and can be caught again, so `Survey.recaptured` and `Survey.at_large` are needed."""
-    tags_on_release: bool = False
-    """Refuse a fish put back with no tag, and a tag that comes twice on one occasion."""
     marked_share_only: bool = False
     """The estimate rests only on the marks at large and their share of each catch, so untagged releases do no harm."""
     capture_events: bool = False

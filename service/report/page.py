@@ -34,13 +34,13 @@ def page(document: Mapping[str, Any]) -> str:
     units = listing(view, "abundance", "By unit", _UNIT, _APPENDIX_UNITS)
     many = len(view.rows("abundance")) > _INLINE_UNITS
     summed = len(view.rows("totals")) > 1
-    figures = method.figures()
+    sources: list[Any] = [*prose.asked_summaries(view), method]
 
     def listed(section: Section) -> list[Listing | None]:
-        return [_listing(view, spec) for spec in method.listings if spec.section == section]
+        return [_listing(view, spec) for source in sources for spec in source.listings if spec.section == section]
 
     def drawn(section: Section, *first: Drawer) -> list[Picture]:
-        return _pictures(view, [*first, *figures.get(section, ())])
+        return _pictures(view, [*first, *(each for source in sources for each in source.figures().get(section, ()))])
 
     sections: dict[Section, list[Any]] = {
         "Estimates": [

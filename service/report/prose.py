@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from estimation import codes
 from estimation.methods import METHODS
 from estimation.presentation.view import Row, View, counted, estimator_name, figure_text, split
+from estimation.summaries.base import Summary
 
 _MOST_MESSAGES = 6
 _MOST_PLACES = 12
@@ -64,9 +65,15 @@ def status_key(view: View) -> dict[str, str]:
     return {status.replace("_", " "): meanings.get(status, "") for status in used if status != codes.OK}
 
 
+def asked_summaries(view: View) -> list[type[Summary]]:
+    offered = METHODS[view.document["method"]].offered_summaries
+    return [each for each in offered if any(spec.is_wanted(view.analysis) for spec in each.tables)]
+
+
 def methods_paragraph(view: View) -> str:
     method = METHODS[view.document["method"]]
     sentences = [method.description, *method.describe_choices(view)]
+    sentences += [sentence for summary in asked_summaries(view) for sentence in summary.describe(view)]
     if view.by:
         sentences.append(f"Each {' and '.join(view.by)} was analysed on its own.")
     if sampling := view.rows("sampling"):

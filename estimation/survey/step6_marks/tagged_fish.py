@@ -17,7 +17,6 @@ from estimation.survey.step5_catches.summaries import TOO_MANY_RECAPTURES
 from estimation.survey.step6_marks.lost_tags import match_recaptures
 from estimation.survey.step6_marks.movement import find_immigrants
 from estimation.survey.step6_marks.tag_checks import (
-    DUPLICATE_TAG,
     check_tag_cells,
     first_captures_on_occasion,
     refuse_caught_after_removal,
@@ -138,9 +137,6 @@ def _roles(
         arrives[at[earliest]] = True
         immigrant = find_immigrants(plan, tag, at[earliest], days, index, matrix, reader)
 
-    if plan.needs.tags_on_release and column:
-        _refuse_untidy(column, untagged & ~removed & ~again, fish & ~counted_once, index, matrix, reader)
-
     early = untagged & again & first
     doubt_early_recaptures(early, matrix, index, reader)
     # Where fish come to the first occasion already flagged, the flag also covers tags from earlier surveys.
@@ -159,17 +155,6 @@ def _roles(
     _warn_of_unmarked(plan, roles, index, matrix, reader)
     _warn_of_unidentified(plan, roles, flagged, says_lost, has_old_tags, index, matrix, reader)
     return roles
-
-
-def _refuse_untidy(
-    column: str, untagged: Bools, repeats: Bools, index: UnitIndex, matrix: CatchMatrix, reader: ColumnReader
-) -> None:
-    """For a method that asks for `Needs.tags_on_release`."""
-    for entries, problem in (
-        (untagged, (UNTAGGED_RELEASE, "This fish was put back with no tag. Give its tag, or flag it as `removed`.")),
-        (repeats, (DUPLICATE_TAG, "This tag is already recorded on this occasion. Keep one capture.")),
-    ):
-        reader.log.flag_where(entries, index.tables.catch, column, matrix.row, matrix.unit, problem)
 
 
 def _flag(

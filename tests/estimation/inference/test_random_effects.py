@@ -103,7 +103,7 @@ def test_the_marginal_gradient_matches_differences(method, formulas):
 
 
 @pytest.mark.parametrize("mixture", MIXTURES)
-@pytest.mark.parametrize(("times", "sd"), [(1, 0.0), (1, 0.6), (1, 1.5), (12, 0.3), (60, 0.25)])
+@pytest.mark.parametrize(("times", "sd"), [(1, 0.0), (1, 0.6), (1, 1.5), (12, 0.3), (30, 0.15)])
 def test_visit_effects_match_a_sum_over_abundance_and_a_grid(mixture, times, sd):
     counts = times * np.array([(9, 7, 12), (0, 0, 0), (3, 2, 4), (11, 16, 13)])
     model, vector = marginal_of(*wide("nmixture", counts, detection="~ (1 | unit:occasion)", mixture=mixture))

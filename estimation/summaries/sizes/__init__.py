@@ -1,0 +1,5 @@
+"""Size classes and biomass."""
+
+from estimation.summaries.base import Summary
+
+SUMMARIES: tuple[type[Summary], ...] = ()
