@@ -75,7 +75,7 @@ def test_lost_tags_are_refused_with_the_right_advice_and_counted_from_the_clip()
     assert outcome(*case("lost-tags", "with_clip.json")) == (328.1, "ok", {"tags_lost"})
 
 
-@pytest.mark.parametrize("method", ["multinomial_nmixture"])
+@pytest.mark.parametrize("method", ["huggins", "multinomial_nmixture"])
 @pytest.mark.parametrize(
     ("name", "document", "summary"),
     [("lost-tags", "with_clip.json", (100, 100, 30)), ("caught-twice-in-one-event", "analysis.json", (40, 40, 10))],
