@@ -29,8 +29,9 @@ _STEP = 1e-4
 _LONGEST_MOVE = 1.5
 """Of a linear predictor, in one Newton step."""
 _LEAST_CURVATURE = 0.5
-_CLOSE = 0.05
-"""The mode need be known only to this many posterior SDs, since it merely places the nodes."""
+_CLOSE = 0.1
+"""The search ends with a step of under this many posterior SDs, since the mode merely places the nodes."""
+_CLOSE_FOR_DRAWS = 1.0
 _MOST_STEPS = 60
 
 Likelihood = Callable[[Linear], tuple[Floats, Linear]]
@@ -88,7 +89,7 @@ class UnitEffects:
         They are drawn from an even grid about the mode. It is moved at random, so no value is favoured.
         """
         data = self.family.observed
-        modes = self._modes(linear, data)
+        modes = self._modes(linear, data, _CLOSE_FOR_DRAWS)
         count, spacing = _GRID[len(self.keys)]
         grid = np.array(list(itertools.product(np.arange(count) - count / 2, repeat=len(self.keys))))
         points = spacing * (grid + random.random((len(modes.normals), 1, len(self.keys))))
@@ -146,7 +147,7 @@ class UnitEffects:
         log_prior = -0.5 * (normals**2).sum(axis=0)
         return Nodes(normals, log_weights[:, None] + modes.log_determinant[:, None] + log_prior)
 
-    def _modes(self, linear: Linear, data: np.ndarray) -> _Modes:
+    def _modes(self, linear: Linear, data: np.ndarray, close: float = _CLOSE) -> _Modes:
         """Newton's method in every unit at once. A unit whose step went downhill goes half of the way back."""
         sds = np.stack([linear[key] for key in self.keys], axis=2)
         observed = data is self.family.observed
@@ -166,7 +167,7 @@ class UnitEffects:
             best_value = np.where(uphill, value, best_value)
             best_normals = np.where(uphill[:, :, None], normals, best_normals)
             normals = np.where(uphill[:, :, None], normals + step, (normals + best_normals) / 2)
-            if not (np.abs(standardised) > _CLOSE).any():
+            if not (np.abs(standardised) > close).any():
                 break
         if observed and np.isfinite(normals[0]).all():
             self._last_modes = normals[:1]
@@ -178,12 +179,12 @@ class UnitEffects:
         """l(eta + sd z) - z'z / 2, its gradient in z, and its curvature by differences of that gradient."""
         cases, units, terms = normals.shape
         moves = _STEP * np.eye(terms, terms + 1, 1)
-        points = np.moveaxis(normals, 2, 0)[:, :, None, :] + moves[:, None, :, None]
+        points = normals.transpose(2, 0, 1)[:, :, None, :] + moves[:, None, :, None]
         pieces, slopes = self._call(self._shifted(linear, points), data)
         in_effects = np.stack([self._unit_slopes(slopes, term) for term in self.keys.values()], axis=2)
         in_normals = in_effects.reshape(cases, terms + 1, units, terms) * sds[:, None]
         value = pieces[:: terms + 1] - 0.5 * (normals**2).sum(axis=2)
-        changes = np.moveaxis(in_normals[:, 1:] - in_normals[:, :1], 1, 2)
+        changes = (in_normals[:, 1:] - in_normals[:, :1]).swapaxes(1, 2)
         return value, in_normals[:, 0] - normals, np.eye(terms) - changes / _STEP
 
 

@@ -37,6 +37,8 @@ ASSUMED = codes.warning("expansion_assumes", "The expansion rests on an assumpti
 
 _USED = ("detection", "reach_share")
 _ATTEMPTS = 10
+_DEAR_DRAWS = 2_000
+"""With effects of the units' own, each draw takes several attempts, so there are fewer."""
 _NORMALS, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
@@ -156,8 +158,9 @@ class CountExpansion(Method):
         random = np.random.default_rng([self.seed, 9])
         counts = survey.counts.sum(axis=1)
         rows, fish, by_unit = self._rows(survey)
-        draws = shared_draws(self.models, draw_count(rows.size), self.seed)
-        fish_shares = random.standard_gamma(fish, (draw_count(rows.size), rows.size))
+        count = min(draw_count(rows.size), _DEAR_DRAWS) if self._has_own_effects() else draw_count(rows.size)
+        draws = shared_draws(self.models, count, self.seed)
+        fish_shares = random.standard_gamma(fish, (count, rows.size))
 
         def unit_chances(attempt: int) -> Floats:
             chances = np.concatenate([self._chances(model, rows, values, attempt) for model, values in draws])

@@ -23,8 +23,18 @@ def expanded_counts(
     # A draw with higher detection all round implies a lower mean abundance.
     overall = chances @ area
     exposure = area * (overall.mean() / overall)[:, None]
+    unit_area = prior.distribution(1.0)
+    size = 1 / unit_area.excess
+
+    def log_probability(of_chances: Floats) -> Floats:
+        """Of the counts, less what does not depend on p: y log m - (size + y) log(size + m), for a mean count m."""
+        mean = unit_area.rate * exposure * of_chances
+        return counts * np.log(mean) - (size + counts) * np.log(size + mean)
+
+    current = log_probability(chances)
     for proposed in proposals:
-        current = prior.distribution(chances * exposure).log_probability(counts)
-        log_ratio = prior.distribution(proposed * exposure).log_probability(counts) - current
-        chances = np.where(np.log(random.random(chances.shape)) < log_ratio, proposed, chances)
+        if_accepted = log_probability(proposed)
+        accepted = -random.standard_exponential(chances.shape) < if_accepted - current
+        chances = np.where(accepted, proposed, chances)
+        current = np.where(accepted, if_accepted, current)
     return chances, counts + prior.uncounted(counts, chances, area, 1.0, random)
