@@ -13,6 +13,32 @@ Scope = Literal["unit", "occasion", "record"]
 
 
 @dataclass(frozen=True)
+class UnitColumn:
+    """A column with one value in each unit, which a summary asks for."""
+
+    name: str
+    kind: Literal["label", "positive", "time"]
+    """A label may be missing. A time is a number or a date."""
+    named_by: str
+    """The field of the analysis, for faults."""
+
+
+@dataclass(frozen=True)
+class StrataNeeds:
+    """What a summary asks of the `strata` table."""
+
+    keys: tuple[str, ...] = ()
+    size: str | None = None
+    required: bool = True
+    """Whether the table must be given."""
+
+    @property
+    def units_required(self) -> bool:
+        """Whether nothing else says how large a stratum is."""
+        return self.required and self.size is None
+
+
+@dataclass(frozen=True)
 class Needs:
     """What a method asks of the tables. Only the columns named here or in `columns` are read and checked."""
 
@@ -54,6 +80,10 @@ class Needs:
     """A catch may be a weight, and so need not be whole. See `Survey.weighed_catch`."""
     result_columns: frozenset[str] = frozenset()
     """Names that a key, `by` or `totals_by` column may not have."""
+    unit_columns: tuple[UnitColumn, ...] = ()
+    """Give these in `Survey.unit_values` and `Survey.excluded_values`."""
+    strata: StrataNeeds | None = None
+    """Give `Survey.frame`. Without this, a `strata` table is refused."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +154,33 @@ class Places:
 
 
 @dataclass(frozen=True)
+class UnitValues:
+    """`Needs.unit_columns` for some units: None or NaN where a value is unknown."""
+
+    labels: Mapping[str, Texts] = field(default_factory=dict)
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    dates: tuple[str, ...] = ()
+    """Those of `numbers` that are days since 1970-01-01."""
+
+    def take(self, units: Ints) -> "UnitValues":
+        labels = {name: values[units] for name, values in self.labels.items()}
+        numbers = {name: values[units] for name, values in self.numbers.items()}
+        return UnitValues(labels, numbers, self.dates)
+
+
+@dataclass(frozen=True)
+class SamplingFrame:
+    """A group's rows of `strata`: what its units were drawn from."""
+
+    keys: Mapping[str, Texts]
+    rows: Ints
+    """Row numbers, for faults."""
+    units: Floats
+    size: Floats
+    """These two are NaN where they are not given."""
+
+
+@dataclass(frozen=True)
 class Survey:
     """One group's units, each with at least one occasion made or an index count."""
 
@@ -163,6 +220,9 @@ class Survey:
     excluded_strata: Mapping[str, Texts] = field(default_factory=dict)
     """The same for the group's excluded units (None where unknown), so that totals can own up to them."""
     excluded_units: int = 0
+    unit_values: UnitValues = field(default_factory=UnitValues)
+    excluded_values: UnitValues = field(default_factory=UnitValues)
+    frame: SamplingFrame | None = None
     new_units: Places | None = None
     temperatures: tuple[Floats, Floats] | None = None
     """Days since 1970-01-01, ascending and distinct, and the water temperature on each."""

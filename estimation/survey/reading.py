@@ -22,6 +22,7 @@ from estimation.survey.step4_units.empty_rows import check_empty_rows
 from estimation.survey.step4_units.repeated_rows import check_repeated_rows
 from estimation.survey.step4_units.unit_index import index_units
 from estimation.survey.step7_covariates.new_units import read_new_units, read_temperatures
+from estimation.survey.step7_covariates.strata import read_strata
 from estimation.survey.step8_groups.assembly import AssembledSurvey, assemble
 from estimation.survey.step8_groups.splitting import split_groups
 from estimation.tables import TABLE_NAMES, Source
@@ -91,16 +92,19 @@ def _read(plan: ReadingPlan, loaded: LoadedTables, log: FaultLog, description: d
     tables = loaded.tables
     places = read_new_units(tables["new_units"], assembled.variables) if len(tables.get("new_units", ())) else None
     temperatures = read_temperatures(tables["temperatures"], reader) if "temperatures" in tables else None
+    strata = read_strata(tables["strata"], plan, loaded.sampling, reader) if "strata" in tables else None
     faulty = log.faulty(index.size) & ~index.each_kind(uncovered)
     description["survey"] = describe_survey(plan, assembled, faulty)
     _warn_of_left_out(assembled, faulty, uncovered, log)
     log.stop_if_refused()
 
     groups = list(split_groups(plan, assembled, faulty))
-    if places or temperatures:
+    if places or temperatures or strata:
         for at, group in enumerate(groups):
             new_units = places.of_group(group.key) if places else None
-            groups[at] = replace(group, survey=replace(group.survey, new_units=new_units, temperatures=temperatures))
+            frame = strata.of_group(group.key) if strata else None
+            survey = replace(group.survey, new_units=new_units, temperatures=temperatures, frame=frame)
+            groups[at] = replace(group, survey=survey)
     if not groups:
         log.refuse([Fault(EMPTY_TABLE, "No unit has a count for any occasion.", "catch")])
     log.refuse(dict.fromkeys(_level_faults(plan, groups)))

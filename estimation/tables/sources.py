@@ -13,7 +13,7 @@ from estimation.tables import limits
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLE_NAMES = ("catch", "units", "occasions", "new_units", "temperatures")
+TABLE_NAMES = ("catch", "units", "occasions", "new_units", "temperatures", "strata")
 WORKBOOK = "workbook"
 
 UNREADABLE_FILE = codes.fault("unreadable_file", "A file is missing, damaged, or not in a format that holds a table.")

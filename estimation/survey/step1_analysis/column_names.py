@@ -36,6 +36,11 @@ def names_time(column: str) -> bool:
     return any(map(_TIME.fullmatch, _words(column)))
 
 
+def names_date(column: str) -> bool:
+    """As `sample_date` does."""
+    return any(word.endswith("date") for word in _words(column))
+
+
 def names_row_identity(column: str) -> bool:
     """As `fish_no` and `date` do, which a crew writes for every fish, measured or not."""
     return bool(_ROW_IDENTITY.fullmatch("".join(_words(column))))

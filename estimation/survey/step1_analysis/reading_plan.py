@@ -93,6 +93,7 @@ class ReadingPlan:
     def other_columns(self) -> dict[str, str]:
         """The columns that any of the catch, units and occasions tables can supply, each with what names it."""
         found = dict.fromkeys(sorted(self.needs.variables), "a formula")
+        found |= {column.name: column.named_by for column in self.needs.unit_columns}
         found |= {self.roles[role]: f"columns.{role}" for role in ("date", "effort") if self.single(role)}
         found |= dict.fromkeys(self.area_columns, "columns.area")
         found |= dict.fromkeys(self.totals_by, "totals_by") | dict.fromkeys(self.where, "where")
@@ -220,6 +221,10 @@ def _name_faults(plan: ReadingPlan) -> Iterator[Fault]:
                 yield analysis_fault(
                     field, f"{name!r} differs between a unit's occasions, so it cannot be listed here."
                 )
+    for column in plan.needs.unit_columns:
+        if column.name in plan.spread or column.name == plan.occasion:
+            message = f"{column.name!r} differs between a unit's occasions, but this needs one value for each unit."
+            yield analysis_fault(column.named_by, message)
     for name in plan.document.get("zero_fill", ()):
         if name not in plan.by and name not in plan.where:
             yield analysis_fault("zero_fill", f"{name!r} is in neither `by` nor `where`.")

@@ -219,6 +219,7 @@ class TablesOptionsSchema(StrictSchema):
     occasions = fields.Nested(TableOptionsSchema, metadata=about("How to read the occasions."))
     new_units = fields.Nested(TableOptionsSchema, metadata=about("How to read the places to predict for."))
     temperatures = fields.Nested(TableOptionsSchema, metadata=about("How to read the temperatures."))
+    strata = fields.Nested(TableOptionsSchema, metadata=about("How to read the strata."))
 
 
 class SurveySchema(StrictSchema):

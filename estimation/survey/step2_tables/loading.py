@@ -67,7 +67,7 @@ def load_tables(plan: ReadingPlan, sources: Mapping[str, Source], loaded: Loaded
         except InvalidInput as refusal:
             log.refuse(refusal.faults, refusal.total)
     log.stop_if_refused()
-    _warn_of_unread_sheets(loaded, log)
+    _warn_of_unread_sheets(plan, loaded, log)
     faults = list(_column_faults(plan, loaded))
     headless = {fault.table: fault for fault in faults if fault.code == NO_HEADER}
     log.refuse([*headless.values(), *(fault for fault in dict.fromkeys(faults) if fault.table not in headless)])
@@ -86,7 +86,26 @@ def _by_table(plan: ReadingPlan, sources: Mapping[str, Source], log: FaultLog) -
     if "catch" not in sources:
         message = "Every analysis needs a catch table. In a workbook, call its sheet 'catch' or name it as `sheet`."
         log.refuse([Fault(MISSING_TABLE, message, "catch")])
-    return sources
+    return _with_strata_as_asked(plan, sources, log)
+
+
+def _with_strata_as_asked(plan: ReadingPlan, sources: Mapping[str, Source], log: FaultLog) -> Mapping[str, Source]:
+    """A workbook may hold a sheet of that name for any purpose, so only a table given on its own is refused."""
+    needs = plan.needs.strata
+    if needs is not None:
+        if needs.required and "strata" not in sources:
+            message = "`scale_up` needs a strata table, with a row for each stratum, or a column of `weight`."
+            log.refuse([Fault(MISSING_TABLE, message, "strata")])
+        return sources
+    strata = sources.get("strata")
+    others = {name: source for name, source in sources.items() if name != "strata"}
+    is_sheet = isinstance(strata, Upload) and any(
+        isinstance(each, Upload) and each == strata for each in others.values()
+    )
+    if strata is not None and not is_sheet and WORKBOOK not in sources:
+        message = "Only `scale_up` uses this table. Add `scale_up` to the analysis, or leave the table out."
+        log.refuse([Fault(codes.INVALID_ANALYSIS, message, "strata")])
+    return others
 
 
 def _sheet_named(options: Mapping[str, Any]) -> str | None:
@@ -94,11 +113,11 @@ def _sheet_named(options: Mapping[str, Any]) -> str | None:
     return next((entry["sheet"] for entry in entries if "sheet" in entry), None)
 
 
-def _warn_of_unread_sheets(loaded: LoadedTables, log: FaultLog) -> None:
+def _warn_of_unread_sheets(plan: ReadingPlan, loaded: LoadedTables, log: FaultLog) -> None:
     """A sheet of units that is passed over would quietly lose its zeros."""
     details = [part.details for parts in loaded.files.values() for part in parts]
     sheets_read = {each.get("sheet") for each in details}
-    absent = [name for name in TABLE_NAMES if name not in loaded.files]
+    absent = [name for name in TABLE_NAMES if name not in loaded.files and (name != "strata" or plan.needs.strata)]
     sheets = dict.fromkeys(sheet for each in details for sheet in each.get("sheets", ()))
     for sheet in (sheet for sheet in sheets if sheet not in sheets_read):
         for name in get_close_matches(fold(sheet), absent, n=1, cutoff=0.8):
@@ -111,6 +130,8 @@ def _warn_of_unread_sheets(loaded: LoadedTables, log: FaultLog) -> None:
 def _wanted(plan: ReadingPlan, table: str, listed: bool) -> list[str]:
     if table == "temperatures":
         return ["date", "temperature"]
+    if table == "strata" and (strata := plan.needs.strata):
+        return list(dict.fromkeys([*plan.by, *plan.where, *strata.keys, "units", *as_list(strata.size)]))
     if table == "new_units":
         return [*plan.keys, *sorted(plan.needs.variables), *plan.area_columns]
     through = [column for name in TABLE_NAMES for column in options_of(plan.document, name).get("through", ())]
@@ -239,6 +260,22 @@ def _column_faults(plan: ReadingPlan, loaded: LoadedTables) -> Iterator[Fault]:
     for column in sorted(plan.needs.per_unit & plan.needs.variables) if "new_units" in loaded.tables else ():
         if len(loaded.tables["new_units"]):
             yield from require(loaded, "new_units", column, "a formula")
+    if "strata" in loaded.tables:
+        yield from _strata_faults(plan, loaded)
+
+
+def _strata_faults(plan: ReadingPlan, loaded: LoadedTables) -> Iterator[Fault]:
+    needs = plan.needs.strata
+    assert needs is not None
+    if not len(loaded.tables["strata"]):
+        yield Fault(EMPTY_TABLE, "The table has no rows of data.", "strata")
+        return
+    for column in needs.keys:
+        yield from require(loaded, "strata", column, "scale_up.stratum")
+    if needs.size:
+        yield from require(loaded, "strata", needs.size, "scale_up.size")
+    if needs.units_required:
+        yield from require(loaded, "strata", "units", "scale_up")
 
 
 def require(

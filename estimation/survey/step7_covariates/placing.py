@@ -70,16 +70,16 @@ class Placer:
         size = self.index.visits
         return varies_within(visits, values, size) and not varies_within(cells, values, size * self.matrix.width)
 
-    def on_units(self, parsed: ParsedColumn) -> Floats:
+    def on_units(self, parsed: ParsedColumn, required: bool = True) -> Floats:
         """One value for each unit."""
         pairs = self._pairs(parsed.table)
-        placed = self._one_value(parsed, pairs, pairs.units, self.index.size, "unit")
+        placed = self._one_value(parsed, pairs, pairs.units, self.index.size, "unit", required)
         wanting = self.sampled & ~present(pairs.units, self.index.size)
         if parsed.table.name == "catch" and wanting.any():
             rows, visits, _ = self._all_fish
             of_visits = _agreed(visits, parsed.values[rows], self.index.visits)
             placed[wanting] = self.index.each_kind(of_visits)[wanting]
-            self._refuse_unknown(parsed, wanting & np.isnan(placed), "this unit", "units")
+            self._refuse_unknown(parsed, wanting & np.isnan(placed) & required, "this unit", "units")
         return placed
 
     def on_occasions(self, parsed: ParsedColumn) -> Floats:

@@ -16,6 +16,7 @@ from estimation.survey.step5_catches.layouts import read_entries
 from estimation.survey.step6_marks.captures import read_captures
 from estimation.survey.step6_marks.tallies import CaptureDetails, EventRows
 from estimation.survey.step7_covariates.placing import Placer
+from estimation.survey.step7_covariates.unit_columns import read_unit_columns
 from estimation.survey.step7_covariates.variables import VariableReader, read_covariates
 
 
@@ -44,6 +45,7 @@ def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: Colu
     captures = read_captures(plan, index, entries, matrix, entry_days, reader)
     variables = VariableReader(plan, reader)
     covariates = read_covariates(variables, placer, captures.rows)
+    unit_values = read_unit_columns(plan, placer, reader)
     survey = Survey(
         layout=plan.layout,
         keys={name: index.labels[name] for name in plan.roles["unit"] if name not in plan.by},
@@ -64,6 +66,7 @@ def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: Colu
         index_counts=index_counts,
         doubts=reader.log.doubts(index.size),
         strata={name: _stratum(name, placer, reader) for name in plan.totals_by if name not in plan.by},
+        unit_values=unit_values,
     )
     classes = None
     if survey.size_class_column:

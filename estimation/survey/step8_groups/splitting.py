@@ -140,6 +140,8 @@ class _Splitter:
             strata={name: labels[units] for name, labels in whole.strata.items()},
             excluded_strata={name: labels[excluded] for name, labels in whole.strata.items()},
             excluded_units=len(excluded),
+            unit_values=whole.unit_values.take(units),
+            excluded_values=whole.unit_values.take(excluded),
         )
         return survey if whole.records is None else _with_records(survey, whole.records, chosen, unit, occasions)
 

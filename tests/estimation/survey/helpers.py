@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation.documents import load
 from estimation.survey import Needs, Reading, Survey, SurveySchema, read_survey
-from estimation.tables import Upload
+from estimation.tables import TABLE_NAMES, Upload
 
 ANY = Needs(
     frozenset({"wide", "long", "fish", "summary", "histories"}),
@@ -32,7 +32,7 @@ def file(text: str, name: str = "table.csv") -> Upload:
 
 def read(columns: dict[str, Any], catch: Any, needs: Needs = ANY, **more: Any) -> Reading:
     """`more` holds the other tables and the other fields of the analysis."""
-    sources = {name: more.pop(name) for name in ("units", "occasions", "new_units", "temperatures") if name in more}
+    sources = {name: more.pop(name) for name in TABLE_NAMES if name in more}
     sources = {
         name: file(each) if isinstance(each, str) else each for name, each in {**sources, "catch": catch}.items()
     }
