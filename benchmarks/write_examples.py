@@ -69,7 +69,8 @@ def main() -> None:
     about = "Simulated on the design of Staton et al. (2022): 50 paired units, and 10 with only a count."
     write("Calibrated snorkel counts", about, *paired.simulate(paired.SCENARIOS[5], count_only=10).case)
 
-    fitted = estimation.analyse(*bass.simulate().case).to_dict()
+    analysis, tables = bass.simulate().case
+    fitted = estimation.analyse({**analysis, "detection": f"{bass.DETECTION} + (1 | unit)"}, tables).to_dict()
     fit = {name: fitted[name] for name in ("format_version", "method", "fit", "provenance")}
     analysis, tables = trout.single_pass(fit).case
     about = "Simulated: one pass at 15 new sites. `fit.json` is a multinomial N-mixture of 25 simulated reaches."
