@@ -66,6 +66,7 @@ class Fit:
 
 
 def fit_candidate(build: ModelBuilder, candidate: Candidate) -> Fit:
+    """Maximise the likelihood. A mixture that is unsound, and gains nothing on the Poisson, becomes the Poisson."""
     fit = _fit(build(candidate))
     if fit.sound or candidate.mixture in (None, POISSON):
         return fit
@@ -149,21 +150,27 @@ def _failure(model: Model, status: str, message: str) -> Fit:
 
 
 def _diagnose(model: Model, optimum: Optimum) -> Fit:
+    """The covariance is the inverse of the observed information, taken along the information's eigenvectors.
+
+    An eigenvector with next to no curvature is a flat direction. It gets no variance, and makes the fit unsound.
+    """
     if not optimum.converged and _nothing_seen(model, optimum.point):
         return _failure(model, NOT_IDENTIFIABLE, _NOTHING_SEEN)
     if not optimum.converged:
         return _failure(model, NOT_CONVERGED, "The optimiser found no maximum of this model's likelihood.")
-    reach = np.ones(model.size)
+    largest_shift = np.ones(model.size)
     for at in np.flatnonzero(optimum.curvatures < model.row_count * model.size / _FLAT_ERROR**2):
-        reach[at] = max(np.abs(shift).max(initial=0) for shift in model.shifts(optimum.axes.T[at : at + 1]).values())
-    is_flat = optimum.curvatures < (reach / _FLAT_ERROR) ** 2
+        largest_shift[at] = max(
+            np.abs(shift).max(initial=0) for shift in model.shifts(optimum.axes.T[at : at + 1]).values()
+        )
+    is_flat = optimum.curvatures < (largest_shift / _FLAT_ERROR) ** 2
     if not model.family.exact_information:
         doubted = ~is_flat
         if isinstance(model, MarginalModel):
             # Its likelihood is dear, and a ridge would be among the least curved directions.
             doubted &= np.cumsum(doubted) <= 2
-        is_flat[doubted] = _falsely_curved(model, optimum, doubted, reach[doubted])
-    flat = optimum.axes.T[is_flat] / reach[is_flat, None]
+        is_flat[doubted] = _falsely_curved(model, optimum, doubted, largest_shift[doubted])
+    flat = optimum.axes.T[is_flat] / largest_shift[is_flat, None]
     root = optimum.axes[:, ~is_flat] / np.sqrt(optimum.curvatures[~is_flat])
 
     status = codes.OK
@@ -182,10 +189,10 @@ def _diagnose(model: Model, optimum: Optimum) -> Fit:
     return Fit(candidate, candidate, model.size, status, value, optimum.point, root, flat, undetermined, tuple(notices))
 
 
-def _falsely_curved(model: Model, optimum: Optimum, chosen: Bools, reach: Floats) -> Bools:
+def _falsely_curved(model: Model, optimum: Optimum, chosen: Bools, largest_shift: Floats) -> Bools:
     """Far out on a ridge, rounding error in the gradient passes for curvature. The likelihood itself does not fall."""
     curvatures = optimum.curvatures[chosen]
-    lengths = np.minimum(2 / np.sqrt(curvatures), 1 / reach)
+    lengths = np.minimum(2 / np.sqrt(curvatures), 1 / largest_shift)
     steps = optimum.axes.T[chosen] * lengths[:, None]
     falls = optimum.value - model.evaluate(optimum.point + np.vstack([steps, -steps]))[0].reshape(2, -1)
     from_zero_sd = np.abs(steps[:, optimum.point == 0]).sum(axis=1) > 0.99 * lengths

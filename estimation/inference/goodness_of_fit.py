@@ -46,6 +46,7 @@ class Bootstrap:
 
     @property
     def ratio(self) -> float:
+        """The observed statistic over its mean in the simulations, which estimates c-hat (White et al. 2001)."""
         return self.observed / self.simulated.mean() if self.simulated.any() else np.nan
 
     @property
@@ -54,6 +55,7 @@ class Bootstrap:
 
     @property
     def p_value(self) -> float:
+        """(1 + the replicates that fit at least as badly) / (1 + all replicates) (Davison and Hinkley 1997)."""
         if not self.simulated.size:
             return np.nan
         return (1 + np.count_nonzero(self.simulated >= self.observed - 1e-9)) / (1 + self.simulated.size)
@@ -87,6 +89,13 @@ def discrepancy(family: Family, linear: Linear, data: np.ndarray, statistic: str
 
 
 def _distance(cells: ExpectedCounts, statistic: str) -> Floats:
+    """The sum over units of r' V^-1 r, where V = diag(v) + h e e' is the covariance of a unit's counts y with means e.
+
+    r is y - e for Pearson's statistic, and sqrt(y e) - e for Freeman and Tukey's (1950). By the Sherman-Morrison
+    formula,
+
+        r' V^-1 r = sum(r^2 / v) - h sum(r e / v)^2 / (1 + h sum(e^2 / v)).
+    """
     expected = cells.expected
     variance = np.maximum(cells.variance, _LEAST_VARIANCE)
     residual = (cells.observed if statistic == "chi_square" else np.sqrt(cells.observed * expected)) - expected
@@ -169,7 +178,7 @@ def _refit(model: Model, fit: Fit, statistic: str, count: int, random: np.random
 
 
 def residual_columns(cells: ExpectedCounts) -> Columns:
-    """Pearson residuals of the observed data, each against its count's whole variance."""
+    """Pearson residuals of the observed data, (y - e) / sqrt(v + h e^2): each against its count's whole variance."""
     expected = cells.expected[0]
     variance = cells.variance[0]
     if cells.shared is not None:

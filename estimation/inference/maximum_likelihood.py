@@ -127,6 +127,7 @@ class MaximumLikelihood:
         return notices
 
     def _coefficients(self, build: ModelBuilder, fits: Sequence[Fit], c_hat: float, runtime: Runtime) -> Columns:
+        """Wald limits are estimate +- z se sqrt(c-hat). Profile limits take the same multiple of the root deviance."""
         tables = []
         critical = critical_value(self.level)
         for at, fit in enumerate(fits):

@@ -26,7 +26,10 @@ def coefficient_labels(model: Model) -> tuple[Columns, np.ndarray]:
 
 
 def importance(candidates: Sequence[Candidate], weights: Floats) -> Columns:
-    """`weights` is NaN for a model that is not ranked."""
+    """A term's importance is the summed Akaike weight of the models that hold it (Burnham and Anderson 2002).
+
+    `weights` is NaN for a model that is not ranked.
+    """
     support: dict[tuple[str, Term], list[float]] = {}
     for candidate, weight in zip(candidates, weights, strict=True):
         for parameter, formula in candidate.formulas.items() if not np.isnan(weight) else ():

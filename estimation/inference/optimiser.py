@@ -49,7 +49,7 @@ def maximise_batch(objective: Objective, starts: Floats, inverse: Floats, tolera
     live = np.arange(count)
     point = starts.copy()
     value, gradient = objective(point, live)
-    found = Optima(point.copy(), value.copy(), gradient.copy(), np.zeros(count, dtype=bool))
+    optima = Optima(point.copy(), value.copy(), gradient.copy(), np.zeros(count, dtype=bool))
     inverse = np.broadcast_to(inverse, (count, size, size)).copy()
     share = np.ones(count)
     for step_number in range(most_steps + 1):
@@ -59,10 +59,11 @@ def maximise_batch(objective: Objective, starts: Floats, inverse: Floats, tolera
         going = (promise > tolerance) & ~stuck & (step_number < most_steps)
         if not going.all():
             done = live[~going]
-            found.points[done] = point[~going]
-            found.values[done] = value[~going]
-            found.gradients[done] = gradient[~going]
-            found.converged[done] = ((promise <= np.where(stuck, 1e3, 1) * tolerance) & np.isfinite(value))[~going]
+            optima.points[done] = point[~going]
+            optima.values[done] = value[~going]
+            optima.gradients[done] = gradient[~going]
+            close_enough = promise <= np.where(stuck, 1e3, 1) * tolerance
+            optima.converged[done] = (close_enough & np.isfinite(value))[~going]
             if not going.any():
                 break
             live, point, value, gradient, inverse, share, direction, promise = (
@@ -79,10 +80,16 @@ def maximise_batch(objective: Objective, starts: Floats, inverse: Floats, tolera
         gradient = new_gradient
         value = np.where(better, new_value, value)
         share = np.where(better, 1.0, 0.3 * share)
-    return found
+    return optima
 
 
 def _update(inverse: Floats, step: Floats, change: Floats) -> None:
+    """The BFGS update, in place, for a step s that changed the gradient by -y (Nocedal and Wright 2006, equation 6.17):
+
+        H + (1 + y'Hy / s'y) ss' / s'y - (s y'H + Hy s') / s'y.
+
+    It is skipped where s'y is not positive.
+    """
     curvature = np.einsum("bi,bi->b", step, change)
     rate = (curvature > 1e-14) / np.maximum(curvature, 1e-14)
     moved = np.einsum("bij,bj->bi", inverse, change)
@@ -134,14 +141,14 @@ def maximise(
         else:
             break
         if quasi_steps and promise > 1e-7:
-            found = maximise_batch(
+            optima = maximise_batch(
                 lambda at, _: objective(at),
                 point[None],
                 axes / positive @ axes.T,
                 max(tolerance / 10, 1e-10),
                 quasi_steps,
             )
-            point = found.points[0]
-            value = found.values[0]
-            gradient = found.gradients[0]
+            point = optima.points[0]
+            value = optima.values[0]
+            gradient = optima.gradients[0]
     return Optimum(point, float(value), curvatures, axes, bool(promise < max(1e3 * tolerance, 1e-5)))

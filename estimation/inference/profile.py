@@ -13,7 +13,11 @@ _MATRIX_CELLS = 20_000_000
 
 
 def profile_limits(model: Model, fit: Fit, critical: float) -> Floats:
-    """(coefficients, 2): where the signed root of the deviance reaches `critical`, or NaN if it never does."""
+    """(coefficients, 2): the values of each coefficient b at which r(b) reaches `critical`, or NaN if it never does.
+
+    r(b) = sqrt(2 (l_max - l_profile(b))), where the profile maximises the log-likelihood l over all else (Venzon and
+    Moolgavkar 1988).
+    """
     limits = np.full((model.size, 2), np.nan)
     wanted = np.flatnonzero(~fit.undetermined)
     at_once = max(1, _MATRIX_CELLS // (2 * model.size**2))
@@ -28,10 +32,10 @@ def profile_limits(model: Model, fit: Fit, critical: float) -> Floats:
 def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Floats:
     """How far each contrast can rise: Newton's method on the root deviance, kept within a bracket."""
     covariance = fit.root @ fit.root.T
-    leaning = contrasts @ covariance
-    variance = np.einsum("bi,bi->b", leaning, contrasts)
-    path = leaning / variance[:, None]
-    held = covariance - path[:, :, None] * leaning[:, None, :]
+    with_contrast = contrasts @ covariance
+    variance = np.einsum("bi,bi->b", with_contrast, contrasts)
+    path = with_contrast / variance[:, None]
+    given_contrast = covariance - path[:, :, None] * with_contrast[:, None, :]
     farthest = np.maximum(_FARTHEST * np.linalg.norm(contrasts, axis=1), 2 * critical * np.sqrt(variance))
     best = fit.log_likelihood - model.family.constant
 
@@ -44,19 +48,21 @@ def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Fl
     live = np.arange(count)
     for _ in range(60):
         starts = points[live] + (distance - inside)[live, None] * path[live]
-        found = maximise_batch(lambda at, _: model.evaluate(at), starts, held[live], max(1e-8, model.tolerance), 300)
-        root = np.sqrt(2 * np.maximum(best - found.values, 1e-12))
-        slope = -np.einsum("bi,bi->b", found.gradients, path[live]) / root
+        optima = maximise_batch(
+            lambda at, _: model.evaluate(at), starts, given_contrast[live], max(1e-8, model.tolerance), 300
+        )
+        root_deviance = np.sqrt(2 * np.maximum(best - optima.values, 1e-12))
+        slope = -np.einsum("bi,bi->b", optima.gradients, path[live]) / root_deviance
         here = distance[live]
-        below = root < critical
+        below = root_deviance < critical
         moved = live[below]
-        points[moved] = found.points[below]
+        points[moved] = optima.points[below]
         inside[moved] = here[below]
         outside[live[~below]] = here[~below]
 
-        guess = here + (critical - root) / slope
+        guess = here + (critical - root_deviance) / slope
         bracketed = (guess > inside[live]) & (guess < outside[live]) & (guess < 2 * here)
-        close = (np.abs(root - critical) < 1e-3) & found.converged
+        close = (np.abs(root_deviance - critical) < 1e-3) & optima.converged
         answer[live[close]] = np.where(np.abs(guess - here) < 0.05 * here, guess, here)[close]
         distance[live] = np.where(bracketed, guess, np.minimum((inside + outside)[live] / 2, 2 * here))
         live = live[~close & (inside < farthest)[live]]

@@ -17,6 +17,8 @@ from estimation.sums import sum_runs
 
 
 class RepeatedCounts(MixtureFamily):
+    """y_ij ~ Binomial(N_i, p_ij) on each visit j, independently given N_i (Royle 2004)."""
+
     def __init__(self, visits: Visits, counts: Floats, mixture: str | None) -> None:
         super().__init__(visits, mixture, visits.occasions)
         self.observed = counts[None]

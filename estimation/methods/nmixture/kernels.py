@@ -176,7 +176,11 @@ def _visits(
 def log_likelihood(
     kind: int, abundance: Floats, detection: Floats, extra: Floats, data: Floats, bounds: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Equations 1 and 2 of Som et al. (2018) with N and presence summed out, less the counts' factorials."""
+    """The likelihood of Royle (2004), less the counts' factorials, with its slopes in each predictor.
+
+    These are equations 1 and 2 of Som et al. (2018), with N and presence summed out. The slope in a visit's logit is
+    y_j - p_j E(N | y), and in log lambda it is (E(N | y) - lambda) theta / (theta + lambda).
+    """
     pieces = np.empty_like(abundance)
     abundance_slope = np.empty_like(abundance)
     detection_slope = np.empty_like(detection)

@@ -139,7 +139,11 @@ class NMixture(MixtureMethod):
         return bool(-covariance[0, 1] / np.sqrt(covariance[1, 1]) > _UNSURE_LOG_ABUNDANCE)
 
     def _suitability(self, member: FittedModel) -> Columns:
-        """A posterior's summary, or a normal interval on the log of -log(1 - suitability)."""
+        """Suitability is 1 - P(N = 0) (Som et al. 2018). A posterior is summarised.
+
+        Under maximum likelihood the interval is normal on the scale of log(-log P(N = 0)), which is the link of a
+        Poisson.
+        """
         random = np.random.default_rng(self.seed)
         model = member.model
         units = model.predictors["abundance"].rows.size
