@@ -105,7 +105,7 @@ def _fit(model: Model) -> Fit:
     quasi_steps = 10 + 2 * model.size if model.dear else 0
     fits = []
     for start in model.starts():
-        optimum = maximise(model.evaluate, model.information, start, quasi_steps, model.tolerance)
+        optimum = maximise(model.evaluate, model.information, start, quasi_steps, model.tolerance, model.most_steps)
         if isinstance(model, MarginalModel) and optimum.converged:
             optimum = _with_settled_sds(model, optimum)
         fits.append(_diagnose(model, optimum))

@@ -32,6 +32,8 @@ class Model:
 
     tolerance: ClassVar[float] = 0.0
     """How much of the log-likelihood may be numerical error, which no optimiser should chase."""
+    most_steps: ClassVar[int] = 150
+    """Of Newton's method, before a fit is given up."""
 
     @cached_property
     def places(self) -> dict[str, slice]:

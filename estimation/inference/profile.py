@@ -46,10 +46,14 @@ def _distances(model: Model, fit: Fit, contrasts: Floats, critical: float) -> Fl
     distance = np.minimum(critical * np.sqrt(variance), 2 / np.abs(path).max(axis=1))
     answer = np.full(count, np.nan)
     live = np.arange(count)
-    for _ in range(60):
+    for _ in range(min(60, 2 * model.most_steps)):
         starts = points[live] + (distance - inside)[live, None] * path[live]
         optima = maximise_batch(
-            lambda at, _: model.evaluate(at), starts, given_contrast[live], max(1e-8, model.tolerance), 300
+            lambda at, _: model.evaluate(at),
+            starts,
+            given_contrast[live],
+            max(1e-8, 10 * model.tolerance),
+            2 * model.most_steps + 10,
         )
         root_deviance = np.sqrt(2 * np.maximum(best - optima.values, 1e-12))
         slope = -np.einsum("bi,bi->b", optima.gradients, path[live]) / root_deviance

@@ -39,6 +39,7 @@ class MarginalModel(Model):
     """The same model given its effects."""
 
     tolerance: ClassVar[float] = 1e-6
+    most_steps: ClassVar[int] = 10
 
     @cached_property
     def size(self) -> int:

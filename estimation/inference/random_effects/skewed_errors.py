@@ -61,6 +61,7 @@ def skewed_errors(
     if np.linalg.norm(level @ root) > _WELL_KNOWN_LOGIT:
         skewed.append(_level_error(model, estimate, root, level, c_hat))
         root = _given(root, level[None])
+    vague_sds = [place for place in vague_sds if np.linalg.norm(root[place]) > 1e-6]
     skewed += [_sd_error(model, estimate, root, place, c_hat) for place in vague_sds]
     return skewed, _given(root, np.eye(model.size)[vague_sds])
 

@@ -130,6 +130,8 @@ class NMixture(MixtureMethod):
         model = fitted.model
         if fitted.root is None:
             vectors = fitted.sample(400, np.random.default_rng(self.seed))
+        elif not fitted.root.size:
+            return False
         else:
             errors = fitted.root.T * np.sqrt(fitted.root.shape[1])
             vectors = fitted.vector[: model.size] + np.vstack([errors, -errors])

@@ -23,7 +23,7 @@ _REACH = 6.5
 _FARTHEST = 20.0
 _MOST_NODES = 2_000
 _MOST_TERMS = 2_048
-_TERMS_A_STRIDE = 128
+_TERMS_A_STRIDE = 64
 """Up a long tail, the stride doubles after this many terms."""
 _TERMS_A_REFRESH = 32
 """A term follows from its neighbour by multiplication, but is computed afresh this often."""
@@ -103,7 +103,7 @@ def _first_guess(logits: Floats, counts: Floats, sd: float, log_mean: float, siz
         precision += own
         weighted += own * math.log((counts[visit] + 0.5) / chance)
     fish = np.floor(min(max(math.exp(weighted / precision), counts.max()), 1e15))
-    stride = min(fish / math.sqrt(precision) / 3, (fish - counts.max()) / 12)
+    stride = min(fish / math.sqrt(precision) / 2, (fish - counts.max()) / 12)
     return fish, np.floor(stride) if stride >= 4 else 1.0
 
 
