@@ -1,0 +1,158 @@
+"""What the other columns allow beyond abundance: densities, totals, size classes, biomass and a trend."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from estimation.methods import METHODS
+from estimation.proposal import vocabulary
+from estimation.proposal.contents import Column, Sheet
+from estimation.proposal.corrections import given_roles
+from estimation.proposal.fieldwork import has_rows_of_fish
+from estimation.proposal.layout import free_columns
+from estimation.proposal.proposal import Draft, listed
+from estimation.proposal.units import is_time, is_year
+from estimation.tables.table import fold, quote
+
+_USE_LENGTHS = ("huggins", "mark_recapture", "size_selective_removal")
+_LEAST_YEARS = 3
+_MOST_CLASSES = 12
+_COMMONLY_MEASURED = 0.25
+
+
+def add_area(draft: Draft, catch: Sheet, units: Sheet | None) -> None:
+    if "area" in draft.roles:
+        return
+    keys = draft.roles.get("unit", [])
+    of_units = [column for column in _unclaimed(draft, catch) if not catch.splits(column.name, keys)]
+    columns = [column for column in [*(units.columns.values() if units else ()), *of_units] if column.is_number]
+    areas = [column.name for column in columns if vocabulary.AREA(column.name)]
+    lengths = [column.name for column in columns if vocabulary.PLACE_LENGTH(column.name)]
+    widths = [column.name for column in columns if vocabulary.WIDTH(column.name)]
+    if areas:
+        draft.assign("area", areas[0], f"{quote(areas[0])} is each unit's area, which adds densities.")
+    elif lengths and widths:
+        reason = f"{quote(lengths[0])} times {quote(widths[0])} is each unit's area, which adds densities."
+        draft.assign("area", [lengths[0], widths[0]], reason)
+
+
+def add_totals(draft: Draft, catch: Sheet) -> None:
+    """A sum over years counts the same fish again, so years come before streams."""
+    keys = [catch.columns[name] for name in draft.roles.get("unit", ()) if name in catch.columns]
+    names = [key.name for key in keys]
+    years = [key for key in keys if is_year(key)]
+    wider = [
+        column
+        for column in [*keys, *_unclaimed(draft, catch)]
+        if (vocabulary.PLACE(column.name) or vocabulary.REGION(column.name))
+        and column.filled.all()
+        and not catch.splits(column.name, names)
+    ]
+    for column in [*years, *wider]:
+        if 1 < len(column.values) <= catch.distinct(names) / 2:
+            reason = f"Each {quote(column.name)} has several units, so each gets a total."
+            draft.set("totals_by", [column.name], reason)
+            return
+
+
+def offer_sizes(draft: Draft, catch: Sheet) -> None:
+    method = draft.fields["method"]
+    fields = METHODS[method].schema().fields
+    of_fish = has_rows_of_fish(draft)
+    length = _measurement(draft, catch, "length", vocabulary.LENGTH) if of_fish else None
+    weight = _measurement(draft, catch, "weight", vocabulary.WEIGHT) if of_fish else None
+    needs_length = method in _USE_LENGTHS
+    if of_fish and not length and "size_breaks" in fields and "size_class" not in draft.roles:
+        _offer_named_classes(draft, catch)
+    if length and "size_breaks" in fields and (breaks := _round_breaks(length.numbers)):
+        shown = " and ".join(f"{each:g}" for each in breaks)
+        if (
+            draft.offer("size_classes", f"Estimate size classes, divided at a {quote(length.name)} of {shown}?")
+            == "yes"
+        ):
+            draft.set("size_breaks", breaks, "These round lengths divide the catch into classes of similar numbers.")
+            needs_length = True
+    can_weigh = "length_weight" in fields and "weight" not in draft.roles
+    if weight and can_weigh and draft.offer("biomass", f"Estimate biomass from {quote(weight.name)}?") == "yes":
+        draft.assign("weight", weight.name, f"{quote(weight.name)} is each fish's weight, which adds biomass.")
+        needs_length = True
+    if length and needs_length and "length" not in draft.roles:
+        draft.assign("length", length.name, f"{quote(length.name)} is each fish's length.")
+
+
+def _offer_named_classes(draft: Draft, catch: Sheet) -> None:
+    for column in _unclaimed(draft, catch):
+        is_named = vocabulary.SIZE_CLASS(column.name) or (vocabulary.LENGTH(column.name) and not column.is_number)
+        if is_named and column.is_complete and 1 < len(column.values) <= _MOST_CLASSES:
+            guess = "yes" if draft.fields["method"] == "size_selective_removal" else "no"
+            if draft.offer("size_classes", f"Estimate each class of {quote(column.name)}?", guess=guess) == "yes":
+                draft.assign("size_class", column.name, f"{quote(column.name)} gives each fish's class.")
+            return
+
+
+def add_scaling_up(draft: Draft, sheets: Mapping[str, Sheet]) -> None:
+    """A table of strata serves nothing else. It shares the strata's names with the units, and perhaps their size."""
+    if "strata" not in sheets or "scale_up" not in METHODS[draft.fields["method"]].schema().fields:
+        return
+    of_units = {fold(name) for table in ("catch", "units") if table in sheets for name in sheets[table].columns}
+    of_units -= {"units", *map(fold, draft.fields.get("by", ()))}
+    shared = [column for name, column in sheets["strata"].columns.items() if fold(name) in of_units]
+    sizes = [column.name for column in shared if column.is_number and vocabulary.EXTENT(column.name)]
+    scale_up: dict[str, object] = {"stratum": [column.name for column in shared if column.name not in sizes]}
+    reason = "There is a table of strata, so the sampled units are scaled up to the whole"
+    if sizes:
+        scale_up["size"] = sizes[0]
+    draft.set("scale_up", scale_up, f"{reason}, by {quote(sizes[0])}." if sizes else f"{reason}.")
+
+
+def add_growth(draft: Draft, catch: Sheet, tables: Mapping[str, object]) -> None:
+    dates = next((column for column in _unclaimed(draft, catch) if column.is_date), None)
+    if draft.fields["method"] == "huggins" and "temperatures" in tables and dates and "length" in draft.roles:
+        draft.assign("date", dates.name, f"{quote(dates.name)} says when each fish was measured.")
+        draft.set("growth", {}, "There are water temperatures, so the fish's growth between passes is allowed for.")
+
+
+def offer_trend(draft: Draft, catch: Sheet) -> None:
+    keys = [catch.columns[name] for name in draft.roles.get("unit", ()) if name in catch.columns]
+    year = next((key for key in keys if is_year(key) and key.is_number and len(key.values) >= _LEAST_YEARS), None)
+    if not year or "trend" not in METHODS[draft.fields["method"]].schema().fields:
+        return
+    places = [key.name for key in keys if not is_time(key)]
+    if catch.distinct([*places, year.name]) == catch.distinct(places):
+        return
+    if draft.offer("trend", f"Estimate the trend over the {len(year.values)} years of {quote(year.name)}?") == "yes":
+        followed = f"Each {listed(places)} is" if places else "The population is"
+        trend = {"time": year.name, "site": places} if places else {"time": year.name}
+        draft.set("trend", trend, f"{followed} followed through {quote(year.name)}.")
+
+
+def _unclaimed(draft: Draft, catch: Sheet) -> list[Column]:
+    given = given_roles(draft)
+    return [column for column in free_columns(draft, catch) if column.name not in given]
+
+
+def _measurement(draft: Draft, catch: Sheet, role: str, term: Callable[[str], bool]) -> Column | None:
+    """The column that the user chose, or else the one that most fish have a value in."""
+    if isinstance(draft.roles.get(role), str):
+        return catch.columns[draft.roles[role]]
+    columns = [
+        column
+        for column in _unclaimed(draft, catch)
+        if term(column.name)
+        and column.is_number
+        and column.filled.mean() >= _COMMONLY_MEASURED
+        and catch.splits(column.name, draft.roles.get("unit", []))
+    ]
+    return max(columns, key=lambda column: int(column.filled.sum()), default=None)
+
+
+def _round_breaks(lengths: np.ndarray) -> list[float]:
+    """The thirds of the lengths, rounded to half of their leading figure's place: 63 gives 65, and 172 gives 150."""
+    lengths = lengths[lengths > 0]
+    if not len(lengths):
+        return []
+    thirds = np.quantile(lengths, [1 / 3, 2 / 3])
+    steps = 10 ** np.floor(np.log10(thirds)) / 2
+    rounded = {float(f"{each:.3g}") for each in np.round(thirds / steps) * steps}
+    inside = sorted(each for each in rounded if lengths.min() < each <= lengths.max())
+    return [int(each) if each.is_integer() else each for each in inside]

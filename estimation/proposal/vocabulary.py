@@ -1,0 +1,112 @@
+"""The words that crews use for their columns and in their cells."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
+_FILLERS = {"no", "nr", "num", "number", "id", "code", "name", "of", "the"}
+
+
+@lru_cache(maxsize=4096)
+def words_of(name: str) -> tuple[str, ...]:
+    """`passNumber`, `PASS_NUMBER` and `Pass number` have the same words. Accents are dropped."""
+    letters = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+    return tuple(word.lower() for word in _WORD.findall(letters))
+
+
+class Term:
+    """Matches a name that has one of the words `anywhere`, or is one of the words `alone`, and has none `unless`."""
+
+    def __init__(self, anywhere: str, alone: str = "", unless: str = "") -> None:
+        self._anywhere = re.compile(f"(?:{anywhere})(?:s|no|nr|num|number|id|code|name)?")
+        self._alone = re.compile(alone or "(?!)")
+        self._unless = re.compile(f"(?:{unless})s?" if unless else "(?!)")
+
+    def __call__(self, name: str) -> bool:
+        words = words_of(name)
+        if any(map(self._unless.fullmatch, words)):
+            return False
+        spellings = ["".join(words), "".join(word for word in words if word not in _FILLERS)]
+        return any(map(self._anywhere.fullmatch, [*words, spellings[0]])) or any(map(self._alone.fullmatch, spellings))
+
+
+_MEASURES = (
+    "length|len|width|depth|area|size|temp|temperature|velocity|slope|gradient|elevation|flow|lat|latitude|lon|"
+    "longitude|type|condition|order|m|km|ft"
+)
+_OF_A_PLACE = "reach|site|section|unit|net|stream|station|transect|mesh|pool|wetted|channel|m|km|ft"
+
+PLACE = Term(
+    "site|reach|station|stn|stream|creek|river|brook|lake|pond|bay|section|transect|plot|patch|crossing|waterbody|"
+    "reservoir|tributary|segment|locality|namedlocation|standort|stelle|strecke|gewasser|sitio|tramo|rio|lokal|troncon",
+    unless=_MEASURES,
+)
+PART_OF_PLACE = Term("unit|zone|location|loc|pool|margin|bank|side|subreach|subsection|quadrat", unless=_MEASURES)
+REGION = Term("basin|watershed|catchment|drainage|region|district|county|state|stratum|habitat", unless=_MEASURES)
+YEAR = Term("year|yr|jahr|annee|ano", unless="class|young|age")
+PERIOD = Term("season|month|period|visit|survey|trip|campaign|session|week", unless=f"team|crew|method|{_MEASURES}")
+DATE = Term(r"\w*date|datum|fecha", "day|when")
+PASS = Term(
+    "pass|run|removal|haul|sweep|shock|depletion|durchgang|pasada|passage|omgang",
+    "p|ef",
+    "direction|time|type|method|second|effort|timing|total",
+)
+OCCASION = Term(
+    "occasion|occ|event|dive|replicate|rep|round|night",
+    "sample|day|visit|survey|session|period|trip|week|phase",
+    "time|type|method",
+)
+COUNT = Term(
+    r"count|catch|caught|qty|quantity|tally|abundance|freq|frequency|individuals|anzahl|antall|seen|observed|captured",
+    "n|no|num|number|fish|total|totalfish|nfish|ct|cnt|c|y",
+    "method|type|date|time|weight|kg|id",
+)
+SIGHTING = Term(r"snorkel\w*|dive|diver|observer|obs|visit|seen|sighted|survey|replicate|rep")
+EFFORT = Term(
+    "effort|second|sec|minute|min|hour|hr|duration|pot|trap|eftime|shocktime",
+    "nets|netnights|time|hooks|e|t",
+    "type|length|temp|depth|id|pass",
+)
+MARKED = Term("marked|mark|tagged", "m|n1|m1", "recap|recaptured|recapture|unmarked|date|type|r")
+CAPTURED = Term("captured|capture|caught|catch|examined|checked", "c|n2|n|total|secondsample|sample2", "date|method")
+RECAPTURED = Term("recaptured|recapture|recap|resighted|both", "r|m2", "date|run|total")
+RELEASED = Term("released|newly|new")
+RETURNED = Term("returned")
+CLIP = Term("clip|clipped|finclip|punch|punched")
+REMOVED = Term("removed|dead|died|killed|mort|mortality|harvested|kept|culled")
+TAG = Term("tag|pit|floy|pittag|vie", unless="colou?r|type|lost|loss|date|scar|status")
+HISTORY = Term("history|histories|ch|encounter")
+STOP_NET = Term("stopnet|blocknet", "innet|net|instopnet|inblocknet")
+LENGTH = Term(
+    r"\w*length|len|lgth|tl|fl|sl|lange|laenge|longueur|longitud|talla|lengde",
+    "(size|l)?(mm|cm|in|inches)|size|l",
+    f"{_OF_A_PLACE}|class|bin|group",
+)
+WEIGHT = Term(r"\w*weight|wt|wgt|mass|gewicht|poids|peso|vekt", "w?(g|grams|kg)|w", "total|batch|bulk|design|relative")
+SIZE_CLASS = Term("sizeclass|ageclass|lengthclass|sizebin|lengthbin|sizegroup|agegroup", "age|stage|lifestage")
+AREA = Term("area|flache|superficie", "m2|sqm|ha|hectares")
+WIDTH = Term("width", unless="bankfull|max|min|net|mesh")
+PLACE_LENGTH = Term("(reach|site|section|unit|station)(length|len)m?|lengthm|measuredreachlength")
+EXTENT = Term("length|area|size|m|km|ha|volume")
+METHOD = Term("method|protocol|technique", "(sampling|sample|survey)type")
+ROW_NUMBER = Term("index|row|record|specimen|uid|uuid|objectid", "fishno|fishid|fishnumber|id|x")
+DETAIL = Term(
+    "note|comment|remark|crew|team|observer|diver|recorder|by|weather|sex|direction|type|gear|habitat|fate|time|"
+    f"colou?r|stage|lifestage|origin|condition|cover|substrate|conductivity|voltage|volt|ph|clarity|{_MEASURES}"
+)
+
+FISH = Term(
+    r"\w*trout|salmon|salmo|salvelinus|oncorhynchus|charr?|bass|darter|dace|sculpin|chub|shiner|minnow|sucker|pike|perch|"
+    r"eel|carp|\w+fish|walleye|grayling|coho|chinook|steelhead|cutthroat|rainbow|brookie|bluegill|lamprey|roach|"
+    "bullhead|fry|parr|smolt|yoy|bkt|bnt|rbt|cct|wct|smb|lmb|forelle|trucha|truite"
+)
+NO_FISH = re.compile(r"no ?(fish|catch)( caught| captured)?|nofsh|nfc|nothing|nil")
+YES = {"y", "yes", "true", "t", "1", "x"}
+NO = {"n", "no", "false", "f", "0"}
+ORDINALS = (
+    ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"),
+    ("one", "two", "three", "four", "five", "six", "seven", "eight"),
+    ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii"),
+    ("a", "b", "c", "d", "e", "f", "g", "h"),
+)
