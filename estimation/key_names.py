@@ -10,8 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from estimation.arrays import Columns, Texts
-from estimation.outputs import Kind, TableSpec
+from estimation.outputs import Kind, TableSpec, field_at
 from estimation.survey.model import Survey
+from estimation.survey.step1_analysis.schema import as_list
 
 _RESERVED_BY_ALL = (
     "caught code column density density_lower density_upper detection estimate estimator lower message row se "
@@ -73,7 +74,8 @@ def reserved_names(method: str, tables: Sequence[TableSpec]) -> frozenset[str]:
 
 def table_keys(spec: TableSpec, analysis: Mapping[str, Any]) -> list[str]:
     own = {"unit": analysis["columns"]["unit"], "stratum": analysis.get("totals_by") or [], None: []}
-    return list(dict.fromkeys([*(analysis.get("by") or []), *own[spec.keyed]]))
+    named = [name for path in spec.keys_from for name in as_list(field_at(analysis, path))]
+    return list(dict.fromkeys([*(analysis.get("by") or []), *own[spec.keyed], *named]))
 
 
 def table_kinds(spec: TableSpec, analysis: Mapping[str, Any]) -> dict[str, Kind]:

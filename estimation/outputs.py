@@ -21,7 +21,7 @@ class Column:
 
 @dataclass(frozen=True)
 class TableSpec:
-    """A result table. Its rows start with the `by` columns, then the columns that `keyed` names."""
+    """A result table. Its rows start with the `by` columns, then the columns that `keyed` or `keys_from` names."""
 
     name: str
     description: str
@@ -29,9 +29,14 @@ class TableSpec:
     keyed: Literal["unit", "stratum"] | None = None
     asked_by: tuple[str, ...] = ()
     """Dotted paths in the analysis document. If any are given, the table exists only when one of them is there."""
+    only_with: tuple[tuple[str, ...], ...] = ()
+    """Further sets of paths. The table also needs one path of each set."""
+    keys_from: tuple[str, ...] = ()
+    """Dotted paths of fields that name key columns."""
 
     def is_wanted(self, document: Mapping[str, Any]) -> bool:
-        return not self.asked_by or any(_has_field(document, path) for path in self.asked_by)
+        conditions = (self.asked_by, *self.only_with)
+        return all(any(has_field(document, path) for path in paths) for paths in conditions if paths)
 
     def kinds(self, keys: Sequence[str] = ()) -> dict[str, Kind]:
         """Every column's kind, after these key columns."""
@@ -44,9 +49,16 @@ class TableSpec:
         return replace(self, columns=(*first, *columns, *last))
 
 
-def _has_field(document: Mapping[str, Any], path: str) -> bool:
+def field_at(document: Mapping[str, Any], path: str) -> Any:
+    """The value at a dotted path, or None."""
     name, _, rest = path.partition(".")
-    return name in document and (not rest or _has_field(document[name], rest))
+    return field_at(document.get(name, {}), rest) if rest else document.get(name)
+
+
+def has_field(document: Mapping[str, Any], path: str) -> bool:
+    """A flag that is false counts as absent."""
+    value = field_at(document, path)
+    return value is not None and value is not False
 
 
 @dataclass(frozen=True)

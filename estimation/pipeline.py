@@ -23,6 +23,7 @@ from estimation.results import Result
 from estimation.runtime import Part, Runtime
 from estimation.summaries.abundance import Abundance
 from estimation.summaries.findings import Findings, summarised
+from estimation.summaries.population.trend.time_in_models import with_trend_time
 from estimation.survey import Group, Reading, read_survey
 
 VERSION = version("fishcount")
@@ -202,6 +203,10 @@ def _read(analysis: Any, tables: Mapping[str, Any]) -> PreparedAnalysis:
     for summary in method.summaries:
         needs = summary.needs(needs)
     reading = read_survey(document, tables, replace(needs, result_columns=reserved))
+    if "trend" in document:
+        time = document["trend"]["time"]
+        groups = [replace(group, survey=with_trend_time(group.survey, time)) for group in reading.groups]
+        reading = replace(reading, groups=groups)
     faults = _method_faults(method, [group for group in reading.groups if group.survey.size])
     if any(group.survey.new_units for group in reading.groups) and "predictions" not in (t.name for t in method.tables):
         faults.append(Fault(codes.INVALID_ANALYSIS, f"The method {method.name!r} makes no predictions.", "new_units"))

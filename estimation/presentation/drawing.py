@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from estimation.presentation.layout import Picture
 from estimation.presentation.view import Row
@@ -75,6 +76,24 @@ def ladder(axes: Axes, names: Sequence[object], rows: Sequence[Row], colours: Se
     axes.scatter(column(rows, "estimate"), places, c=colours, s=16, zorder=3)
     axes.set_yticks(places, [label(name) for name in names], fontsize=8.5)
     axes.set_ylim(len(rows) - 0.4, -0.6)
+
+
+def status_colours(rows: Sequence[Row]) -> list[str]:
+    return [INK if row["status"] == "ok" else DOUBT for row in rows]
+
+
+def points_in_time(axes: Axes, times: np.ndarray, rows: Sequence[Row]) -> None:
+    """Estimates with their intervals, from left to right. A far upper limit runs off the top."""
+    colours = status_colours(rows)
+    estimates = column(rows, "estimate")
+    axes.vlines(times, column(rows, "lower"), column(rows, "upper"), colors=colours, lw=1.1, alpha=0.6)
+    axes.scatter(times, estimates, c=colours, s=14, zorder=3)
+    time_axis(axes)
+    axes.set_ylim(0, min(axes.get_ylim()[1], 2.5 * np.nanmax(estimates)) or 1)
+
+
+def time_axis(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
 def ladder_height(rows: int) -> float:

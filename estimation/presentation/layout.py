@@ -6,7 +6,7 @@ from typing import Literal
 
 from estimation.presentation.view import View
 
-Section = Literal["Estimates", "Models", "Figures", "Diagnostics"]
+Section = Literal["Whole population", "Trend", "Estimates", "Models", "Figures", "Diagnostics", "Index"]
 
 Drawer = Callable[[View], Iterator["Picture"]]
 """Draws from one group's rows, if it has any."""

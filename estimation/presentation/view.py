@@ -42,9 +42,34 @@ class View:
         }
         return [View(self.document, key) for key in sorted(caught, key=lambda key: -caught[key])]
 
+    @cached_property
+    def is_weighed(self) -> bool:
+        """Whether the catches are weights, so that every estimate is one too."""
+        return any(row.get("catch_weight") is not None for row in self.document["tables"].get("catches", []))
+
+    @property
+    def amount_name(self) -> str:
+        return "Weight" if self.is_weighed else "Fish"
+
+    def amount(self, value: float) -> str:
+        return f"weight of {figure_text(value)}" if self.is_weighed else f"{figure_text(value, 0)} fish"
+
+    def interval(self, row: Row, decimals: int | None = 0) -> str:
+        """A row's limits, as part of a sentence."""
+        if row["lower"] is None:
+            return "with no interval"
+        if row["upper"] is None:
+            return "with no upper limit"
+        lower, upper = (figure_text(row[name], None if self.is_weighed else decimals) for name in ("lower", "upper"))
+        return f"{self.level} interval {lower} to {upper}"
+
     def rows(self, table: str) -> list[Row]:
         rows = self.document["tables"].get(table, [])
         return [row for row in rows if self._key(row) == self.group] if self.group else rows
+
+    def of_first_estimator(self, table: str) -> list[Row]:
+        first = self.analysis.get("estimators", [None])[0]
+        return [row for row in self.rows(table) if row.get("estimator") in (first, None)]
 
     def of_top_model(self, table: str) -> list[Row]:
         """Each group's first model is its best. Rows of a model that is not ranked are an average over those that

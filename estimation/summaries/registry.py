@@ -1,5 +1,5 @@
 """The summaries that an analysis can ask for, in the order in which they build on one another."""
 
-from estimation.summaries import beyond, sizes
+from estimation.summaries import population, sizes
 
-SUMMARIES = (*sizes.SUMMARIES, *beyond.SUMMARIES)
+SUMMARIES = (*sizes.SUMMARIES, *population.SUMMARIES)

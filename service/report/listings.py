@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from estimation.key_names import table_keys
+from estimation.methods import METHODS
 from estimation.presentation.view import Row, View, criterion_name, estimator_name, figure_text
 
 _HEADINGS = {
@@ -22,15 +24,17 @@ _HEADINGS = {
     "share_below_lower": "Share of raw bins too low",
     "estimate_ignoring_size": "Ignoring size",
     "units_missing": "Without an estimate",
+    "decline_confidence": "Confidence of decline",
 }
 _DECIMALS = {
     **dict.fromkeys(("detection", "inclusion", "delta", "c_hat", "share_below_lower", "suitability"), 2),
+    "decline_confidence": 2,
     **dict.fromkeys(("log_likelihood", "criterion_value", "waic", "observed", "expected", "relative_bias"), 1),
     **dict.fromkeys(("weight", "p_value", "rhat", "greatest_rhat"), 3),
     **dict.fromkeys(("ess", "least_ess", "with_nets", "without_nets", "estimate_ignoring_size"), 0),
 }
 _WORDS = ("status", "statistic", "purpose", "mixture", "parameter")
-_COUNTS_FISH = ("abundance", "totals", "totals_by_size")
+_COUNTS_FISH = ("abundance", "totals", "totals_by_size", "population", "population_by_size")
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,22 @@ class Listing:
 
 
 def listing(
-    view: View, table: str, title: str, wanted: str, most: int, rows: Sequence[Row] | None = None
+    view: View,
+    table: str,
+    title: str,
+    wanted: str,
+    most: int,
+    rows: Sequence[Row] | None = None,
+    keys: Sequence[str] | None = None,
 ) -> Listing | None:
     """`wanted` names the columns after the keys; `interval` is the two limits. Those with no value are left out."""
     rows = view.rows(table) if rows is None else rows
     if not rows:
         return None
     shown = rows[:most]
-    known = view.document["columns"][table]
-    own = (*view.by, *view.unit_keys, *(view.analysis.get("totals_by") or []))
-    keys = [name for name in known if name in own]
+    keys = _keys(view, table) if keys is None else keys
+    if view.is_weighed:
+        wanted = wanted.replace("caught ", "caught_weight ") if table == "abundance" else wanted.replace("caught ", "")
     if table == "predictions":
         keys = [name for name in keys if any(row[name] is not None for row in shown)]
     names = [name for name in wanted.split() if any(row.get(_probe(name)) is not None for row in shown)]
@@ -62,7 +72,9 @@ def listing(
         names.remove("estimator")
     if "units_missing" in names and not any(row["units_missing"] for row in shown):
         names.remove("units_missing")
-    decimals = _DECIMALS | ({"estimate": 0, "interval": 0, "se": 1} if table in _COUNTS_FISH else {})
+    counts_fish = table in _COUNTS_FISH and not view.is_weighed
+    decimals = _DECIMALS | ({"estimate": 0, "interval": 0, "se": 1} if counts_fish else {})
+    decimals |= {"change": 1, "interval": 1} if table.startswith("trend") else {}
 
     def cell(row: Row, name: str) -> str:
         if name == "interval":
@@ -92,6 +104,11 @@ def listing(
     return Listing(
         title, [*keys, *map(heading, names)], [False] * len(keys) + numeric, cells, len(rows) - len(shown), table
     )
+
+
+def _keys(view: View, table: str) -> list[str]:
+    spec = next(each for each in METHODS[view.document["method"]].tables if each.name == table)
+    return table_keys(spec, view.analysis)
 
 
 def _probe(name: str) -> str:

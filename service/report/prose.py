@@ -1,11 +1,11 @@
-"""The report's sentences: the headline, the warnings, and the methods paragraph."""
+"""The report's sentences: the warnings, the key to statuses, and the methods paragraph."""
 
 from collections import Counter
 from dataclasses import dataclass
 
 from estimation import codes
 from estimation.methods import METHODS
-from estimation.presentation.view import Row, View, counted, estimator_name, figure_text, split
+from estimation.presentation.view import Row, View, counted, split
 from estimation.summaries.base import Summary
 
 _MOST_MESSAGES = 6
@@ -20,34 +20,6 @@ class Caution:
     left_out: int
 
 
-def headline(view: View) -> str:
-    totals = view.overall()
-    units = split(view.rows("abundance"), [*view.by, *view.unit_keys])
-    doubtful = sum(any(row["status"] != "ok" for row in rows) for rows in units.values())
-    doubt = (
-        f" {doubtful:,} of the {counted(len(units), 'estimate')} should be read with the warnings below."
-        if doubtful
-        else ""
-    )
-    if len(view.groups) != 1:
-        return f"Estimates for {counted(len(view.groups), 'group')} by {', '.join(view.by)}.{doubt}"
-    total = totals[0]
-    if total["estimate"] is None:
-        return "No unit could be estimated. The warnings below say why."
-    estimate, lower, upper, caught = (figure_text(total[name], 0) for name in ("estimate", "lower", "upper", "caught"))
-    interval = f"{view.level} interval {lower} to {upper}" if total["upper"] is not None else "with no upper limit"
-    interval = "with no interval" if total["lower"] is None else interval
-    estimator = f", by {estimator_name(total['estimator'])}" if total["estimator"] else ""
-    missing = (
-        f" That leaves out {counted(total['units_missing'], 'unit')} with no estimate."
-        if total["units_missing"]
-        else ""
-    )
-    summed = counted(total["units"] - total["units_missing"], "unit")
-    found = f"An estimated {estimate} fish ({interval}) in {summed}{estimator}; {caught} were caught or seen."
-    return found + missing + doubt
-
-
 def cautions(view: View) -> list[Caution]:
     """Warnings with one code together, and each message once."""
     found = []
@@ -60,8 +32,10 @@ def cautions(view: View) -> list[Caution]:
 
 def status_key(view: View) -> dict[str, str]:
     """What each status in the estimates means."""
-    used = Counter(row["status"] for table in ("abundance", "totals", "models") for row in view.rows(table))
-    meanings = codes.catalogue("status")
+    listed = [spec.table for summary in asked_summaries(view) for spec in summary.listings]
+    tables = ("abundance", "totals", "models", *listed)
+    used = Counter(row.get("status", codes.OK) for table in tables for row in view.rows(table))
+    meanings = codes.catalogue("warning") | codes.catalogue("status")
     return {status.replace("_", " "): meanings.get(status, "") for status in used if status != codes.OK}
 
 

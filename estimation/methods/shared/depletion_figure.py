@@ -15,11 +15,12 @@ def depletion_lines(view: View) -> Iterator[Picture]:
     units = [
         (estimates[key], rows) for key, rows in split(view.rows("catches"), view.unit_keys).items() if len(rows) > 1
     ]
-    units = sorted((each for each in units if each[0]["caught"]), key=lambda each: -each[0]["caught"])
+    caught = "caught_weight" if view.is_weighed else "caught"
+    units = sorted((each for each in units if each[0][caught]), key=lambda each: -each[0][caught])
 
     def draw(axes: Axes) -> None:
         for unit, rows in units[:MOST_PANELS]:
-            catch = column(rows, "catch")
+            catch = column(rows, "catch_weight" if view.is_weighed else "catch")
             before = np.cumsum(catch) - catch
             rate = catch / np.nan_to_num(column(rows, "pass_effort"), nan=1)
             (points,) = axes.plot(before, rate, "o", ms=4, label=label(view.unit_name(unit), 16))
@@ -32,8 +33,9 @@ def depletion_lines(view: View) -> Iterator[Picture]:
                     color=points.get_color(),
                 )
         per = " per effort" if units[0][1][0]["pass_effort"] is not None else ""
-        axes.set(xlabel="Fish already removed", ylabel=f"Catch{per}", ylim=(0, None))
+        axes.set(xlabel=f"{view.amount_name} already removed", ylabel=f"Catch{per}", ylim=(0, None))
 
     if units:
-        some = f" The {MOST_PANELS} units with most fish are shown." if len(units) > MOST_PANELS else ""
-        yield picture(f"Depletion: each line reaches zero at the estimated abundance.{some}", draw, 3.4)
+        some = f" The {MOST_PANELS} units with the largest catches are shown." if len(units) > MOST_PANELS else ""
+        total = "weight" if view.is_weighed else "abundance"
+        yield picture(f"Depletion: each line reaches zero at the estimated {total}.{some}", draw, 3.4)

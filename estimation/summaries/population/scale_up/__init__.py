@@ -1,0 +1,1 @@
+"""Scaling the sampled units up to the stream or basin that they were drawn from."""

@@ -1,0 +1,74 @@
+"""What the warnings and the report say about the whole population."""
+
+from collections.abc import Collection, Sequence
+
+from estimation import codes
+from estimation.arrays import Columns
+from estimation.presentation.layout import ListingSpec
+from estimation.presentation.view import Row, View, counted, estimator_name, figure_text
+from estimation.problems import Notice
+from estimation.summaries.population.scale_up.rows import UNSAMPLED_STRATUM
+from estimation.summaries.totals import DOUBTFUL_UNITS
+
+_ESTIMATE = "estimate interval se status"
+LISTINGS = (
+    ListingSpec("Whole population", "population", "Fish", f"estimator units units_sampled {_ESTIMATE}", 120),
+    ListingSpec("Whole population", "population_by_size", "By size class", f"estimator size_class {_ESTIMATE}", 60),
+    ListingSpec("Whole population", "population_biomass", "Biomass", f"estimator {_ESTIMATE}", 60),
+)
+
+
+def status_notices(rows: Sequence[Columns], explained: Collection[str]) -> list[Notice]:
+    meanings = codes.catalogue("status") | codes.catalogue("warning")
+    meanings[DOUBTFUL_UNITS] = "It rests on units whose own status is not `ok`."
+    statuses = dict.fromkeys(row["status"] for row in rows)
+    subjects = {status: "the whole population" if status == rows[0]["status"] else "a stratum" for status in statuses}
+    return [
+        Notice(status, f"Of {subject}: {meanings[status]}")
+        for status, subject in subjects.items()
+        if status != codes.OK and status not in explained
+    ]
+
+
+def stratum_columns(view: View) -> list[str]:
+    return [name for name in view.analysis["scale_up"]["stratum"] if name not in view.by]
+
+
+def wholes(view: View, table: str = "population") -> list[Row]:
+    """By the first estimator: one for each group, and with `trend` for each time."""
+    columns = stratum_columns(view)
+    return [row for row in view.of_first_estimator(table) if all(row[name] is None for name in columns)]
+
+
+def headline(view: View) -> str:
+    """Of one group, at its last time."""
+    row = wholes(view)[-1]
+    if row["estimate"] is None:
+        return "The whole population could not be estimated. The warnings below say why."
+    time = view.analysis.get("trend", {}).get("time")
+    when = f" in {row[time]}" if time and row[time] else ""
+    what = "The strata that were sampled hold" if row["status"] == UNSAMPLED_STRATUM else "The whole population is"
+    amount = view.amount(row["estimate"])
+    source = counted(row["units_sampled"], "sampled unit") + (f" of {row['units']:,}" if row["units"] else "")
+    source += f", by {estimator_name(row['estimator'])}" if row["estimator"] else ""
+    found = f"{what} an estimated {amount}{when} ({view.interval(row)}), scaled up from {source}."
+    biomass = wholes(view, "population_biomass")
+    if biomass and biomass[-1]["estimate"] is not None:
+        found += f" Its biomass is {figure_text(biomass[-1]['estimate'])} ({view.interval(biomass[-1], None)})."
+    return found + ("" if row["status"] == codes.OK else " This total is doubtful, as the warnings below explain.")
+
+
+def methods_sentences(view: View) -> list[str]:
+    asked = view.analysis["scale_up"]
+    within = f"Within each {' and '.join(asked['stratum'])}, the" if asked["stratum"] else "The"
+    if "size" in asked:
+        weighted = ", with their design weights," if "weight" in asked else ""
+        how = f"fish per {asked['size']}{weighted} were multiplied by the total {asked['size']}"
+    elif "weight" in asked:
+        how = "estimates were multiplied by their design weights"
+    else:
+        how = "mean was multiplied by the number of units"
+    return [
+        f"{within} sampled units' {how}. The variance has both stages: which units were drawn, taken to be at random, "
+        "and how well each was estimated, with the error that they share through detection."
+    ]

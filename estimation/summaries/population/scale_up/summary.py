@@ -1,0 +1,153 @@
+"""The summary that `scale_up` asks for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Columns
+from estimation.documents import refusal
+from estimation.outputs import stack
+from estimation.presentation.layout import Drawer, Section
+from estimation.presentation.view import View
+from estimation.problems import Fault, Notice
+from estimation.summaries.abundance import Abundance
+from estimation.summaries.base import Quantity, Summarised, Summary
+from estimation.summaries.population.fields import ScaleUpFields, refuse_result_names
+from estimation.summaries.population.periods import period_label, periods
+from estimation.summaries.population.scale_up import prose
+from estimation.summaries.population.scale_up.design import Design
+from estimation.summaries.population.scale_up.expansion import FirstStage
+from estimation.summaries.population.scale_up.rows import Population
+from estimation.summaries.population.scale_up.tables import TABLES, table_of
+from estimation.summaries.population.unit_errors import UnitErrors
+from estimation.survey.model import Needs, StrataNeeds, Survey, UnitColumn
+from estimation.survey.step1_analysis.column_names import names_time
+
+STRATUM_TOO_SMALL = codes.fault("stratum_too_small", "A stratum has fewer units, or less size, than was sampled in it.")
+WEIGHTS_DISAGREE = codes.warning(
+    "weights_disagree", "A stratum's design weights add up to far more or far less than its `units`."
+)
+
+_SIZE_SLACK = 1.1
+"""The sampled units may measure this much more than their stratum, since they are measured on another day."""
+_WEIGHT_SLACK = 2.0
+
+
+class ScaleUp(Summary):
+    fields = ScaleUpFields
+    tables = TABLES
+    listings = prose.LISTINGS
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(document)
+        asked = document["scale_up"]
+        self.size: str | None = asked.get("size")
+        self.weight: str | None = asked.get("weight")
+        self.time: str | None = document.get("trend", {}).get("time")
+        self.stratum = [name for name in asked["stratum"] if name not in document["by"]]
+        self._named_stratum: list[str] = asked["stratum"]
+        self._wanted = [spec.name for spec in TABLES if spec.is_wanted(document)]
+        if self.time in self.stratum:
+            raise refusal("scale_up.stratum", f"With `trend`, each {self.time} is already scaled up on its own.")
+        if self.size and self.size in (self.weight, "units", *self._named_stratum):
+            raise refusal("scale_up.size", f"{self.size!r} already has another part in scaling up.")
+        refuse_result_names({"scale_up.stratum": self.stratum}, [spec for spec in TABLES if spec.name in self._wanted])
+
+        keys = [name for name in document["columns"]["unit"] if name not in document["by"]]
+        self.place_columns: list[str] | None = None
+        if self.time:
+            self.place_columns = [name for name in keys if name != self.time and not names_time(name)] or None
+        elif any(map(names_time, keys)):
+            self.place_columns = [name for name in keys if not names_time(name)] or None
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.summaries.population.scale_up.figures import population_figure
+
+        return {"Whole population": [population_figure]}
+
+    @classmethod
+    def describe(cls, view: View) -> list[str]:
+        return prose.methods_sentences(view)
+
+    def needs(self, of_method: Needs) -> Needs:
+        columns = [UnitColumn(name, "label", "scale_up.stratum") for name in self.stratum]
+        columns += [UnitColumn(self.size, "positive", "scale_up.size")] if self.size else []
+        columns += [UnitColumn(self.weight, "positive", "scale_up.weight")] if self.weight else []
+        strata = StrataNeeds(tuple(self._named_stratum), self.size, required=bool(self.size) or not self.weight)
+        return replace(of_method, unit_columns=(*of_method.unit_columns, *columns), strata=strata)
+
+    def check(self, survey: Survey) -> list[Fault]:
+        faults = [fault for _, design in self._designs(survey) for fault in self._oversampled(design)]
+        return list({(fault.row, fault.column): fault for fault in faults}.values())
+
+    def summarise(self, abundance: Abundance, quantities: Sequence[Quantity], seed: int) -> Summarised:
+        designs = self._designs(abundance.survey)
+        rows: dict[str, list[Columns]] = {}
+        notices = [notice for _, design in designs for notice in self._weight_notices(design)]
+        for quantity in quantities:
+            errors = UnitErrors.of(quantity, self.level)
+            first_stage = FirstStage(quantity.units, errors, abundance.estimator is None, self.level)
+            labels = {"estimator": abundance.estimator}
+            labels |= {} if quantity.size_class is None else {"size_class": quantity.size_class}
+            for when, design in designs:
+                population = Population(design, quantity, first_stage, abundance.total_doubt, self.place_columns)
+                own = [{**when, **labels, **row} for row in population.rows()]
+                rows.setdefault(table_of(quantity.name, quantity.size_class), []).extend(own)
+                if quantity.size_class is None:
+                    found = population.notices()
+                    found += prose.status_notices(own, {notice.code for notice in found})
+                    notices += [replace(notice, where=when) for notice in found]
+        where = {"estimator": abundance.estimator} if abundance.estimator else {}
+        notices = [notice for at, notice in enumerate(notices) if notice not in notices[:at]]
+        return Summarised(
+            {name: stack(each) for name, each in rows.items() if name in self._wanted},
+            [replace(notice, where={**notice.where, **where}) for notice in notices],
+        )
+
+    def _designs(self, survey: Survey) -> list[tuple[dict[str, str], Design]]:
+        """With `trend`, one for each time, under its key. An excluded unit of unknown time is missing from each."""
+        units = np.arange(survey.size)
+        excluded = np.arange(survey.excluded_units)
+        design = Design(survey, units, excluded, self.stratum, self.size, self.weight)
+        if not self.time or not survey.size:
+            return [({}, design)]
+        when = periods(survey, self.time)
+        designs = []
+        for time in np.unique(when.of_unit):
+            own_excluded = excluded[(when.of_excluded == time) | np.isnan(when.of_excluded)]
+            own = replace(design, units=units[when.of_unit == time], excluded=own_excluded)
+            designs.append(({self.time: period_label(time)}, own))
+        return designs
+
+    def _oversampled(self, design: Design) -> Iterator[Fault]:
+        advice = " If units were visited at several times, add the time to `by`."
+        for stratum in design.strata:
+            name = design.name(stratum)
+            if len(stratum.sampled) > stratum.total_units:
+                message = f"In {name}, {len(stratum.sampled):,} units were sampled, which is more than it holds."
+                yield Fault(STRATUM_TOO_SMALL, message + advice, "strata", stratum.row, "units")
+            elif self.size:
+                sampled = design.survey.unit_values.numbers[self.size][stratum.sampled].sum()
+                if sampled > _SIZE_SLACK * stratum.total_size:
+                    message = (
+                        f"In {name}, the sampled units measure {sampled:,.6g}, which is more than its total. Give both "
+                        "in the same unit."
+                    )
+                    yield Fault(STRATUM_TOO_SMALL, message + advice, "strata", stratum.row, self.size)
+
+    def _weight_notices(self, design: Design) -> Iterator[Notice]:
+        """With `size`, only the weights' proportions matter."""
+        for stratum in design.strata if self.weight and not self.size else ():
+            assert self.weight is not None
+            summed = design.survey.unit_values.numbers[self.weight][stratum.sampled].sum()
+            if summed and abs(np.log(summed / stratum.total_units)) > np.log(_WEIGHT_SLACK):
+                message = (
+                    f"In {design.name(stratum)}, the weights add up to {summed:,.6g}, but `strata` gives it "
+                    f"{stratum.total_units:,.0f} units. A weight is taken as the number of units that one stands for. "
+                    "If it is a length or an area, give `scale_up.size` too."
+                )
+                yield Notice(WEIGHTS_DISAGREE, message)

@@ -1,0 +1,62 @@
+"""What in a record can make a trend misleading, though its model fits."""
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Floats
+from estimation.summaries.population.trend.fitting import REVISITED_SHARE, Fit, log_index
+from estimation.summaries.population.trend.series import Series
+
+TOO_FEW_TIMES = codes.status("too_few_times", "A trend needs estimates from at least four years, or other times.")
+FEW_REVISITS = codes.status(
+    "few_revisits",
+    "Sites were seldom visited again, so the trend compares different places. It holds only if they were drawn at "
+    "random each time.",
+)
+SAMPLING_CHANGED = codes.status(
+    "sampling_changed",
+    "The season or the number of a site's visits drifted over the record, which can pass for a change in the fish.",
+)
+RUNS_OF_YEARS = codes.status(
+    "runs_of_years",
+    "Good and bad years come in runs, or the change is not steady. The trend's interval is too narrow; read the index.",
+)
+SHRUNK_TREND = codes.status(
+    "shrunk_trend",
+    "The abundance model draws the units toward a level that does not follow time, which flattens the trend. Add "
+    "`scale(trend_time)` to the abundance formula, or use the default model.",
+)
+
+FEWEST_TIMES = 4
+
+_SEASON_DRIFT_DAYS = 30
+_VISITS_DRIFT = 0.25
+"""Of the mean number of visits."""
+_RUNS_CRITICAL = 1.96
+
+
+def design_doubt(series: Series, day_in_period: Floats | None) -> str:
+    if series.share_within_sites < REVISITED_SHARE:
+        return FEW_REVISITS
+    visits = np.bincount(series.cell_of_unit).astype(float)
+    if _drift(series, visits) > _VISITS_DRIFT * visits.mean():
+        return SAMPLING_CHANGED
+    if day_in_period is not None and _drift(series, series.summed(day_in_period) / visits) > _SEASON_DRIFT_DAYS:
+        return SAMPLING_CHANGED
+    return codes.OK
+
+
+def runs_doubt(index: Fit) -> str:
+    """The lag-one autocorrelation r of T residuals from a line has a mean near -2 / T and a variance near 1 / T."""
+    times = index.series.times
+    logs = log_index(index)[0]
+    residuals = logs - np.polyval(np.polyfit(times - times.mean(), logs, 1), times - times.mean())
+    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-6)
+    standardised = (correlation + 2 / len(times)) * np.sqrt(len(times))
+    return RUNS_OF_YEARS if standardised > _RUNS_CRITICAL else codes.OK
+
+
+def _drift(series: Series, of_cells: Floats) -> float:
+    """The change over the whole record, by least squares within sites."""
+    time = series.time - series.site_mean_time
+    return float(abs(time @ of_cells / (time @ time)) * np.ptp(series.times))

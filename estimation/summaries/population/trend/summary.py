@@ -1,0 +1,219 @@
+"""The summary that `trend` asks for."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Columns, Floats
+from estimation.documents import analysis_fault, refusal
+from estimation.outputs import has_field, stack
+from estimation.presentation.layout import Drawer, Section
+from estimation.presentation.view import View
+from estimation.problems import Fault, Notice
+from estimation.summaries.abundance import Abundance
+from estimation.summaries.base import Quantity, Summarised, Summary
+from estimation.summaries.population.fields import BY_CLASS, BY_WEIGHT, TrendFields, refuse_result_names
+from estimation.summaries.population.labels import keys_of, members
+from estimation.summaries.population.periods import periods
+from estimation.summaries.population.trend import prose
+from estimation.summaries.population.trend.rows import Followed, TrendOfUnits
+from estimation.summaries.population.trend.series import Record
+from estimation.summaries.population.trend.tables import TABLES
+from estimation.summaries.population.trend.time_in_models import TREND_TIME
+from estimation.summaries.population.unit_doubts import named
+from estimation.summaries.population.unit_errors import UnitErrors
+from estimation.survey.model import Needs, Survey, UnitColumn
+
+LEFT_OUT_OF_TREND = codes.warning("left_out_of_trend", "Units with no estimate, site or region are not in a trend.")
+SEASON_SPANS_NEW_YEAR = codes.warning(
+    "season_spans_new_year", "The field season spans New Year, so each season counts under the year in which it began."
+)
+DETECTION_NOT_FOLLOWED = codes.warning(
+    "detection_not_followed",
+    "Detection comes from a calibration, so the trend holds only if that calibration suits every year alike.",
+)
+
+_MOST_TIMES = 300
+_MOST_CELLS = 30_000_000
+"""Units times periods, which is the size of the model's largest arrays."""
+_CALIBRATED = ("count_calibration", "count_expansion")
+_GRAINS_OF_A_WEIGHED_CATCH = 1_000
+
+
+class Trend(Summary):
+    fields = TrendFields
+    tables = TABLES
+    listings = prose.LISTINGS
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        super().__init__(document)
+        asked = document["trend"]
+        self.method: str = document["method"]
+        self.time: str = asked["time"]
+        self.site: list[str] = asked["site"]
+        self.region: list[str] = asked.get("region", [])
+        self.of: str = asked["of"]
+        self.size_class: str | None = asked.get("size_class")
+        self.by_size: bool = asked.get("by_size", False)
+        self.by_site: bool = asked.get("by_site", False)
+        self.per_area: bool = asked.get("per_area", "area" in document["columns"])
+
+        for path, names in (("by", document["by"]), ("trend.site", self.site), ("trend.region", self.region)):
+            if self.time in names:
+                raise refusal(path, f"{self.time!r} is the trend's time, so listing it here leaves no change to see.")
+        if self.per_area and "area" not in document["columns"]:
+            raise refusal("trend.per_area", "This needs `area` in `columns`.")
+        if self.of == "biomass" and not any(has_field(document, path) for path in BY_WEIGHT):
+            raise refusal("trend.of", "Biomass needs `weight` in `columns`, or `length_weight`.")
+        if (self.size_class or self.by_size) and not any(has_field(document, path) for path in BY_CLASS):
+            path = "trend.by_size" if self.by_size else "trend.size_class"
+            raise refusal(path, "This needs `size_breaks`, or `size_class` in `columns`.")
+        keys = {"trend.time": [self.time], "trend.region": self.region, "trend.site": self.site if self.by_site else []}
+        refuse_result_names(keys, [spec for spec in TABLES if spec.is_wanted(document)])
+
+    @classmethod
+    def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
+        from estimation.summaries.population.trend.figures import index_over_time, trends_of_parts
+
+        return {"Trend": [index_over_time, trends_of_parts]}
+
+    @classmethod
+    def describe(cls, view: View) -> list[str]:
+        return prose.methods_sentences(view)
+
+    def needs(self, of_method: Needs) -> Needs:
+        columns = [UnitColumn(self.time, "time", "trend.time")]
+        columns += [UnitColumn(name, "label", "trend.site") for name in self.site]
+        columns += [UnitColumn(name, "label", "trend.region") for name in self.region]
+        optional = of_method.optional | ({TREND_TIME} & of_method.variables)
+        return replace(of_method, unit_columns=(*of_method.unit_columns, *columns), optional=optional)
+
+    def check(self, survey: Survey) -> list[Fault]:
+        times = len(np.unique(periods(survey, self.time).of_unit))
+        most = min(_MOST_TIMES, _MOST_CELLS // survey.size)
+        if times <= most:
+            return []
+        message = f"{self.time} has {times:,} values, and this trend can take {most:,}. Give the year, or a date."
+        return [analysis_fault("trend.time", message, codes.LIMIT_EXCEEDED)]
+
+    def summarise(self, abundance: Abundance, quantities: Sequence[Quantity], seed: int) -> Summarised:
+        survey = abundance.survey
+        own = [each for each in quantities if each.name == self.of]
+        quantity = next((each for each in own if each.size_class == self.size_class), None)
+        if quantity is None or not survey.size:
+            row = {"estimator": abundance.estimator, "status": codes.NOT_ESTIMATED}
+            return Summarised({"trend": row}, self._absent(own) if survey.size else [])
+
+        followed = self._followed(quantity, abundance, quantities)
+        whole = TrendOfUnits(followed, np.arange(survey.size), survey.excluded_units)
+        tables = {"trend": whole.row(), "index": whole.index_rows(self.time)}
+        if self.by_site:
+            tables["trend_by_site"] = _trends_by(self.site, followed, survey)
+        if self.region:
+            tables["trend_by_region"] = _trends_by(self.region, followed, survey)
+        if self.by_size:
+            tables |= self._by_size([each for each in own if each.size_class is not None], abundance, quantities)
+        notices = self._notices(followed, survey, tables)
+        if self.by_size and not tables["trend_by_size"]:
+            notices.append(Notice(codes.NOT_ESTIMATED, "This group has no estimates by size class to follow."))
+        where = {"estimator": abundance.estimator} if abundance.estimator else {}
+        return Summarised(
+            {name: {**columns, "estimator": abundance.estimator} for name, columns in tables.items() if columns},
+            [replace(notice, where={**notice.where, **where}) for notice in notices],
+        )
+
+    def _followed(self, quantity: Quantity, abundance: Abundance, quantities: Sequence[Quantity]) -> Followed:
+        survey = abundance.survey
+        site = np.full(survey.size, -1)
+        for at, units in enumerate(members(keys_of(survey.unit_values, self.site, survey.size)).values()):
+            site[units] = at
+        when = periods(survey, self.time)
+        errors = UnitErrors.of(quantity, self.level)
+        exposure = survey.area if self.per_area and survey.area is not None else np.ones(survey.size)
+        one_fish = _one_fish(quantity, quantities, survey)
+        record = Record(site, when.of_unit, quantity.units.estimate, errors.variance, exposure, one_fish)
+        unshrunk = self._unshrunk(abundance, quantity)
+        return Followed(quantity, record, errors, when, self.level, unshrunk, abundance.total_doubt)
+
+    def _unshrunk(self, abundance: Abundance, quantity: Quantity) -> Floats | None:
+        """The quantity as it would be if each unit's abundance were its catch over its detection."""
+        if abundance.estimator is not None or "detection" not in abundance.columns:
+            return None
+        survey = abundance.survey
+        detection = np.asarray(abundance.columns["detection"], dtype=float)
+        seen = abundance.caught if survey.index_counts is None else survey.index_counts
+        fish = seen / detection
+        if self.method == "nmixture":
+            # Repeated counts do not show how many different fish were seen, so this is the mean count over its chance.
+            visits = survey.made.sum(axis=1)
+            fish = survey.counts.sum(axis=1) / visits / (1 - (1 - detection) ** (1 / visits))
+        estimate = abundance.units.estimate
+        return np.where(estimate > 0, quantity.units.estimate * fish / estimate, 0)
+
+    def _by_size(
+        self, classes: Sequence[Quantity], abundance: Abundance, quantities: Sequence[Quantity]
+    ) -> dict[str, Columns]:
+        survey = abundance.survey
+        trends = []
+        indices = []
+        for each in classes:
+            followed = self._followed(each, abundance, quantities)
+            trend = TrendOfUnits(followed, np.arange(survey.size), survey.excluded_units)
+            trends.append({**trend.row(), "size_class": each.size_class})
+            if index := trend.index_rows(self.time):
+                indices.append({**index, "size_class": each.size_class})
+        return {"trend_by_size": stack(trends), "index_by_size": stack(indices)}
+
+    def _absent(self, own: Sequence[Quantity]) -> list[Notice]:
+        classes = [each.size_class for each in own if each.size_class is not None]
+        wanted = f"the size class {self.size_class!r}" if self.size_class else self.of
+        known = f" Its classes are: {named(classes)}." if classes else ""
+        return [Notice(codes.NOT_ESTIMATED, f"This group has no estimates of {wanted}, so it has no trend.{known}")]
+
+    def _notices(self, followed: Followed, survey: Survey, tables: Mapping[str, Columns]) -> list[Notice]:
+        no_estimate = np.isnan(followed.record.amount)
+        regions = keys_of(survey.unit_values, self.region, survey.size)
+        left_out = {
+            "The trend leaves out the units that have no estimate": no_estimate & ~no_estimate.all(),
+            "The trend leaves out the units that have no site": followed.record.site < 0,
+            "No region's trend has the units whose region is empty": np.array([None in key for key in regions]),
+        }
+        notices = [
+            Notice(LEFT_OUT_OF_TREND, f"{cause}: {named(map(survey.unit_name, np.flatnonzero(units).tolist()))}.")
+            for cause, units in left_out.items()
+            if units.any()
+        ]
+        warnings = codes.catalogue("warning")
+        if followed.periods.spans_new_year:
+            notices.append(Notice(SEASON_SPANS_NEW_YEAR, warnings[SEASON_SPANS_NEW_YEAR]))
+        if self.method in _CALIBRATED:
+            notices.append(Notice(DETECTION_NOT_FOLLOWED, warnings[DETECTION_NOT_FOLLOWED]))
+        return notices + prose.status_notices(tables)
+
+
+def _trends_by(names: Sequence[str], followed: Followed, survey: Survey) -> Columns:
+    """Each part is fitted on its own. One whose every unit was excluded still has a row."""
+    excluded = Counter(keys_of(survey.excluded_values, names, survey.excluded_units))
+    parts = members(keys_of(survey.unit_values, names, survey.size))
+    parts |= {key: np.zeros(0, dtype=np.int64) for key in excluded if key not in parts and None not in key}
+    return stack(
+        [
+            {**dict(zip(names, key, strict=True)), **TrendOfUnits(followed, units, excluded[key]).row()}
+            for key, units in parts.items()
+        ]
+    )
+
+
+def _one_fish(quantity: Quantity, quantities: Sequence[Quantity], survey: Survey) -> float:
+    """How much of the quantity one fish is. A catch that was only weighed is taken to be of many small fish."""
+    amounts = quantity.units.estimate
+    if not np.nansum(amounts) > 0:
+        return 1.0
+    if survey.weighed_catch is not None:
+        return float(np.nanmean(amounts)) / _GRAINS_OF_A_WEIGHED_CATCH
+    fish = next(each for each in quantities if (each.name, each.size_class) == ("abundance", quantity.size_class))
+    return float(np.nansum(amounts) / np.nansum(fish.units.estimate[~np.isnan(amounts)]))
