@@ -13,15 +13,17 @@ from estimation.problems import Fault, InvalidInput, Notice
 
 if TYPE_CHECKING:
     from estimation.pipeline import Validation, analyse, validate
+    from estimation.proposal.suggesting import suggest
     from estimation.results import Result
     from estimation.warming import warm_up
 
-__all__ = ["Fault", "InvalidInput", "Notice", "Result", "Validation", "analyse", "validate", "warm_up"]
+__all__ = ["Fault", "InvalidInput", "Notice", "Result", "Validation", "analyse", "suggest", "validate", "warm_up"]
 
 _HOMES = {
     "Result": "results",
     "Validation": "pipeline",
     "analyse": "pipeline",
+    "suggest": "proposal.suggesting",
     "validate": "pipeline",
     "warm_up": "warming",
 }

@@ -19,7 +19,7 @@ from estimation.inference.candidates import NEGATIVE_BINOMIAL, POISSON, Candidat
 from estimation.inference.family import Family
 from estimation.inference.fitted import FittedModel
 from estimation.inference.model import Model
-from estimation.inference.optimiser import maximise
+from estimation.inference.optimiser import maximise, maximise_batch
 from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.inference.random_effects.marginal import MarginalModel
 from estimation.inference.random_effects.terms import RandomTerm, rank_within_unit
@@ -38,6 +38,8 @@ _SIGNIFICANCE = 0.0125
 _SUSPECT = 0.16
 _CERTAIN = 1e-9
 """A score test's p-value below the first asks for the likelihood-ratio test, and below the second needs none."""
+_SUSPECT_RISE = 0.4
+"""Freeing the coefficients can multiply this statistic a few times, so a small one is already suspect."""
 _STEP = 1e-4
 _FIRST_SD = 0.3
 _DETECTION = DETECTION_PARAMETER.name
@@ -129,12 +131,23 @@ def _variance_score(top: FittedModel, extended: Model, term: RandomTerm, c_hat: 
     The I in the denominator is the excess kurtosis of a Poisson count, which matters where fish are few.
     """
     if extended.family.averages_over_fish:
-        slope_in_sd = extended.evaluate(_starting_point(top, extended, 0.05)[None])[1][0, -1]
-        return _SUSPECT / 2 if slope_in_sd > 0 else 1.0
+        return _SUSPECT / 2 if _rise_from_zero(top, extended) > _SUSPECT_RISE else 1.0
     slope, information = _scores(top, term.group)
     excess = np.sum(slope**2 / c_hat - information)
     variance = np.sum(2 * information**2 + np.abs(information))
     return float(ndtr(-excess / np.sqrt(variance)))
+
+
+def _rise_from_zero(top: FittedModel, extended: Model) -> float:
+    """a / sqrt(b), where the log-likelihood rises by a v - b v^2 / 2 in the variance v, with the coefficients held.
+
+    The value and the slope at one small SD give a and b.
+    """
+    sd = 0.1
+    values, gradients = extended.evaluate(_starting_point(top, extended, sd)[None])
+    gain = values[0] - top.model.evaluate(top.vector[None])[0][0]
+    slope_term = gradients[0, -1] * sd / 2
+    return float((2 * gain - slope_term) / np.sqrt(max(2 * (gain - slope_term), 1e-12)))
 
 
 def _unit_coefficients_score(top: FittedModel, c_hat: float) -> float:
@@ -208,7 +221,16 @@ def _likelihood_ratio(top: FittedModel, extended: Model, c_hat: float) -> float:
     """Twice the gain in log-likelihood is chi-square. For an SD, half of its mass is at zero (Self and Liang 1987)."""
     model = top.model
     start = _starting_point(top, extended, _FIRST_SD)
-    optimum = maximise(extended.evaluate, extended.information, start, 30, tolerance=0.02, most_steps=4)
-    gain = optimum.value - model.evaluate(top.vector[None, : model.size])[0][0]
+    adds_an_sd = len(extended.random_terms) > len(model.random_terms)
+    if adds_an_sd:
+        # The fit's own covariance is a good enough guess to spare the Hessians.
+        assert top.root is not None
+        own = [extended.terms.index(term) for term in model.terms]
+        guess = _FIRST_SD**2 * np.eye(extended.size)
+        guess[np.ix_(own, own)] = top.root @ top.root.T
+        best = maximise_batch(lambda at, _: extended.evaluate(at), start[None], guess, 0.005, 25).values[0]
+    else:
+        best = maximise(extended.evaluate, extended.information, start, 30, tolerance=0.02, most_steps=4).value
+    gain = best - model.evaluate(top.vector[None, : model.size])[0][0]
     p_value = float(chdtrc(extended.size - model.size, max(2 * gain / c_hat, 0)))
-    return p_value / 2 if len(extended.random_terms) > len(model.random_terms) else p_value
+    return p_value / 2 if adds_an_sd else p_value
