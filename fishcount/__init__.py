@@ -11,10 +11,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from estimation import InvalidInput, Result, analyse, validate
+    from estimation import InvalidInput, Result, analyse, suggest, validate
     from fishcount.client import Client, JobFailed, ServiceError
 
-__all__ = ["Client", "InvalidInput", "JobFailed", "Result", "ServiceError", "analyse", "validate"]
+__all__ = ["Client", "InvalidInput", "JobFailed", "Result", "ServiceError", "analyse", "suggest", "validate"]
 
 _MODULES = {
     "Client": "fishcount.client",
@@ -23,6 +23,7 @@ _MODULES = {
     "Result": "estimation",
     "ServiceError": "fishcount.client",
     "analyse": "estimation",
+    "suggest": "estimation",
     "validate": "estimation",
 }
 

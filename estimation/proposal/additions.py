@@ -100,9 +100,10 @@ def add_scaling_up(draft: Draft, sheets: Mapping[str, Sheet]) -> None:
     sizes = [column.name for column in shared if column.is_number and vocabulary.EXTENT(column.name)]
     scale_up: dict[str, object] = {"stratum": [column.name for column in shared if column.name not in sizes]}
     reason = "There is a table of strata, so the sampled units are scaled up to the whole"
-    if sizes:
+    if sizes and draft.offer("scale_up", f"Scale up by the fish per {quote(sizes[0])}?", guess="yes") == "yes":
         scale_up["size"] = sizes[0]
-    draft.set("scale_up", scale_up, f"{reason}, by {quote(sizes[0])}." if sizes else f"{reason}.")
+        reason += f", by {quote(sizes[0])}"
+    draft.set("scale_up", scale_up, f"{reason}.")
 
 
 def add_growth(draft: Draft, catch: Sheet, tables: Mapping[str, object]) -> None:

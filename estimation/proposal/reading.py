@@ -30,7 +30,8 @@ def open_sources(tables: Mapping[str, Any]) -> dict[str, list[Any]]:
             raise refusal(str(name)[:100], f"Unknown table. {suggestion(str(name), known)}")
     opened = {name: split(name, source) for name, source in tables.items()}
     if WORKBOOK in opened:
-        opened = {name: [upload] for name, upload in workbook_tables(opened.pop(WORKBOOK)).items()} | opened
+        workbook = opened.pop(WORKBOOK)
+        opened = dict.fromkeys(["catch", *workbook_tables(workbook)], workbook) | opened
     if "catch" not in opened:
         raise refusal("catch", "There is no catch table. Give the file that holds the fish caught or counted.")
     return opened

@@ -31,7 +31,7 @@ def key_id() -> str:
 
 
 def changes_something(method: str, path: str) -> bool:
-    return method.upper() not in ("GET", "HEAD", "OPTIONS") and path != "/v1/validations"
+    return method.upper() not in ("GET", "HEAD", "OPTIONS") and path not in ("/v1/validations", "/v1/suggestions")
 
 
 def _admit() -> None:

@@ -8,7 +8,7 @@ import yaml
 from flask import Flask
 
 from service.api import access, docs, problems, spec
-from service.api.routes import about, datasets, fits, history, jobs, standing, webhooks
+from service.api.routes import about, datasets, fits, history, jobs, standing, suggestions, webhooks
 from worker.settings import Settings
 from worker.store import Store
 
@@ -18,7 +18,7 @@ def create_app(settings: Settings) -> Flask:
     app.json.sort_keys = False  # type: ignore[attr-defined]  # a row's columns keep their order
     app.url_map.merge_slashes = False
     app.extensions["store"] = Store(settings)
-    routes = (jobs, datasets, standing, history, fits, webhooks, about)
+    routes = (jobs, suggestions, datasets, standing, history, fits, webhooks, about)
     app.extensions["openapi"] = spec.register(app, [module.blueprint for module in routes])
     app.register_blueprint(docs.blueprint)
     access.install(app)

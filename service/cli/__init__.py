@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from service.cli import analysing, operating
+from service.cli import analysing, operating, suggesting
 from worker.processes import ONE_BLAS_THREAD
 
 
@@ -54,7 +54,7 @@ def _list_faults(faults: list[dict[str, Any]], total: int) -> str:
     return "\n  ".join(["The input was refused.", *fault_lines(faults, total)])
 
 
-@click.group(cls=_Commands, commands=[*analysing.COMMANDS, *operating.COMMANDS])
+@click.group(cls=_Commands, commands=[suggesting.suggest, *analysing.COMMANDS, *operating.COMMANDS])
 @click.version_option(package_name="fishcount")
 def main() -> None:
     """Fish abundance from survey catches, corrected for imperfect detection."""

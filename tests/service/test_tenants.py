@@ -21,6 +21,7 @@ def routes(api, drain):
     bodies = {
         "submit_job": {"analysis": QUICK, "dataset": "ours"},
         "validate_job": {"analysis": QUICK, "dataset": "ours"},
+        "suggest_analysis": {"dataset": "ours"},
         "put_dataset": {"tables": {"catch": survey(seed=1)}},
         "patch_dataset": {"tables": {"catch": {"delete": [{"site": "site 0000"}]}}},
         "put_standing_analysis": {"analysis": QUICK},
@@ -80,7 +81,8 @@ class TestEveryRoute:
             name: call(reader, route).status_code for name, route in routes.items() if not name.endswith("report")
         }
         assert statuses == {
-            name: 200 if routes[name][0] == "GET" or name == "validate_job" else 403 for name in statuses
+            name: 200 if routes[name][0] == "GET" or name in ("validate_job", "suggest_analysis") else 403
+            for name in statuses
         }
 
 
