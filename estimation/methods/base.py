@@ -21,6 +21,7 @@ from estimation.runtime import Runtime
 from estimation.summaries.base import Summary
 from estimation.summaries.findings import Findings
 from estimation.summaries.registry import SUMMARIES
+from estimation.summaries.sizes.fields import setting_for
 from estimation.survey import SurveySchema
 from estimation.survey.model import Needs, Survey
 
@@ -106,6 +107,8 @@ class Method(ABC):
         self.level: float = document["level"]
         self.seed: int = document["seed"]
         self.wanted_tables = [spec for spec in self.tables if spec.is_wanted(document)]
+        self.has_classes = "size_breaks" in document or "size_class" in document["columns"]
+        self.breaks_setting = document.get("size_breaks")
         self.summaries = [
             each(document) for each in self.offered_summaries if any(spec.is_wanted(document) for spec in each.tables)
         ]
@@ -132,6 +135,10 @@ class Method(ABC):
         bound = copy.copy(self)
         bound.seed = int.from_bytes(digest[:6])
         return bound
+
+    def size_breaks(self, survey: Survey) -> Sequence[float] | None:
+        """The `size_breaks` of this survey's group."""
+        return setting_for(self.breaks_setting, survey.group)
 
     def check(self, survey: Survey) -> list[Fault]:
         """Faults that only the method can see. This runs at submission, so it fits nothing."""

@@ -1,6 +1,6 @@
 """One group's estimated abundance, and the table of its units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,7 +15,9 @@ from estimation.problems import Notice
 from estimation.summaries.draws import JointDraws
 from estimation.summaries.statuses import interval_statuses, status_notices, with_doubts
 from estimation.summaries.stratifications import Stratification, stratifications
+from estimation.sums import Sum
 from estimation.survey.model import Survey
+from estimation.survey.step4_units.coverage import ZEROS_ASSUMED
 
 ABUNDANCE = TableSpec(
     "abundance",
@@ -29,6 +31,24 @@ ABUNDANCE = TableSpec(
     ),
     keyed="unit",
 )
+
+
+@dataclass(frozen=True, eq=False)
+class BySize:
+    """Abundance by stock: unit by unit, and within a unit by the classes of `Survey.fish`."""
+
+    caught: Ints | None
+    stocks: Interval
+    totals: Sequence[Interval]
+    """For each stratification: by stratum, and within it by class."""
+    blocks: Callable[[], Iterator[Floats]] | None
+    """As `JointDraws.blocks`."""
+    statuses: Texts | None = None
+    """Each stock's own status, if the method gives one."""
+    weighted_sum: Callable[[Sum, Floats], Interval | None] = lambda sums, weights: None
+    """As `JointDraws.weighted_sum`."""
+    shares_doubts: bool = True
+    """Whether a unit's status reaches all of its classes, as it does unless each was estimated alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +71,9 @@ class Abundance:
     """The units' intervals that decide which are imprecise, if not those that are reported."""
     total_doubt: str | None = None
     """The status of totals, for a bias that is slight in any one unit but adds up over them."""
+    by_size: BySize | None = None
+    stands_for: Floats | None = None
+    """For each row of `Survey.fish`, one over its chance of capture, if that depends on its own length."""
 
     @classmethod
     def unestimated(cls, survey: Survey, caught: Ints, status: str) -> "Abundance":
@@ -76,6 +99,10 @@ class Abundance:
     def statuses(self) -> Texts:
         """The method's doubts, then those about the rows that were read, then those about the intervals."""
         statuses = with_doubts(self.doubts, self.survey.doubts)
+        if self.survey.doubts is not None:
+            # `no_catch` would say that no fish were caught, where that was only assumed.
+            assumed = (statuses == codes.NO_CATCH) & (self.survey.doubts == ZEROS_ASSUMED)
+            statuses = np.where(assumed, ZEROS_ASSUMED, statuses)
         return with_doubts(statuses, interval_statuses(self.judged_by or self.units))
 
     @cached_property

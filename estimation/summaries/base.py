@@ -27,6 +27,9 @@ class Quantity:
     """(draws, units), NaN where a unit has no estimate. Every quantity of a group shares its draws of the
     parameters.
     """
+    totals: Sequence[Interval] = ()
+    total_statuses: Sequence[Texts] = ()
+    """These two are for each of the abundance's stratifications."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Summarised:
     tables: Mapping[str, Columns] = field(default_factory=dict)
     notices: Sequence[Notice] = ()
     quantities: Sequence[Quantity] = ()
+    common_tables: Mapping[str, Columns] = field(default_factory=dict)
+    """Those that are the same for every estimator, and so are given once."""
 
 
 class Summary(ABC):

@@ -43,6 +43,10 @@ class JointDraws(ABC):
         by_unit = self.of(self.by_unit)
         return self._summary(by_unit), [self._summary(each.of(by_unit)) for each in totals]
 
+    def weighted_sum(self, sums: Sum, weights: Floats) -> Interval | None:
+        """Sums of each stock's abundance times its weight, if the method has a closed form for them."""
+        return None
+
     @cached_property
     def by_unit(self) -> Sum:
         return Sum(self.stock_unit, int(self.stock_unit[-1]) + 1)

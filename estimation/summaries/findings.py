@@ -13,7 +13,7 @@ from estimation.problems import Notice
 from estimation.summaries.abundance import Abundance, abundance_table
 from estimation.summaries.base import Quantity, Summary
 from estimation.summaries.statuses import with_doubts
-from estimation.summaries.totals import totals_table
+from estimation.summaries.totals import summed_statuses, totals_table
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,23 @@ def summarised(findings: Findings, summaries: Sequence[Summary], seed: int) -> F
     for abundance in findings.abundance:
         notices += abundance.notices(explained)
         by_estimator["totals"].append(totals_table(abundance))
-        quantities = [Quantity("abundance", None, abundance.units, abundance.statuses, abundance.unit_draws)]
+        quantities = [_all_fish(abundance)] if summaries else []
         for summary in summaries:
             made = summary.summarise(abundance, quantities, seed)
             quantities += made.quantities
             notices += [notice for notice in made.notices if notice not in notices]
             for name, columns in made.tables.items():
                 by_estimator.setdefault(name, []).append(columns)
+            by_estimator |= {name: [columns] for name, columns in made.common_tables.items()}
     tables = {name: stack(each) for name, each in by_estimator.items()}
     tables["abundance"] = abundance_table(findings.abundance)
     return replace(findings, tables={**findings.tables, **tables}, notices=notices)
+
+
+def _all_fish(abundance: Abundance) -> Quantity:
+    totals = abundance.totals
+    statuses = summed_statuses(abundance)
+    return Quantity("abundance", None, abundance.units, abundance.statuses, abundance.unit_draws, totals, statuses)
 
 
 def _with_model_doubts(findings: Findings) -> Findings:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.arrays import Bools, Columns, Floats
+from estimation.arrays import Bools, Columns, Floats, Ints
 from estimation.sums import Sum
 from estimation.survey.model import Survey
 
@@ -16,12 +16,14 @@ class Stratification:
     keys: Columns
     sum: Sum
     units: Floats
+    stratum: Ints
+    """Each unit's row, whether or not it has an estimate."""
 
 
 def stratifications(survey: Survey, estimated: Bools) -> list[Stratification]:
     """The overall total, and those by `totals_by` if there are any."""
     all_units = np.array([survey.size + survey.excluded_units], dtype=float)
-    overall = Stratification({}, Sum(np.where(estimated, 0, -1), 1), all_units)
+    overall = Stratification({}, Sum(np.where(estimated, 0, -1), 1), all_units, np.zeros(survey.size, dtype=np.int64))
     return [overall, _by_strata(survey, estimated)] if survey.strata else [overall]
 
 
@@ -36,4 +38,6 @@ def _by_strata(survey: Survey, estimated: Bools) -> Stratification:
     stratum = [positions.setdefault(key, len(positions)) for key in sampled + placed]
     keys = {name: [key[at] for key in positions] for at, name in enumerate(survey.strata)}
     sums = Sum(np.where(estimated, stratum[: survey.size], -1), len(positions))
-    return Stratification(keys, sums, np.bincount(stratum) + float(unplaced))
+    return Stratification(
+        keys, sums, np.bincount(stratum) + float(unplaced), np.array(stratum[: survey.size], dtype=np.int64)
+    )

@@ -35,6 +35,13 @@ def totals_table(abundance: Abundance) -> Columns:
     return stack([_rows(abundance, stratification, total) for stratification, total in pairs])
 
 
+def summed_statuses(abundance: Abundance) -> list[Texts]:
+    """For each stratification."""
+    pairs = zip(abundance.stratifications, abundance.totals, strict=True)
+    own = (total_statuses(each, abundance.estimated, abundance.statuses, total) for each, total in pairs)
+    return [with_doubts(statuses, abundance.total_doubt) for statuses in own]
+
+
 def total_statuses(stratification: Stratification, estimated: Bools, statuses: Texts, total: Interval) -> Texts:
     """A total is `ok` only if every unit is in it, and every one of them is `ok`."""
     sums = stratification.sum

@@ -1,8 +1,8 @@
 """The one validated form that every layout is read into, and that every method starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -70,6 +70,10 @@ class Needs:
     """Passes follow one another (removal, not repeated counts). So in long counts that never write a zero, a row for
     pass 3 shows that a pass 2 with no row caught nothing. Otherwise such a gap is an occasion not made."""
     lengths_may_be_missing: bool = False
+    caught_fish: bool = False
+    """Give `Survey.fish`. A length or a size class may then be missing."""
+    sizes_as_covariates: bool = True
+    """Whether the length and the size class also reach `Survey.covariates`, for a likelihood that uses each fish's."""
     index_count: bool = False
     """`count` is one count per unit (`Survey.index_counts`), beside a summary or wide counts that may be empty."""
     single_count: bool = False
@@ -142,6 +146,48 @@ class CaptureEvents:
 
 
 @dataclass(frozen=True)
+class CaughtFish:
+    """The catch with its sizes, sorted by unit. A row is `count` like fish, and a tagged fish is one row in a unit."""
+
+    unit: Ints
+    count: Ints
+    history: Bools
+    """(rows, occasions): when they were caught."""
+    removed: Bools
+    """Whether they were not among the marks at large after their last capture."""
+    recaptured: Bools
+    """Fish with a batch mark, which some other row counted at their first capture."""
+    stop_net: Bools
+    length: Floats
+    weight: Floats
+    """These two are NaN where not measured."""
+    size_class: Ints
+    """Positions in `classes`, or -1."""
+    row: Ints
+    file: Ints
+    """Where the weight was written: the row as a person numbers it, and a position in `files`."""
+    files: tuple[str, ...] = ()
+    classes: tuple[str, ...] = ()
+    shared: Bools | None = None
+    """Once every row has a class: those that were given theirs as a share of other fish."""
+    shared_loosely: Bools | None = None
+    """Those of them for which no fish of their own unit and occasion was measured."""
+
+    @property
+    def stock(self) -> Ints:
+        """Each row's place among all classes of all units."""
+        return self.unit * len(self.classes) + self.size_class
+
+    def take(self, chosen: Ints) -> "CaughtFish":
+        arrays: dict[str, Any] = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **{name: values[chosen] for name, values in arrays.items()})
+
+    def place(self, at: int) -> str:
+        """For messages."""
+        return f"row {self.row[at]}" + (f" of {self.files[self.file[at]]}" if len(self.files) > 1 else "")
+
+
+@dataclass(frozen=True)
 class Places:
     """The rows of `new_units`. Every covariate has the scope `unit`, and a factor's levels are its own."""
 
@@ -200,6 +246,8 @@ class Survey:
     weighed_catch: Floats | None = None
     """(units, occasions): the catch as written, if any of it is not whole. `counts` then has it rounded down."""
     capture_events: CaptureEvents | None = None
+    fish: CaughtFish | None = None
+    """With `Needs.caught_fish`."""
     records: Records | None = None
     """Present whenever histories, lengths, size classes or nets are known, two-sample summaries included."""
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
@@ -208,6 +256,7 @@ class Survey:
     size_class_column: str | None = None
     size_classes: tuple[str, ...] = ()
     area: Floats | None = None
+    stream_length: Floats | None = None
     effort: Floats | None = None
     """(units, occasions), positive where made."""
     days: Floats | None = None
@@ -220,6 +269,8 @@ class Survey:
     excluded_strata: Mapping[str, Texts] = field(default_factory=dict)
     """The same for the group's excluded units (None where unknown), so that totals can own up to them."""
     excluded_units: int = 0
+    group: Mapping[str, str] = field(default_factory=dict)
+    """The `by` values that its units share."""
     unit_values: UnitValues = field(default_factory=UnitValues)
     excluded_values: UnitValues = field(default_factory=UnitValues)
     frame: SamplingFrame | None = None

@@ -65,6 +65,7 @@ class Depletion(PerUnitMethod):
         PASS_CATCHES.plus(number("catch_weight", "The catch, if it is a weight. `catch` then has it rounded down.")),
         EXCLUDED,
     )
+    thin_statuses = (*PerUnitMethod.thin_statuses, EMPTY_PASS, WEAK_DEPLETION)
 
     @classmethod
     def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
@@ -85,6 +86,7 @@ class Depletion(PerUnitMethod):
             in_sequence=True,
             rows_in_order=True,
             weighed_catch=True,
+            sizes_as_covariates=False,
         )
 
     def diagnose(self, survey: Survey) -> Findings:

@@ -23,12 +23,12 @@ from estimation.methods.expansion.stored_fits import UNUSABLE_FIT, GroupFit, rea
 from estimation.methods.shared.abundance_prior import COUNT_COLUMNS, count_columns
 from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.model_fields import PredictionFields
-from estimation.methods.shared.size_breaks import SIZE_CLASS, classes_of
 from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
 from estimation.summaries.abundance import ABUNDANCE, Abundance
 from estimation.summaries.draws import PosteriorDraws, draw_count
 from estimation.summaries.findings import Findings
+from estimation.summaries.sizes.classes import SIZE_CLASS, classes_of
 from estimation.summaries.totals import TOTALS
 from estimation.sums import Sum
 from estimation.survey.model import Needs, Survey

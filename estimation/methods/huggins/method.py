@@ -1,6 +1,7 @@
 """Huggins capture-recapture, and length frequencies corrected for detection (Breton et al. 2013)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.parameters import Parameter
 from estimation.inference.tables import RANKING_TABLES
 from estimation.methods.base import EXCLUDED, WarmUp
+from estimation.methods.huggins import sizes
 from estimation.methods.huggins.covariate_patterns import CovariatePatterns
 from estimation.methods.huggins.family import HugginsFamily
 from estimation.methods.huggins.fish_effects import FishEffectsFamily
@@ -110,12 +112,15 @@ class Huggins(FormulaMethod):
         return HugginsFamily.parameters
 
     def default_models(self) -> Sequence[Mapping[str, str]]:
-        """Otis's M0, Mt and Mb, each also with length if that is known."""
+        """Otis's M0, Mt and Mb, each also with length and with size class if those are known."""
         terms = {"constant": "1", "occasion": "occasion", "behaviour": "recapture"}
         models = [{"name": name, "detection": f"~ {term}"} for name, term in terms.items()]
         for name, term in terms.items() if self.length else ():
             label = "length" if term == "1" else f"length + {name}"
             models.append({"name": label, "detection": f"~ {quoted(self.length)} + {term}"})
+        for name, term in terms.items() if self.size_class else ():
+            label = "size class" if term == "1" else f"size class + {name}"
+            models.append({"name": label, "detection": f"~ {quoted(str(self.size_class))} + {term}"})
         return models
 
     def default_sets(self, survey: Survey) -> Sequence[Sequence[Mapping[str, str]]]:
@@ -145,6 +150,11 @@ class Huggins(FormulaMethod):
             marks=True,
         )
 
+    def arranged(self, survey: Survey) -> Survey:
+        if survey.fish is None:
+            return survey
+        return sizes.with_sizes(survey, self.size_breaks(survey), bool(self.breaks_setting))
+
     def sample_size(self, survey: Survey) -> int:
         return int(self.caught(survey) @ survey.made.sum(axis=1))
 
@@ -162,7 +172,7 @@ class Huggins(FormulaMethod):
             return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, FISH)]
         faults = super().check(survey) + (self.growth.faults(survey) if self.growth else [])
         if self.bins and survey.length_column and len(survey.records.unit):
-            span = np.ptp(survey.covariates[survey.length_column].values)
+            span = np.ptp(self.arranged(survey).covariates[survey.length_column].values)
             if span / self.bins["bin_width"] * survey.size > _MOST_BINS:
                 message = f"This gives more than {_MOST_BINS:,} bins. Use wider ones."
                 faults.append(Fault(codes.LIMIT_EXCEEDED, message, "analysis", None, "length_frequency.bin_width"))
@@ -188,6 +198,8 @@ class Huggins(FormulaMethod):
         fish = estimator.moments(Sum(estimator.patterns.unit, survey.size))[0]
         detection = np.where(estimable, caught / fish, np.nan)
         abundance = Abundance(survey, caught, estimator, estimable, doubts, {"detection": detection})
+        by_size = sizes.by_size(abundance, estimator) if self.size_class else None
+        abundance = replace(abundance, by_size=by_size, stands_for=sizes.stands_for(survey, estimator))
         tables = {
             "capture_probabilities": capture_probabilities(survey, top, self.level),
             "odds_ratios": odds_ratios(top, inference.tables["coefficients"], survey.length_column, self.level),

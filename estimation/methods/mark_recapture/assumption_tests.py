@@ -6,8 +6,8 @@ that can be tested is rejected.
 """
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, kolmogorov
@@ -17,6 +17,8 @@ from estimation.arrays import Bools, Columns, Floats, Ints, Texts
 from estimation.columns import number, whole
 from estimation.outputs import Column, TableSpec
 from estimation.problems import Notice
+from estimation.summaries.sizes.classes import classes_of
+from estimation.summaries.statuses import with_doubts
 from estimation.survey.model import CaptureEvents, Survey
 
 SIZE_SELECTIVE = codes.status(
@@ -124,6 +126,25 @@ def check_assumptions(survey: Survey, events: CaptureEvents) -> CheckedAssumptio
     return CheckedAssumptions(table, statuses, notices)
 
 
+def within_classes(
+    pooled: CheckedAssumptions, survey: Survey, events: CaptureEvents, breaks: Sequence[float]
+) -> CheckedAssumptions:
+    """Classes are the remedy for size selectivity, so only what is left of it within one casts doubt."""
+    unknown = np.full(len(events.unit), np.nan)
+    of_places = check_assumptions(survey, replace(events, length=unknown, first_length=unknown))
+    statuses = of_places.statuses
+    notices = list(of_places.notices)
+    lengths = np.where(np.isnan(events.first_length), events.length, events.first_length)
+    size_class, labels = classes_of(lengths, breaks).labels()
+    for at, label in enumerate(labels):
+        own = replace(events, count=events.count * (size_class == at), location=unknown, first_location=unknown)
+        checked = check_assumptions(survey, own)
+        statuses = with_doubts(statuses, checked.statuses)
+        selective = (notice for notice in checked.notices if notice.code == SIZE_SELECTIVE)
+        notices += [replace(notice, where={**notice.where, "size_class": label}) for notice in selective]
+    return CheckedAssumptions(pooled.table, statuses, notices)
+
+
 def _finding(name: str, outcome: Outcome) -> str:
     if_rejected, otherwise = _FINDINGS[name]
     return if_rejected if outcome.rejected else otherwise
@@ -137,7 +158,7 @@ def _verdicts(outcomes: dict[str, Outcome]) -> Iterator[tuple[str, str]]:
         return 0 < len(findings(names)) == sum(name in outcomes for name in names)
 
     if all_rejected(_SELECTIVITY):
-        advice = "The estimate is likely to be biased. Estimate classes of length apart, with ranges in `where`."
+        advice = "The estimate is likely to be biased. Estimate narrower classes apart, with `size_breaks`."
         yield SIZE_SELECTIVE, " ".join([*findings(_SELECTIVITY), advice])
     elif found := findings((*_SELECTIVITY, "length_marked_captured")):
         advice = "The estimate holds if either sample took all lengths alike, which few recaptures cannot show."

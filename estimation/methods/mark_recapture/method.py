@@ -10,7 +10,7 @@ from estimation.columns import whole
 from estimation.inference.intervals import Interval
 from estimation.methods.base import EXCLUDED, AnalysisSchema, choice
 from estimation.methods.mark_recapture import estimators
-from estimation.methods.mark_recapture.assumption_tests import ASSUMPTION_TESTS, check_assumptions
+from estimation.methods.mark_recapture.assumption_tests import ASSUMPTION_TESTS, check_assumptions, within_classes
 from estimation.methods.shared.per_unit import (
     UNIT_ABUNDANCE,
     WRONG_OCCASIONS,
@@ -58,6 +58,7 @@ class MarkRecapture(PerUnitMethod):
     listings = (
         ListingSpec("Diagnostics", ASSUMPTION_TESTS.name, "Tests of the assumptions", "finding statistic p_value", 60),
     )
+    thin_statuses = (*PerUnitMethod.thin_statuses, NO_RECAPTURES, FEW_RECAPTURES)
 
     def needs(self) -> Needs:
         return Needs(
@@ -66,7 +67,7 @@ class MarkRecapture(PerUnitMethod):
             marks=True,
             marked_share_only=True,
             capture_events=True,
-            lengths_may_be_missing=True,
+            sizes_as_covariates=False,
         )
 
     def caught(self, survey: Survey) -> Ints:
@@ -82,12 +83,13 @@ class MarkRecapture(PerUnitMethod):
         if survey.capture_events is None:
             return findings
         checked = check_assumptions(survey, survey.capture_events)
+        if breaks := self.size_breaks(survey):
+            checked = within_classes(checked, survey, survey.capture_events, breaks)
         # The tests' own warnings give the cause, as the reader's do for its doubts.
         doubts = checked.statuses if survey.doubts is None else with_doubts(survey.doubts, checked.statuses)
-        doubted = replace(survey, doubts=doubts)
         return replace(
             findings,
-            abundance=[replace(each, survey=doubted) for each in findings.abundance],
+            abundance=[replace(each, survey=replace(each.survey, doubts=doubts)) for each in findings.abundance],
             tables={**findings.tables, ASSUMPTION_TESTS.name: checked.table},
             notices=[*findings.notices, *checked.notices],
         )

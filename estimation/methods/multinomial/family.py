@@ -37,7 +37,7 @@ class Multinomial(MixtureFamily):
     def missed(self, linear: Linear) -> NegativeBinomial:
         return self.never_seen(linear, self._caught(self.observed))
 
-    def anchors(self) -> Anchors:
+    def anchors(self) -> Anchors | None:
         fresh = self.observed[0, : self.catches.size]
         return Anchors(self.visits.bounds, fresh, np.ones(len(fresh), dtype=bool), self.kind == OVERDISPERSED)
 
@@ -83,7 +83,7 @@ class Multinomial(MixtureFamily):
         population = self.population(linear)
         cells = data[:, -len(unit) :]
         caught = self._caught(data)
-        seen = self.detection(linear)
+        seen = -np.expm1(self.log_unseen(linear))
         within = xlogy(cells, cells) - xlogy(cells, (caught / seen)[:, unit] * self._cell_chances(linear))
         thinned = NegativeBinomial(population.rate * seen, population.excess, population.present)
         between = self.log_saturated(linear, caught) - thinned.log_probability(caught)

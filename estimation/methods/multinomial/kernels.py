@@ -28,7 +28,10 @@ def log_likelihood(
     detection_slope = np.zeros_like(detection)
     extra_slope = np.zeros_like(abundance)
     chances = np.empty(bounds[-1])
+    risings = np.empty((len(bounds) - 1, 2))
     for batch in range(len(abundance)):
+        # The nodes of a quadrature share their data and their theta, and so their gamma functions.
+        as_before = batch > 0 and len(data) == 1 and extra[batch, 0] == extra[batch - 1, 0]
         case = batch if len(data) > 1 else 0
         size = math.exp(extra[batch, 0]) if kind == OVERDISPERSED else 1.0
         for unit in range(len(bounds) - 1):
@@ -39,7 +42,10 @@ def log_likelihood(
             expected = rate * seen
             value += caught * abundance[batch, unit]
             if kind == OVERDISPERSED:
-                rising, rising_slope = log_rising(size, caught)
+                if not as_before:
+                    risings[unit, 0], risings[unit, 1] = log_rising(size, caught)
+                rising = risings[unit, 0]
+                rising_slope = risings[unit, 1]
                 spread = math.log1p(expected / size)
                 shrunk = (size + caught) / (size + expected)
                 value += rising - caught * extra[batch, 0] - (size + caught) * spread

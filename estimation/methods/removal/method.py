@@ -1,7 +1,7 @@
 """Removal estimators for passes of equal effort, unit by unit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -59,6 +59,23 @@ CONSTANT_DETECTION = TableSpec(
 )
 
 
+@dataclass(frozen=True)
+class _Constancy:
+    """The tests of a constant capture probability, at the 1% level: each unit's, and that of all together."""
+
+    survey: Survey
+    table: Columns
+    rejected: Bools
+    rejected_overall: bool
+
+    @classmethod
+    def of(cls, survey: Survey) -> "_Constancy":
+        counts = packed(survey.counts, survey)
+        table = constancy_test(counts, packed(survey.made, survey))
+        overall = survey.size > 1 and pooled_p_value(counts, survey.made.sum(axis=1)) < 0.01
+        return cls(survey, table, table["p_value"] < 0.01, overall)
+
+
 class RemovalSchema(AnalysisSchema):
     estimators = estimator_list(list(_PASSES))
     intervals = choice(("profile", "wald"), "From the profile likelihood, or those of FSA and MicroFish.", "profile")
@@ -84,6 +101,7 @@ class Removal(PerUnitMethod):
         EXCLUDED,
     )
     warm_up = WarmUp(THREE_COUNTS, UNIT_ROWS)
+    _last_tested: _Constancy | None = None
 
     @classmethod
     def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
@@ -92,7 +110,7 @@ class Removal(PerUnitMethod):
         return {"Estimates": [depletion_lines]}
 
     def needs(self) -> Needs:
-        return Needs(frozenset({"wide", "long", "fish"}), in_sequence=True)
+        return Needs(frozenset({"wide", "long", "fish"}), in_sequence=True, sizes_as_covariates=False)
 
     def apply(self, estimator: str, survey: Survey) -> UnitEstimates:
         counts = packed(survey.counts, survey)
@@ -122,19 +140,19 @@ class Removal(PerUnitMethod):
             (total == 0, codes.NO_CATCH),
             (~suits, WRONG_OCCASIONS),
             (flat, NO_DEPLETION),
-            (_unequal(survey)[1] & (estimator != "schnute"), UNEQUAL_DETECTION),
+            (self._constancy(survey).rejected & (estimator != "schnute"), UNEQUAL_DETECTION),
         )
         more = {"pass_detection": chance}
         if estimator != "schnute":
             more["detection"] = 1 - (1 - chance) ** passes
-        biased_totals = estimator != "schnute" and _differs_between_passes(survey)
+        biased_totals = estimator != "schnute" and self._constancy(survey).rejected_overall
         return UnitEstimates(interval, statuses, more, profile, UNEQUAL_DETECTION if biased_totals else None)
 
     def diagnose(self, survey: Survey) -> Findings:
-        test, rejected = _unequal(survey)
+        tests = self._constancy(survey)
         remedy = " Use the estimator `schnute`, or `multinomial_nmixture` with `~ later_pass + (1 | unit)`."
-        notices = status_notices(survey, first_that_holds((rejected, UNEQUAL_DETECTION)))
-        if _differs_between_passes(survey):
+        notices = status_notices(survey, first_that_holds((tests.rejected, UNEQUAL_DETECTION)))
+        if tests.rejected_overall:
             notices.append(
                 Notice(
                     UNEQUAL_DETECTION,
@@ -142,16 +160,13 @@ class Removal(PerUnitMethod):
                 )
             )
         return Findings(
-            tables={"constant_detection": {**survey.key_columns(), **test}, "catches": pass_catches(survey)},
+            tables={"constant_detection": {**survey.key_columns(), **tests.table}, "catches": pass_catches(survey)},
             notices=[replace(notice, message=notice.message + remedy) for notice in notices],
         )
 
-
-def _differs_between_passes(survey: Survey) -> bool:
-    return survey.size > 1 and pooled_p_value(packed(survey.counts, survey), survey.made.sum(axis=1)) < 0.01
-
-
-def _unequal(survey: Survey) -> tuple[Columns, Bools]:
-    """Each unit's test of a constant capture probability, and whether it is rejected at the 1% level."""
-    test = constancy_test(packed(survey.counts, survey), packed(survey.made, survey))
-    return test, test["p_value"] < 0.01
+    def _constancy(self, survey: Survey) -> _Constancy:
+        """The tests are dear, and every estimator needs them."""
+        tested = self._last_tested
+        if tested is None or tested.survey is not survey:
+            tested = self._last_tested = _Constancy.of(survey)
+        return tested

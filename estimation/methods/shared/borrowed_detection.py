@@ -5,11 +5,10 @@ far below that of every other unit, so in totals it borrows from them. Its own r
 """
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import nbdtrik, stdtrit
 
 from estimation import codes
 from estimation.arrays import Floats, Ints
-from estimation.inference.distributions import NegativeBinomial
 from estimation.inference.intervals import Interval, tails
 from estimation.problems import Notice
 from estimation.summaries.statuses import is_imprecise
@@ -43,7 +42,7 @@ def borrowed_upper_limits(units: Interval, caught: Ints, occasions: Ints, level:
     margin = stdtrit(lenders - 1, upper_tail) * log_rates.std(ddof=1) * np.sqrt(1 + 1 / lenders)
     least_seen = -np.expm1(-np.exp(log_rates.mean() - margin) * occasions[borrows])
     size = caught[borrows] + 1.0
-    missed = NegativeBinomial(size * (1 - least_seen) / least_seen, 1 / size).quantile(upper_tail)
+    missed = np.ceil(nbdtrik(upper_tail, size, least_seen))
 
     # An estimate that is itself above that is as uncertain upward as downward.
     mirrored = 2 * units.estimate[borrows] - np.nan_to_num(units.lower[borrows])

@@ -15,6 +15,7 @@ from estimation.inference.fitted import FittedModel
 from estimation.inference.fitting import DROPPED_COLUMNS
 from estimation.inference.parameters import DETECTION_PARAMETER
 from estimation.problems import Fault
+from estimation.summaries.sizes.classes import SIZE_CLASS
 from estimation.survey.model import Places, Survey
 
 
@@ -45,6 +46,7 @@ def grouping_faults(survey: Survey, candidate: Candidate) -> list[Fault]:
         for parameter, formula in candidate.formulas.items()
         for name in {*SUPPLIED.intersection(formula.variables), *(name for each in formula.groupings for name in each)}
         if candidate.parameters[parameter].scope != "occasion" and scope_of(survey, [name]) != "unit"
+        if not survey.size_class_column or name not in (survey.size_class_column, SIZE_CLASS)
     ]
 
 

@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any, ClassVar
 
 from estimation import codes
-from estimation.arrays import Columns
+from estimation.arrays import Columns, Ints
 from estimation.documents import refusal
 from estimation.formula.encoding import Encoding
 from estimation.formula.supplied import with_supplied
 from estimation.formula.syntax import BUILT_IN, FISH, RECAPTURE, Formula
 from estimation.inference.candidates import Candidate
 from estimation.inference.detection_checks import Check, unmodelled_differences
-from estimation.inference.family import Family
+from estimation.inference.family import ExpectedCounts, Family
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.goodness_of_fit import residual_columns
 from estimation.inference.model import ModelBuilder
@@ -34,6 +34,8 @@ from estimation.problems import CannotEstimate, Fault, Notice
 from estimation.runtime import Runtime
 from estimation.summaries.abundance import Abundance
 from estimation.summaries.findings import Findings
+from estimation.summaries.population.trend.time_in_models import following_time, time_checks
+from estimation.summaries.sizes.classes import SIZE_CLASS
 from estimation.summaries.statuses import with_doubts
 from estimation.survey.model import Needs, Survey
 
@@ -44,10 +46,14 @@ class FormulaMethod(Method):
     coefficient_prior: ClassVar[float] = 3.0
     has_recaptures = False
     has_random_effects = False
+    renames_class_column = True
+    """Whether formulas may also say `size_class` for a column of classes that has another name."""
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         super().__init__(document)
         self.bayesian = document.get("inference") == "bayesian"
+        self.size_class: str | None = SIZE_CLASS if self.breaks_setting else document["columns"].get("size_class")
+        """What formulas call the size class, if there is one."""
         self.predict_for = document.get("predict_for", "known")
         listed = read_candidates(document, self.parameters(), self.default_models())
         for path, candidate in listed.items():
@@ -101,6 +107,10 @@ class FormulaMethod(Method):
     def response_curves(self, model: StoredModel) -> Columns:
         return effects(model, self.level)
 
+    def cell_units(self, survey: Survey, cells: ExpectedCounts) -> Ints:
+        """The unit of each count that is set against its expected value."""
+        return cells.unit
+
     def sample_size(self, survey: Survey) -> int:
         """For AICc and BIC."""
         return survey.size
@@ -118,7 +128,17 @@ class FormulaMethod(Method):
             raise refusal(path, "This method has no random effects. Use the group as a factor.")
 
     def needs(self) -> Needs:
-        return self.models.needs(self.table_needs())
+        """The method itself supplies the size class, to any formula."""
+        needs = self.models.needs(self.table_needs())
+        supplied = {self.size_class} if self.size_class else set()
+        if self.breaks_setting or (self.size_class and self.renames_class_column):
+            supplied.add(SIZE_CLASS)
+        # A method that reads each fish's class as a covariate still takes it from the user's own column.
+        unread = supplied - {self.size_class} if needs.sizes_as_covariates and not self.breaks_setting else supplied
+        without: dict[str, Any] = {
+            name: getattr(needs, name) - unread for name in ("variables", "factors", "per_record")
+        }
+        return replace(needs, **without, per_unit=needs.per_unit - supplied)
 
     def check(self, survey: Survey) -> list[Fault]:
         formulas = self.models.formulas
@@ -142,7 +162,7 @@ class FormulaMethod(Method):
         caught = self.caught(survey)
         if not caught.any():
             raise CannotEstimate(codes.NO_CATCH, "No unit had any fish, so detection cannot be estimated.")
-        checks = self.detection_checks(survey)
+        checks = [*self.detection_checks(survey), *time_checks(survey)]
         sets = self._model_sets(survey)
         formulas = [*(formula for each in sets for formula in each.formulas), *(check.addition for check in checks)]
         survey = with_supplied(self.arranged(survey), formulas)
@@ -176,7 +196,7 @@ class FormulaMethod(Method):
             return [self.models]
         return [
             self._model_set([read_candidate("", each, self.parameters()) for each in listed])
-            for listed in self.default_sets(survey)
+            for listed in following_time(self.default_sets(survey), survey, self.parameters())
         ]
 
     def _infer(
@@ -199,6 +219,6 @@ class FormulaMethod(Method):
         family = top.model.family
         cells = family.cells(top.linear, family.observed)
         return {
-            "residuals": {**survey.key_columns(cells.unit), **residual_columns(cells)},
+            "residuals": {**survey.key_columns(self.cell_units(survey, cells)), **residual_columns(cells)},
             "effects": self.response_curves(top.stored),
         }

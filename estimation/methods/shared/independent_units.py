@@ -1,5 +1,6 @@
 """Joint draws and totals for estimators that take each unit alone."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -25,6 +26,13 @@ class IndependentUnits(JointDraws):
         self._caught = caught
         self._seed = seed
 
+    def within(self, stock_unit: Ints) -> "IndependentUnits":
+        """The same draws, of stocks that belong to these units."""
+        grouped = copy.copy(self)
+        grouped.stock_unit = stock_unit
+        grouped.by_unit = Sum(stock_unit, int(stock_unit[-1]) + 1)
+        return grouped
+
     def blocks(self) -> Iterator[Floats]:
         """log(missed + 1) is two half-normals, with the estimate as its median and the limits as its quantiles."""
         units = self._units
@@ -41,16 +49,28 @@ class IndependentUnits(JointDraws):
             yield self._caught + np.maximum(missed, 0)
 
     def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
-        return self._reported, [self._total(each) for each in totals]
+        summed = [self.total(each.through(self.stock_unit)) for each in totals]
+        if self.by_unit.is_identity:
+            return self._reported, summed
+        units = self._combined(self._reported, self.by_unit)
+        least = self.by_unit.of(np.fmax(self._reported.lower, self._caught))
+        return replace(units, lower=np.where(np.isnan(units.estimate), least, units.lower)), summed
 
-    def _total(self, sums: Sum) -> Interval:
+    def total(self, sums: Sum) -> Interval:
+        return self._combined(self._units, sums)
+
+    def weighted_sum(self, sums: Sum, weights: Floats) -> Interval:
+        """One stock alone keeps its own limits, and a sum of several may borrow."""
+        stocks = self._reported if sums.is_identity else self._units
+        return self._combined(Interval(**{name: weights * each for name, each in stocks.columns().items()}), sums)
+
+    def _combined(self, units: Interval, sums: Sum) -> Interval:
         """The units' distances to each limit add in squares (MOVER; Zou and Donner 2008):
 
             lower = sum N - sqrt(sum (N - lower)^2),    upper = sum N + sqrt(sum (upper - N)^2).
 
         A unit that caught nothing adds no distance.
         """
-        units = self._units
         empty = self._caught == 0
 
         def in_squares(distances: Floats) -> Floats:

@@ -10,7 +10,7 @@ totals (Laird and Louis 1987). Here all units share each draw of theta.
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -35,8 +35,9 @@ from estimation.inference.random_draws import allot
 from estimation.inference.random_effects.marginal import MarginalModel
 from estimation.methods.shared.unit_averages import averaged_missed, mean_detection, own_effects
 from estimation.runtime import Runtime
-from estimation.summaries.abundance import Abundance
+from estimation.summaries.abundance import Abundance, BySize
 from estimation.summaries.draws import JointDraws, draw_count
+from estimation.summaries.sizes.stocks import class_sums
 from estimation.sums import Sum
 from estimation.survey.model import Survey
 
@@ -67,8 +68,7 @@ class ModelDraws(JointDraws):
     missed: MissedFish = all_missed
 
     def blocks(self) -> Iterator[Floats]:
-        for _, fish in self._drawn():
-            yield self.known + fish
+        yield self.known + self._sample[0]
 
     def intervals(self, totals: Sequence[Sum]) -> tuple[Interval, list[Interval]]:
         units, *summed = self.of_sums([self.by_unit, *(each.through(self.stock_unit) for each in totals)])
@@ -142,8 +142,9 @@ class ModelDraws(JointDraws):
                 fish = np.rint(missed.mean + np.sqrt(self.inference.c_hat) * deviation)
                 yield missed, np.fmax(fish, 0)
 
-    def _from_draws(self, sums: Sequence[Sum]) -> list[Interval]:
-        """Quantiles of the draws. Var(M) = Var(E(M | theta)) + E(Var(M | theta)) has less noise than their own."""
+    @cached_property
+    def _sample(self) -> tuple[Floats, Floats, Floats]:
+        """The draws of M, their E(M | theta), and the sum of their Var(M | theta). `draw_count` bounds their size."""
         fish_blocks = []
         mean_blocks = []
         summed_variance = np.zeros(len(self.stock_unit))
@@ -151,10 +152,11 @@ class ModelDraws(JointDraws):
             fish_blocks.append(fish)
             mean_blocks.append(missed.mean)
             summed_variance += self.inference.c_hat * missed.variance.sum(axis=0)
-        fish = np.concatenate(fish_blocks)
-        means = np.concatenate(mean_blocks)
-        del fish_blocks, mean_blocks
+        return np.concatenate(fish_blocks), np.concatenate(mean_blocks), summed_variance
 
+    def _from_draws(self, sums: Sequence[Sum]) -> list[Interval]:
+        """Quantiles of the draws. Var(M) = Var(E(M | theta)) + E(Var(M | theta)) has less noise than their own."""
+        fish, means, summed_variance = self._sample
         intervals = []
         for each in sums:
             mean = each.of(means)
@@ -218,3 +220,12 @@ def modelled_abundance(survey: Survey, caught: Ints, draws: ModelDraws, **column
     columns["detection"] = mean_detection(draws.inference.models)
     columns = {name: np.where(estimable, values, np.nan) for name, values in columns.items()}
     return Abundance(survey, caught, draws, estimable, statuses, columns)
+
+
+def with_size_classes(abundance: Abundance, draws: ModelDraws) -> Abundance:
+    """`draws` has a stock for each class of each unit."""
+    classes = len(draws.stock_unit) // abundance.survey.size
+    estimated = abundance.estimated[draws.stock_unit]
+    stocks, *totals = draws.of_sums([Sum.identity(len(estimated)), *class_sums(abundance, estimated, classes)])
+    by_size = BySize(draws.known.astype(np.int64), stocks.only(estimated), totals, draws.blocks)
+    return replace(abundance, by_size=by_size)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from marshmallow import fields, validate
@@ -15,13 +15,16 @@ from estimation.documents import about
 from estimation.inference.intervals import Interval
 from estimation.methods.base import Method
 from estimation.methods.shared.borrowed_detection import borrowed_upper_limits, borrowing_notices
+from estimation.methods.shared.class_sums import summed_over_classes, thin_class_notices
+from estimation.methods.shared.class_surveys import stock_survey
 from estimation.methods.shared.independent_units import IndependentUnits
 from estimation.outputs import TableSpec
 from estimation.presentation.view import View, estimator_name
 from estimation.runtime import Runtime
 from estimation.summaries.abundance import ABUNDANCE, Abundance
 from estimation.summaries.findings import Findings
-from estimation.summaries.statuses import with_doubts
+from estimation.summaries.sizes.classes import classified
+from estimation.summaries.statuses import IMPRECISE, with_doubts
 from estimation.survey.model import Survey
 
 NO_DEPLETION = codes.status("no_depletion", "The catches do not decline, so they set no upper limit.")
@@ -85,6 +88,9 @@ def pass_catches(survey: Survey) -> Columns:
 
 
 class PerUnitMethod(Method):
+    thin_statuses: ClassVar[tuple[str, ...]] = (NO_DEPLETION, BELOW_CATCH, IMPRECISE)
+    """Those that say that a size class has too little information of its own."""
+
     def __init__(self, document: Mapping[str, Any]) -> None:
         super().__init__(document)
         self.estimators = list(dict.fromkeys(document["estimators"]))
@@ -98,6 +104,23 @@ class PerUnitMethod(Method):
         return Findings()
 
     def estimate(self, survey: Survey, runtime: Runtime) -> Findings:
+        """With size classes, each is estimated alone. The method's own tables still describe whole units."""
+        if not self.has_classes:
+            return self._each_alone(survey, 1, runtime)
+        assert survey.fish is not None
+        fish = classified(survey.fish, self.size_breaks(survey))
+        survey = replace(survey, fish=fish)
+        of_stocks = self._each_alone(stock_survey(survey), len(fish.classes), runtime)
+        by_estimator = []
+        notices = list(of_stocks.notices)
+        for stocks in of_stocks.abundance:
+            thin = np.isin(stocks.statuses, self.thin_statuses)
+            by_estimator.append(summed_over_classes(survey, stocks, thin))
+            notices += thin_class_notices(stocks, thin)
+        return Findings(by_estimator, self.diagnose(survey).tables, notices)
+
+    def _each_alone(self, survey: Survey, classes: int, runtime: Runtime) -> Findings:
+        """The survey's units may be stocks, of which each borrows only from those of its own class."""
         caught = self.caught(survey)
         own = self.diagnose(survey)
         by_estimator = []
@@ -110,7 +133,11 @@ class PerUnitMethod(Method):
             doubts = with_doubts(found.statuses, np.where(below, BELOW_CATCH, codes.OK))
             columns = {"detection": caught / units.estimate, "occasions": survey.made.sum(axis=1), **found.more}
             judged = units if found.likelihood_interval is None else _above(found.likelihood_interval, caught)
-            borrowed = borrowed_upper_limits(units, caught, survey.made.sum(axis=1), self.level)
+            borrowed = np.empty(survey.size)
+            for alike in (slice(size_class, None, classes) for size_class in range(classes)):
+                lenders = Interval(**{name: values[alike] for name, values in units.columns().items()})
+                occasions = survey.made[alike].sum(axis=1)
+                borrowed[alike] = borrowed_upper_limits(lenders, caught[alike], occasions, self.level)
             notices += borrowing_notices(survey, borrowed, estimator)
             draws = IndependentUnits(units, borrowed, caught, self.level, self.seed)
             by_estimator.append(

@@ -18,7 +18,7 @@ from estimation.methods.size_selective import kernels
 from estimation.methods.size_selective.family import SelectiveRemoval
 from estimation.methods.size_selective.poisson_lognormal import PoissonLognormal
 from estimation.sums import Sum
-from estimation.survey.model import Survey
+from estimation.survey.model import CaughtFish, Survey
 
 _NODES_PER_SD = 2.2
 _GRID_SDS = (6.5, 5.5)
@@ -160,12 +160,24 @@ class ByLength(SelectiveRemoval):
         """
         escaped = self._escaped(linear)
         missed = self.missed(linear)
-        steps_to_breaks = (np.log(self.sizes["size_breaks"])[:, None] - self._nodes) / (self._nodes[1] - self._nodes[0])
+        steps_to_breaks = (np.log(self.sizes["size_breaks"] or [])[:, None] - self._nodes) / (
+            self._nodes[1] - self._nodes[0]
+        )
         below = 0.5 + sici(np.pi * steps_to_breaks)[0] / np.pi
         within_class = np.diff(below, axis=0, prepend=0, append=1)
         class_shares = np.maximum(escaped @ within_class.T, 0)
         rate = missed.rate[:, :, None] * class_shares / np.maximum(class_shares.sum(axis=2, keepdims=True), 1e-300)
         return NegativeBinomial(rate.reshape(len(rate), -1), np.repeat(missed.excess, class_shares.shape[2], axis=1))
+
+    def stands_for(self, linear: Linear, fish: CaughtFish) -> Floats:
+        """For each row of the fish, one over the chance that a fish of its length is caught in its unit."""
+        by_kind, _ = self._taken(linear)
+        caught_at_all = np.add.reduceat(by_kind[0], self._bounds[: len(self._fish)])
+        units = np.append(self._kind_unit, fish.unit)
+        example, kind = distinct_rows(np.column_stack([units, np.append(self._log_lengths, np.log(fish.length))]))
+        per_fish = np.ones(len(example))
+        per_fish[kind[: len(self._fish)]] = 1 / caught_at_all
+        return per_fish[kind[len(self._fish) :]]
 
     def simulate(self, linear: Linear, random: np.random.Generator) -> np.ndarray:
         """New passes of capture for the same fish."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from matplotlib.axes import Axes
 
 from estimation.methods.shared.model_figures import curve_titles, response_curves
-from estimation.methods.shared.size_breaks import SIZE_CLASS
 from estimation.methods.size_selective.family import SelectiveRemoval
 from estimation.presentation.drawing import (
     MOST_NAMED_ROWS,
@@ -19,6 +18,7 @@ from estimation.presentation.drawing import (
 )
 from estimation.presentation.layout import Picture
 from estimation.presentation.view import View, split
+from estimation.summaries.sizes.classes import SIZE_CLASS
 
 
 def selectivity_curves(view: View) -> Iterator[Picture]:

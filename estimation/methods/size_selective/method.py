@@ -21,13 +21,13 @@ from estimation.inference.fitted import Inference
 from estimation.inference.parameters import Parameter
 from estimation.inference.tables import RANKING_TABLES, SAMPLING
 from estimation.methods.base import EXCLUDED, WarmUp
+from estimation.methods.shared.class_surveys import stock_survey, with_classes
 from estimation.methods.shared.formula_checks import unit_faults
 from estimation.methods.shared.formula_method import FormulaMethod
-from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance
+from estimation.methods.shared.missed_fish import ModelDraws, modelled_abundance, with_size_classes
 from estimation.methods.shared.model_prose import MODEL_LISTINGS
 from estimation.methods.shared.passes import UNIT_COEFFICIENTS, between_passes
 from estimation.methods.shared.predictions import DETECTION_PREDICTIONS
-from estimation.methods.shared.size_breaks import SIZE_CLASS, with_classes
 from estimation.methods.shared.warm_up import FISH_ROWS
 from estimation.methods.size_selective import reporting
 from estimation.methods.size_selective.by_class import ByClass
@@ -35,15 +35,15 @@ from estimation.methods.size_selective.by_length import ByLength
 from estimation.methods.size_selective.family import SelectiveRemoval
 from estimation.methods.size_selective.schema import SizeSelectiveSchema
 from estimation.presentation.layout import Drawer, ListingSpec, Section
-from estimation.problems import CannotEstimate, Fault, Notice
+from estimation.problems import CannotEstimate, Fault
 from estimation.runtime import Runtime
 from estimation.summaries.abundance import ABUNDANCE
 from estimation.summaries.findings import Findings
+from estimation.summaries.sizes.classes import classified
 from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
 TOO_FEW_LENGTHS = codes.status("too_few_lengths", "A length distribution needs at least five different lengths.")
-UNCLASSED = codes.warning("unclassed_fish", "Fish that were caught but not measured are in no size class.")
 
 
 _FEWEST_LENGTHS = 5
@@ -78,7 +78,6 @@ class SizeSelectiveRemoval(FormulaMethod):
         EXCLUDED,
     )
     listings = (
-        ListingSpec("Estimates", "totals_by_size", "By size class", "size_class caught estimate interval se", 100),
         ListingSpec(
             "Estimates",
             "stop_net_effect",
@@ -90,18 +89,16 @@ class SizeSelectiveRemoval(FormulaMethod):
     )
     warm_up = WarmUp({"columns": {"unit": ["unit"], "occasion": "pass", "length": "length"}}, FISH_ROWS)
     coefficient_prior = 10.0
+    renames_class_column = False
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         columns = document["columns"]
-        self.breaks = document.get("size_breaks")
         self.length = columns.get("length")
         self.nets = "stop_net" in columns
-        self.size_class = SIZE_CLASS if self.breaks else columns.get("size_class")
-        if self.breaks and (not self.length or "size_class" in columns):
-            raise refusal("size_breaks", "This needs `length` in `columns`, and takes the place of `size_class`.")
+        has_classes = "size_breaks" in document or "size_class" in columns
         listed = {"": document} | {f"models.{at}.": model for at, model in enumerate(document.get("models", ()))}
         uses_length = any(self.length in parse(each.get("detection", "~ 1")).variables for each in listed.values())
-        self.by_length = bool(self.length) and (uses_length or not self.size_class)
+        self.by_length = bool(self.length) and (uses_length or not has_classes)
         for path, each in listed.items():
             if "reach_share" in each and not self.nets:
                 raise refusal(f"{path}reach_share", "This needs `stop_net` in `columns`.")
@@ -140,16 +137,10 @@ class SizeSelectiveRemoval(FormulaMethod):
         return Needs(
             frozenset({"fish", "long", "wide"}),
             roles=frozenset({"length", "size_class", "stop_net"}),
-            per_record=frozenset({self.length, self.size_class} - {None}),
-            lengths_may_be_missing=self.by_length or not self.breaks,
+            per_record=frozenset(filter(None, (self.length, self.size_class))),
+            lengths_may_be_missing=True,
             in_sequence=True,
         )
-
-    def needs(self) -> Needs:
-        needs = super().needs()
-        made = {SIZE_CLASS} if self.breaks else set()
-        without = {name: getattr(needs, name) - made for name in ("variables", "factors", "per_record")}
-        return replace(needs, **without, per_unit=needs.per_unit - {self.size_class})
 
     def sample_size(self, survey: Survey) -> int:
         return int(survey.counts.sum())
@@ -178,13 +169,18 @@ class SizeSelectiveRemoval(FormulaMethod):
         return super().estimate(survey, runtime)
 
     def arranged(self, survey: Survey) -> Survey:
-        return with_classes(survey, self.breaks) if self.breaks and not self.by_length else survey
+        if survey.fish is None:
+            return survey
+        breaks = self.size_breaks(survey)
+        if self.by_length or not self.size_class:
+            return replace(survey, fish=classified(survey.fish, breaks))
+        return with_classes(survey, breaks, self.size_class, keep_empty=not self.breaks_setting)
 
     def detection_checks(self, survey: Survey) -> list[Check]:
         return [UNIT_COEFFICIENTS, *between_passes(survey, removal=True)]
 
     def families(self, survey: Survey) -> Callable[[Candidate], Family]:
-        sizes = {"length": self.length, "size_class": self.size_class, "size_breaks": self.breaks}
+        sizes = {"length": self.length, "size_class": self.size_class, "size_breaks": self.size_breaks(survey)}
         family = ByLength(survey, sizes) if self.by_length else ByClass(survey, sizes)
         return lambda _: family
 
@@ -199,14 +195,16 @@ class SizeSelectiveRemoval(FormulaMethod):
 
         size = self.length if self.by_length else self.size_class
         tables = {"selectivity": reporting.selectivity(top.stored, size, self.level)}
-        notices = []
-        if self.breaks or (self.size_class and not self.by_length):
-            breaks = self.breaks if self.by_length else None
-            tables |= reporting.by_size(abundance, replace(draws, missed=type(family).missed_by_class), breaks)
-            unclassed = int(caught.sum() - tables["abundance_by_size"]["caught"].sum())
-            if unclassed:
-                notices.append(Notice(UNCLASSED, f"{unclassed} unmeasured fish count in `abundance` but in no class."))
+        if survey.fish is not None and isinstance(family, ByLength):
+            abundance = replace(abundance, stands_for=family.stands_for(top.linear, survey.fish))
+        if self.breaks_setting and self.by_length:
+            by_class = stock_survey(survey).counts.sum(axis=1)
+            stock_unit = np.arange(len(by_class)) // (len(by_class) // survey.size)
+            of_classes = replace(draws, stock_unit=stock_unit, known=by_class, missed=type(family).missed_by_class)
+            abundance = with_size_classes(abundance, of_classes)
+        elif self.size_class and not self.by_length:
+            abundance = with_size_classes(abundance, draws)
         if self.nets:
             in_reach = replace(draws, known=family.in_reach[0], missed=type(family).missed_in_reach)
             tables["stop_net_effect"] = reporting.stop_net_effect(abundance, in_reach)
-        return Findings([abundance], tables, notices)
+        return Findings([abundance], tables)

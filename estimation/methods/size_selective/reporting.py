@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation import codes
 from estimation.arrays import Columns, Floats
-from estimation.columns import CAUGHT, MEDIAN, MODEL, STATUS, estimated, limited, number, text, whole
-from estimation.formula.rows import Rows, Values
+from estimation.columns import CAUGHT, MODEL, STATUS, estimated, limited, number, text, whole
+from estimation.formula.rows import Values
 from estimation.formula.syntax import variables_in
 from estimation.inference.fitted import FittedModel
 from estimation.inference.fitting import fit_candidate
@@ -17,27 +16,16 @@ from estimation.inference.intervals import relative_bias
 from estimation.inference.prediction import curve_values, response
 from estimation.inference.stored import StoredModel
 from estimation.methods.shared.missed_fish import ModelDraws
-from estimation.methods.shared.size_breaks import classes_of
 from estimation.outputs import TableSpec, stack
 from estimation.summaries.abundance import Abundance
-from estimation.summaries.statuses import HEAVY_TAILED, is_heavy_tailed, with_doubts
-from estimation.sums import Sum
+from estimation.summaries.sizes.tables import ABUNDANCE_BY_SIZE, TOTALS_BY_SIZE
 
 _MOST_CURVES = 50
 _CLASS = text("size_class", "The size class.")
 
 TABLES = (
-    TableSpec(
-        "abundance_by_size",
-        "The number of fish of each size class in each unit.",
-        (_CLASS, CAUGHT, *estimated("The estimated number of fish."), MEDIAN, STATUS),
-        keyed="unit",
-    ),
-    TableSpec(
-        "totals_by_size",
-        "The same, summed over the units that have an estimate.",
-        (_CLASS, CAUGHT, *estimated("The estimated number of fish."), MEDIAN),
-    ),
+    replace(ABUNDANCE_BY_SIZE, asked_by=()),
+    replace(TOTALS_BY_SIZE, asked_by=()),
     TableSpec(
         "stop_net_effect",
         "Each unit's abundance with and without the fish that end in its stop nets.",
@@ -104,39 +92,6 @@ def ignoring_size(fitted: FittedModel, sizes: Sequence[str | None]) -> Floats:
     model = fitted.build(without_size)
     missed = model.family.missed_mean(model.linear(fit.coordinates[None]))[0]
     return missed if fit.sound else missed * np.nan
-
-
-def by_size(abundance: Abundance, draws: ModelDraws, breaks: Sequence[float] | None) -> dict[str, Columns]:
-    """`draws` describes the missed fish of each unit's classes: those of `breaks`, or else the survey's own."""
-    survey = abundance.survey
-    rows, fish = Rows.of_scope(survey, "record")
-    if breaks:
-        position, labels = classes_of(rows.values(str(survey.length_column)).numbers, breaks).labels()
-    else:
-        assert survey.records is not None
-        assert survey.records.size_class is not None
-        position = survey.records.size_class
-        labels = survey.size_classes
-    unit, size = np.divmod(np.arange(survey.size * len(labels)), len(labels))
-    stock = np.where(position < 0, -1, rows.unit * len(labels) + position)
-    caught = Sum(stock, len(unit)).of(fish)
-    estimable = abundance.estimated[unit]
-    by_class = Sum(np.where(estimable, size, -1), len(labels))
-    stocks, totals = replace(draws, stock_unit=unit, known=caught).of_sums([Sum.identity(len(unit)), by_class])
-    return {
-        "abundance_by_size": {
-            **survey.key_columns(unit),
-            "size_class": np.array(labels, dtype=object)[size],
-            "caught": caught,
-            **stocks.only(estimable).columns(),
-            "status": with_doubts(abundance.statuses[unit], np.where(is_heavy_tailed(stocks), HEAVY_TAILED, codes.OK)),
-        },
-        "totals_by_size": {
-            "size_class": list(labels),
-            "caught": by_class.of(caught),
-            **totals.only(by_class.of(estimable) > 0).columns(),
-        },
-    }
 
 
 def stop_net_effect(abundance: Abundance, in_reach: ModelDraws) -> Columns:

@@ -1,10 +1,5 @@
 """The analysis document of `size_selective_removal`."""
 
-from itertools import pairwise
-
-from marshmallow import ValidationError, fields, validate
-
-from estimation.documents import Real, about
 from estimation.methods.shared.model_fields import (
     BayesianFields,
     DetectionFields,
@@ -13,11 +8,6 @@ from estimation.methods.shared.model_fields import (
     formula,
     model_list,
 )
-
-
-def _ascending(breaks: list[float]) -> None:
-    if any(low >= high for low, high in pairwise([0, *breaks])):
-        raise ValidationError("The breaks must be positive and ascending.")
 
 
 class SizeFields(DetectionFields):
@@ -31,8 +21,3 @@ class SizeModelSchema(NamedModelSchema, SizeFields):
 
 class SizeSelectiveSchema(LikelihoodSchema, SizeFields, BayesianFields):
     models = model_list(SizeModelSchema)
-    size_breaks = fields.List(
-        Real(),
-        validate=[validate.Length(1, 100), _ascending],
-        metadata=about("The lengths at which size classes begin. Formulas call the classes `size_class`."),
-    )

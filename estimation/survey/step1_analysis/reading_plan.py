@@ -23,6 +23,7 @@ _ROLES: dict[Layout, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "histories": (("history",), ("count", "removed", "occasion", "occasion_covariates")),
 }
 RELEASE_ROLES = ("released", "returned")
+SIZE_ROLES = ("length", "weight", "size_class")
 _MARK_ROLES = ("tag", "removed", "marked", "recaptured")
 _LAYOUT_NAMES = {
     "wide": "wide counts (`counts`)",
@@ -85,7 +86,7 @@ class ReadingPlan:
                 found |= {column: f"columns.{role}.{name}" for name in names for column in names[name]}
             elif role in ("date", "effort") and not isinstance(names, list):
                 continue
-            elif role not in ("unit", "occasion", "area"):
+            elif role not in ("unit", "occasion", "area", "stream_length"):
                 found |= dict.fromkeys(as_list(names), f"columns.{role}")
         return found
 
@@ -94,7 +95,9 @@ class ReadingPlan:
         """The columns that any of the catch, units and occasions tables can supply, each with what names it."""
         found = dict.fromkeys(sorted(self.needs.variables), "a formula")
         found |= {column.name: column.named_by for column in self.needs.unit_columns}
-        found |= {self.roles[role]: f"columns.{role}" for role in ("date", "effort") if self.single(role)}
+        found |= {
+            self.roles[role]: f"columns.{role}" for role in ("date", "effort", "stream_length") if self.single(role)
+        }
         found |= dict.fromkeys(self.area_columns, "columns.area")
         found |= dict.fromkeys(self.totals_by, "totals_by") | dict.fromkeys(self.where, "where")
         found |= dict.fromkeys(self.by, "by") | dict.fromkeys(self.roles["unit"], "columns.unit")
@@ -109,7 +112,11 @@ class ReadingPlan:
     @property
     def rows_in_order(self) -> bool:
         """Whether the order of a unit's rows stands in for a column of occasions."""
-        return self.needs.rows_in_order and self.layout == "long" and self.occasion is None
+        return self.needs.rows_in_order and self.layout == "long" and self.occasion is None and not self.has_sizes
+
+    @property
+    def has_sizes(self) -> bool:
+        return any(role in self.roles for role in SIZE_ROLES)
 
     def single(self, role: str) -> str | None:
         """The column of a role, if it names just one."""
@@ -123,7 +130,7 @@ class ReadingPlan:
             return []
         if "zero_fill" in self.document:
             return list(self.document["zero_fill"])
-        of_fish = {self.single(role) for role in ("size_class", "stop_net", "length", *_MARK_ROLES)}
+        of_fish = {self.single(role) for role in (*SIZE_ROLES, "stop_net", *_MARK_ROLES)}
         return [
             name
             for name in dict.fromkeys([*self.by, *self.where])
@@ -176,9 +183,11 @@ def _role_faults(plan: ReadingPlan) -> Iterator[Fault]:
         elif not any(role in roles for role in _MARK_ROLES):
             yield analysis_fault("columns.tag", "To know a fish again, name its `tag`, or a `recaptured` flag.")
     unsuited = {"occasion_covariates"} if plan.row_per_occasion else set()
-    unsuited |= {"wide": {"length", "tag"}, "summary": {"length", "tag", "size_class", "stop_net", "removed"}}.get(
-        plan.layout, set()
-    )
+    unsuited |= {"wide": {"tag"}, "summary": {"tag", "stop_net", "removed"}}.get(plan.layout, set())
+    if plan.layout == "summary" and (plan.occasion or needs.sizes_as_covariates):
+        unsuited |= set(SIZE_ROLES)
+    elif plan.layout in ("wide", "summary") and not needs.caught_fish:
+        unsuited.add("length")
     unsuited |= set() if plan.layout == "fish" else {"location"}
     described = _LAYOUT_NAMES[plan.layout]
     for role in sorted(required - set(roles)):
@@ -209,6 +218,9 @@ def _name_faults(plan: ReadingPlan) -> Iterator[Fault]:
         if name in seen:
             yield analysis_fault(f"columns.{role}", f"{name!r} is already named in `{seen[name]}`.")
         seen[name] = role
+    for role in ("weight", "stream_length"):
+        if plan.single(role) and plan.single(role) == plan.single("length"):
+            yield analysis_fault(f"columns.{role}", f"{plan.single(role)!r} is already named in `length`.")
     for field, names in (("columns.unit", plan.roles["unit"]), ("by", plan.by), ("totals_by", plan.totals_by)):
         for name in names:
             if name in plan.needs.result_columns:

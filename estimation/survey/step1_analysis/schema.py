@@ -145,8 +145,10 @@ class ColumnsSchema(StrictSchema):
     area = _OneOrSeveral("The unit's area, which adds densities to the results; or its length and its width.")
     date = _OneOrSeveral("The date, or one column per occasion.")
     effort = _OneOrSeveral("The effort of each occasion, or one column per occasion.")
-    length = _name("The fish's length.")
-    size_class = _name("The fish's size class.")
+    stream_length = _name("The unit's length of stream, which adds densities per length to the results.")
+    length = _name("The fish's length, or the mean of a row's `count`.")
+    weight = _name("The fish's weight, or the mean of a row's `count`. It adds biomass to the results.")
+    size_class = _name("The fish's size or age class.")
     stop_net = _name("A flag for fish taken in the stop net and not in the reach.")
     occasion_covariates = fields.Dict(
         keys=fields.String(validate=_NAME),

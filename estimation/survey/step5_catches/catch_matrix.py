@@ -91,7 +91,7 @@ def make_catch_matrix(
         np.add.at(weighed, (unit, occasion), entries.weight[is_counted])
         counts = np.floor(weighed).astype(np.int64)
     matrix = CatchMatrix(made, counts, row, unit, occasion, count, weighed)
-    if plan.layout == "long" and not {"length", "size_class", "stop_net"} & set(plan.roles):
+    if plan.layout == "long" and not plan.has_sizes and "stop_net" not in plan.roles:
         _warn_of_added_rows(index, matrix, log)
     return matrix
 
@@ -201,7 +201,8 @@ def _warn_of_zeros(index: UnitIndex, made: Bools, passes_listed: bool, log: Faul
         passes = "" if passes_listed else ", in as many passes as most other units have"
         message = (
             f"{_units_have(empty, 'listed unit')} no catch rows, which was taken to mean no catch{passes}: "
-            f"{index.visit_names(empty)}. If the catch table does not cover them, set `units_without_catch` to skip."
+            f"{index.visit_names(empty)}. If that is right, set `units_without_catch` to zero; "
+            "if the catch table does not cover them, to skip."
         )
         log.warn(ZEROS_ASSUMED, message)
     if len(absent := np.flatnonzero(zero & visited)):

@@ -7,7 +7,7 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Bools, Floats, Ints
 from estimation.survey.indexing import number_rows
-from estimation.survey.step1_analysis.reading_plan import ReadingPlan
+from estimation.survey.step1_analysis.reading_plan import SIZE_ROLES, ReadingPlan
 from estimation.survey.step1_analysis.schema import as_list
 from estimation.survey.step2_tables.column_reader import ColumnReader
 from estimation.survey.step2_tables.fault_log import FaultLog
@@ -74,10 +74,10 @@ def occasion_of_rows(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader) 
 
 
 def refuse_duplicates(plan: ReadingPlan, index: UnitIndex, reader: ColumnReader, occasion: Ints | None = None) -> None:
-    """Rows of one unit may differ by size class, by net, or by a kind of fish that `where` pools."""
+    """Rows of one unit may differ by size, by net, or by a kind of fish that `where` pools."""
     catch = index.tables.catch
     rows = index.counted_rows
-    parts = [*as_list(plan.single("size_class")), *as_list(plan.single("stop_net"))]
+    parts = [name for role in (*SIZE_ROLES, "stop_net") for name in as_list(plan.single(role))]
     parts += [name for name in plan.fish_columns if name in catch and name not in plan.by]
     columns = [index.unit_of_row, *reader.keys(catch, parts), *([] if occasion is None else [occasion])]
     numbers, first = number_rows([column[rows] for column in columns], len(rows))

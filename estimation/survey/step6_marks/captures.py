@@ -41,7 +41,7 @@ def read_captures(
             return read_batch_marks(plan, index, matrix, reader)
         return read_tagged_fish(plan, index, matrix, days, reader)
     detailed = {"length", "size_class", "stop_net"} & set(plan.roles) or plan.needs.per_record
-    if not detailed:
+    if not detailed or not plan.needs.sizes_as_covariates:
         return CaptureDetails(matrix.counts)
     at = np.flatnonzero(matrix.count > 0)
     history = history_matrix(np.arange(len(at)), matrix.occasion[at], len(at), matrix.width)

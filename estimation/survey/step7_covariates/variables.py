@@ -70,7 +70,7 @@ def read_covariates(variables: VariableReader, placer: Placer, record_rows: Ints
     """Every variable for all units. A factor's values are still numbers in its vocabulary."""
     plan = variables.plan
     of_fish = [name for role in ("length", "size_class") if (name := plan.single(role))]
-    if record_rows is None and plan.needs.capture_events:
+    if not plan.needs.sizes_as_covariates:
         of_fish = []
     covariates = {}
     for name in sorted({*plan.needs.variables, *of_fish}):
@@ -122,5 +122,6 @@ def _on_records(name: str, parsed: ParsedColumn, plan: ReadingPlan, placer: Plac
         placer.log.stop_if_refused()
     assert rows is not None
     optional = name == plan.single("length") and plan.needs.lengths_may_be_missing
+    optional |= name in (plan.single("length"), plan.single("size_class")) and plan.needs.caught_fish
     placer.log.check(parsed, rows, placer.index.unit_of_row[rows], required=not optional)
     return parsed.values[rows]

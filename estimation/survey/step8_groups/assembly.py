@@ -18,6 +18,7 @@ from estimation.survey.step6_marks.tallies import CaptureDetails, EventRows
 from estimation.survey.step7_covariates.placing import Placer
 from estimation.survey.step7_covariates.unit_columns import read_unit_columns
 from estimation.survey.step7_covariates.variables import VariableReader, read_covariates
+from estimation.survey.step8_groups.caught_fish import read_caught_fish
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: Colu
     variables = VariableReader(plan, reader)
     covariates = read_covariates(variables, placer, captures.rows)
     unit_values = read_unit_columns(plan, placer, reader)
+    size_class = plan.single("size_class") if plan.needs.sizes_as_covariates else None
     survey = Survey(
         layout=plan.layout,
         keys={name: index.labels[name] for name in plan.roles["unit"] if name not in plan.by},
@@ -56,11 +58,13 @@ def assemble(plan: ReadingPlan, index: UnitIndex, uncovered: Bools, reader: Colu
         at_large=captures.at_large,
         weighed_catch=matrix.weighed,
         capture_events=_capture_events(plan, captures.events, index, reader),
+        fish=read_caught_fish(plan, index, entries, matrix, captures, reader),
         records=_detailed(plan, captures, covariates, placer, reader),
         covariates=covariates,
         length_column=length if (length := plan.single("length")) in covariates else None,
-        size_class_column=plan.single("size_class"),
+        size_class_column=size_class,
         area=_area(plan, placer, reader),
+        stream_length=_stream_length(plan, placer, reader),
         effort=_effort(plan, placer, reader),
         days=days,
         index_counts=index_counts,
@@ -107,6 +111,11 @@ def _dates(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> tuple[Flo
 def _area(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> Floats | None:
     sides = [placer.on_units(reader.numbers(placer.holder(name, True), name, "positive")) for name in plan.area_columns]
     return np.prod(sides, axis=0) if sides else None
+
+
+def _stream_length(plan: ReadingPlan, placer: Placer, reader: ColumnReader) -> Floats | None:
+    name = plan.single("stream_length")
+    return placer.on_units(reader.numbers(placer.holder(name, True), name, "positive")) if name else None
 
 
 def _capture_events(
@@ -165,7 +174,7 @@ def _detailed(
         return records
     catch = placer.index.tables.catch
     matrix = placer.matrix
-    if column := plan.single("size_class"):
+    if (column := plan.single("size_class")) and plan.needs.sizes_as_covariates:
         records = replace(records, size_class=whole(covariates[column].values))
     if column := plan.single("stop_net"):
         flags = reader.flags(catch, column)

@@ -11,7 +11,7 @@ from estimation import codes
 from estimation.arrays import Bools, Floats, Ints, Texts
 from estimation.survey import limits
 from estimation.survey.indexing import add_up, any_in_row, first_of, number_rows, ranks, spans
-from estimation.survey.model import CaptureEvents, Covariate, Group, Records, Survey
+from estimation.survey.model import CaptureEvents, CaughtFish, Covariate, Group, Records, Survey
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
 from estimation.survey.step2_tables.labels import natural_order
 from estimation.survey.step7_covariates.variables import sorted_covariate
@@ -34,7 +34,7 @@ def split_groups(plan: ReadingPlan, assembled: AssembledSurvey, excluded: Bools)
     splitter = _Splitter(assembled)
     for units in members if len(order) else ():
         key = {name: index.labels[name][units[0]] for name in plan.by}
-        yield Group(key, splitter.survey(units[~excluded[units]], units[excluded[units]]))
+        yield Group(key, replace(splitter.survey(units[~excluded[units]], units[excluded[units]]), group=key))
 
 
 def _unit_order(assembled: AssembledSurvey) -> Ints:
@@ -95,6 +95,22 @@ class _Splitter:
         assert self.assembled.survey.capture_events is not None
         return _ByUnit(self.assembled.survey.capture_events.unit, self.assembled.index.size)
 
+    @cached_property
+    def _fish_by_unit(self) -> _ByUnit:
+        assert self.assembled.survey.fish is not None
+        return _ByUnit(self.assembled.survey.fish.unit, self.assembled.index.size)
+
+    def _fish(self, units: Ints, occasions: Ints) -> CaughtFish | None:
+        whole = self.assembled.survey.fish
+        if whole is None:
+            return None
+        chosen, unit = self._fish_by_unit.items(units)
+        own = whole.take(chosen)
+        classes = sorted_covariate("record", np.where(own.size_class < 0, np.nan, own.size_class), own.classes)
+        size_class = np.nan_to_num(classes.values, nan=-1).astype(np.int64)
+        history = own.history[:, occasions]
+        return replace(own, unit=unit, history=history, size_class=size_class, classes=classes.levels or ())
+
     def _capture_events(self, units: Ints, occasions: Ints) -> CaptureEvents | None:
         events = self.assembled.survey.capture_events
         if events is None:
@@ -131,8 +147,10 @@ class _Splitter:
             at_large=_at(whole.at_large, cells),
             weighed_catch=_at(whole.weighed_catch, cells),
             capture_events=self._capture_events(units, occasions),
+            fish=self._fish(units, occasions),
             covariates=covariates,
             area=_at(whole.area, units),
+            stream_length=_at(whole.stream_length, units),
             effort=_at(whole.effort, cells),
             days=_at(whole.days, cells),
             index_counts=_at(whole.index_counts, units),
@@ -179,7 +197,7 @@ def _with_records(survey: Survey, whole: Records, chosen: Ints, unit: Ints, occa
         whole.count[chosen],
         whole.history[cells],
         whole.removed[chosen],
-        None if classes is None else classes.values.astype(np.int64),
+        None if classes is None else np.nan_to_num(classes.values, nan=-1).astype(np.int64),
         _at(whole.stop_net, chosen),
         tag,
         _at(whole.lengths, cells),

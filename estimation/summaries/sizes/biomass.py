@@ -1,0 +1,188 @@
+"""Biomass: the sum over classes of abundance times the mean weight of that class's catch in that unit.
+
+A draw of it has five sources of error:
+
+- abundance, from the method's joint draws;
+- the weights of the fish that were missed, or caught but not measured (`sampled_totals`);
+- how much lighter or heavier the missed fish of a class are than its catch (`selectivity`);
+- the curve's coefficients, which all units share;
+- how far the unweighed fish lie from the curve, each on its own and a unit's together.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from estimation import codes
+from estimation.arrays import Bools, Floats, Texts
+from estimation.inference.intervals import Interval, critical_value, dominated_by_tail, holding, summarise
+from estimation.summaries.sizes.length_weight import Weighing
+from estimation.summaries.sizes.sampled_totals import Measurement
+from estimation.summaries.sizes.selectivity import MissedShift, missed_shift
+from estimation.summaries.sizes.stocks import Stocks, widened
+from estimation.summaries.statuses import first_that_holds, with_doubts
+from estimation.sums import Sum
+
+NO_WEIGHTS = codes.status(
+    "no_weights", "Too few fish were weighed to give these a weight. Weigh more, or give `length_weight`."
+)
+WEIGHTS_ASSUMED = codes.status(
+    "weights_assumed", "None of a class's fish in this unit has a length or a weight, so other units' mean was used."
+)
+MISSED_FISH_DIFFER = codes.status(
+    "missed_fish_differ",
+    "Within a class, the missed fish differ in size from those caught, which biases biomass. Use more `size_breaks`.",
+)
+
+_SLIGHT_BIAS = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Biomass:
+    stocks: Stocks
+    weighing: Weighing
+
+    @cached_property
+    def weights(self) -> Measurement:
+        """A fish has its own weight, or else the curve's."""
+        weight = self.weighing.weight
+        if self.weighing.curve is not None:
+            weight = np.where(np.isnan(weight), self.weighing.curve.mean_weight(self.stocks.fish.length), weight)
+        return Measurement(self.stocks, weight)
+
+    @cached_property
+    def mean_weight(self) -> Floats:
+        """Of each stock's catch.
+
+        A fish that was shared among the classes has its class's mean weight. If such fish were weighed, as in a
+        batch, those means are scaled so that the unit's catch keeps its true weight.
+        """
+        stocks = self.stocks
+        mean = self.weights.mean
+        weighed = ~stocks.placed & ~np.isnan(self.weighing.weight)
+        if not weighed.any():
+            return mean
+        shared = stocks.total(1.0, ~stocks.placed)
+        expected = stocks.by_unit.of(np.where(shared > 0, shared * mean, 0)) / stocks.by_unit.of(shared)
+        excess = stocks.by_unit.of(stocks.total(self.weighing.weight / expected[stocks.fish.unit] - 1, weighed))
+        relative_excess = np.nan_to_num(excess / stocks.by_unit.of(shared))[stocks.unit]
+        return mean * (1 + relative_excess * shared / np.maximum(self.stocks.caught, 1))
+
+    @cached_property
+    def estimate(self) -> Floats:
+        fish = self.stocks.by_size.stocks.estimate
+        return np.where(fish == 0, 0, fish * self.mean_weight)
+
+    @cached_property
+    def caught_weight(self) -> Floats:
+        return np.where(self.stocks.caught > 0, self.stocks.caught * self.mean_weight, 0)
+
+    @cached_property
+    def estimated(self) -> Bools:
+        return ~np.isnan(self.estimate)
+
+    @cached_property
+    def doubts(self) -> Texts:
+        """Each stock's status as far as its weights decide it."""
+        curve = self.weighing.curve
+        uses_curve = self.stocks.total(1.0, self._from_curve) > 0
+        # With no curve, a few weighed fish stand for the rest, and they are often the largest.
+        has_no_value = (self.stocks.fish.length > 0) & np.isnan(self.weights.values)
+        doubts = first_that_holds(
+            (self.stocks.estimated & ~self.estimated, NO_WEIGHTS),
+            (self.stocks.total(1.0, has_no_value) > 0, NO_WEIGHTS),
+            ((self.stocks.caught > 0) & (self.weights.count == 0), WEIGHTS_ASSUMED),
+            (self._missed_fish_differ, MISSED_FISH_DIFFER),
+        )
+        return doubts if curve is None else with_doubts(doubts, np.where(uses_curve, curve.status, codes.OK))
+
+    @cached_property
+    def draws(self) -> Floats:
+        """(draws, stocks). None is below the weight of the fish that were weighed."""
+        drawn = self.stocks.draws * np.nan_to_num(self.mean_weight) + self._weight_errors
+        return np.where(self.estimated, np.maximum(drawn, self._weighed), np.nan).astype(np.float32)
+
+    def summed(self, sums: Sum, abundance: Interval) -> Interval:
+        """`abundance` is that of the same sums. Where it has no limit, neither has biomass."""
+        sums = Sum(np.where(self.estimated, sums.into, -1), sums.count)
+        estimate = sums.of(self.estimate)
+        stocks = self.stocks
+        mean_weight = np.nan_to_num(self.mean_weight)
+        found = stocks.by_size.weighted_sum(sums, mean_weight)
+        if found is None:
+            found = replace(summarise(sums.of(self.draws), stocks.level), estimate=estimate)
+            from_width = (found.upper - found.lower) / (2 * critical_value(stocks.level))
+            found = replace(found, se=np.where(dominated_by_tail(found), from_width, found.se))
+        else:
+            errors = self._weight_errors + mean_weight * stocks.sharing_errors(len(self._weight_errors))
+            found = widened(found, np.mean(sums.of(errors) ** 2, axis=0), sums.of(self._weighed), stocks.level)
+        found = holding(found)
+        return Interval(
+            estimate,
+            np.where(np.isnan(abundance.se), np.nan, found.se),
+            np.where(np.isnan(abundance.lower), np.nan, found.lower),
+            np.where(np.isnan(abundance.upper), np.nan, found.upper),
+        ).only(sums.of(self.estimated) > 0)
+
+    @cached_property
+    def _from_curve(self) -> Bools:
+        return self.weights.known & np.isnan(self.weighing.weight)
+
+    @cached_property
+    def _weighed(self) -> Floats:
+        return self.stocks.total(self.weighing.weight, self.weights.known & ~self._from_curve)
+
+    @cached_property
+    def _weight_errors(self) -> Floats:
+        """(draws, stocks): every error but that in abundance."""
+        stocks = self.stocks
+        fish = np.nan_to_num(stocks.draws)
+        random = np.random.default_rng([stocks.seed, 22])
+
+        # The total of the fish without a value is a gamma variable, since it is positive and skewed.
+        mean = np.nan_to_num(np.maximum(fish - self.weights.count, 0) * self.weights.mean)
+        variance = np.nan_to_num(self.weights.unknown_variance(fish))
+        scale = np.where((mean > 0) & (variance > 0), variance / mean, np.nan)
+        errors = np.nan_to_num(scale * random.standard_gamma(np.nan_to_num(mean / scale)) - mean)
+        del mean, variance, scale
+        errors += self._missed_weight_errors(fish, self._shift.draws(len(fish), random))
+        if self._from_curve.any():
+            errors += fish / np.maximum(self.weights.count, 1) * self._curve_errors(len(fish), random)
+        return errors.astype(np.float32)
+
+    def _curve_errors(self, count: int, random: np.random.Generator) -> Floats:
+        """(draws, stocks): the error in U, the total weight that the curve gives to a stock's unweighed fish.
+
+        With x their mean ln L by weight, errors d in the coefficients and u in the unit's condition make it
+        U (exp(d_a + d_b x + u) - 1). Each fish of mean weight w adds a variance of w^2 (exp(sigma^2) - 1).
+        """
+        stocks = self.stocks
+        curve = self.weighing.curve
+        assert curve is not None
+        weight = self.weights.values
+        total = stocks.total(weight, self._from_curve)
+        log_length = np.nan_to_num(stocks.total(weight * np.log(stocks.fish.length), self._from_curve) / total)
+        own_sd = np.sqrt(stocks.total(weight**2, self._from_curve) * np.expm1(curve.sd**2))
+        coefficients = curve.errors(count, random)
+        condition = curve.unit_sd * random.standard_normal((count, stocks.by_unit.count))
+        log_errors = coefficients[:, :1] + coefficients[:, 1:] * log_length + condition[:, stocks.unit]
+        return total * np.expm1(np.clip(log_errors, -5, 5)) + own_sd * random.standard_normal(log_errors.shape)
+
+    @cached_property
+    def _missed_fish_differ(self) -> Bools:
+        """Whether the unit's biomass would change by more than half of its standard error, and by more than 3%."""
+        stocks = self.stocks
+        shift = np.where(self._shift.clear, self._shift.estimate, 0)
+        bias = stocks.by_unit.of(self._missed_weight_errors(stocks.by_size.stocks.estimate, shift))
+        error = stocks.by_unit.of(self.draws).std(axis=0)
+        return (np.abs(bias) > np.maximum(error / 2, _SLIGHT_BIAS * stocks.by_unit.of(self.estimate)))[stocks.unit]
+
+    @cached_property
+    def _shift(self) -> MissedShift:
+        return missed_shift(self.weights)
+
+    def _missed_weight_errors(self, fish: Floats, shift: Floats) -> Floats:
+        """The shift in the missed fish's mean weight is taken as a proportion, so that no weight is negative."""
+        mean = self.weights.mean
+        return np.nan_to_num(np.maximum(fish - self.stocks.caught, 0) * mean * np.expm1(np.minimum(shift / mean, 1)))
