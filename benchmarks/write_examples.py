@@ -4,13 +4,13 @@ import json
 from pathlib import Path
 
 import estimation
-from benchmarks.surveys import bass, eels, paired, snorkel, trout, yampa
+from benchmarks.surveys import bass, eels, monitoring, paired, snorkel, trout, yampa
 
 HOME = Path(__file__).parents[1] / "examples"
 
 
-def write(title: str, about: str, analysis: dict, tables: dict, **files: dict) -> None:
-    folder = HOME / analysis["method"]
+def write(title: str, about: str, analysis: dict, tables: dict, folder_name: str = "", **files: dict) -> None:
+    folder = HOME / (folder_name or analysis["method"])
     folder.mkdir(exist_ok=True)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g", lineterminator="\n")
@@ -27,7 +27,15 @@ def _compact(value: object) -> str:
     return json.dumps(value)
 
 
+def write_population_examples() -> None:
+    about = "Simulated: three passes at twelve sites over fifteen years, in which the trout decline by 5% a year."
+    write("A trend in trout", about, *monitoring.yearly(change=-5, seed=1).case, folder_name="trend")
+    about = "Simulated: three passes in 30 of a stream's 190 pools, riffles and runs."
+    write("Trout in a whole stream", about, *monitoring.whole_stream(seed=1).case, folder_name="scale_up")
+
+
 def main() -> None:
+    write_population_examples()
     write("Trout by removal", "Simulated: three passes in twelve reaches.", *trout.removal().case)
     write("Trout by depletion", "Simulated: five passes of unequal effort in four ponds.", *trout.depletion().case)
 

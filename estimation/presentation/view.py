@@ -54,6 +54,9 @@ class View:
     def amount(self, value: float) -> str:
         return f"weight of {figure_text(value)}" if self.is_weighed else f"{figure_text(value, 0)} fish"
 
+    def mean_amount(self, value: float) -> str:
+        return figure_text(value) if self.is_weighed else f"{figure_text(value, 0 if value >= 10 else 1)} fish"
+
     def interval(self, row: Row, decimals: int | None = 0) -> str:
         """A row's limits, as part of a sentence."""
         if row["lower"] is None:

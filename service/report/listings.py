@@ -75,6 +75,7 @@ def listing(
     counts_fish = table in _COUNTS_FISH and not view.is_weighed
     decimals = _DECIMALS | ({"estimate": 0, "interval": 0, "se": 1} if counts_fish else {})
     decimals |= {"change": 1, "interval": 1} if table.startswith("trend") else {}
+    headings = _HEADINGS | ({"change": "Change (%)"} if table.startswith("trend") else {})
 
     def cell(row: Row, name: str) -> str:
         if name == "interval":
@@ -89,7 +90,7 @@ def listing(
         if name == "criterion_value":
             return criterion_name(shown[0]["criterion"])
         return (
-            f"{view.level} interval" if name == "interval" else _HEADINGS.get(name, name.replace("_", " ").capitalize())
+            f"{view.level} interval" if name == "interval" else headings.get(name, name.replace("_", " ").capitalize())
         )
 
     unnamed = figure_text(None) if table in ("predictions", "excluded") else "all"

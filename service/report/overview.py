@@ -40,7 +40,9 @@ class Overview:
         top = rows[0]
         where = "in all units, sampled or not" if "scale_up" in self.view.analysis else "in the sampled units"
         if self._averages:
-            return f"The largest is {self._name(top)}, with on average {self.view.amount(top['estimate'])} in a unit."
+            return (
+                f"The largest is {self._name(top)}, with a mean of {self.view.mean_amount(top['estimate'])} in a unit."
+            )
         amount = f"{self.view.amount(top['estimate'])} {where} ({self.view.interval(top)})"
         return f"The largest is {self._name(top)}, with an estimated {amount}."
 

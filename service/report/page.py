@@ -52,7 +52,8 @@ def page(document: Mapping[str, Any]) -> str:
     sources: list[Any] = [*prose.asked_summaries(view), method]
 
     def listed(section: Section) -> list[Listing | None]:
-        return [_listing(view, spec) for source in sources for spec in source.listings if spec.section == section]
+        specs = [spec for source in sources for spec in source.listings if spec.section == section]
+        return [_listing(view, spec) for spec in specs if not (is_record and "totals" in spec.table)]
 
     def drawn(section: Section, *first: Drawer) -> Figures | None:
         drawers = [*first, *(each for source in sources for each in source.figures().get(section, ()))]
@@ -62,11 +63,12 @@ def page(document: Mapping[str, Any]) -> str:
     by_place: list[Drawer] = [partial(places_over_time, over_years)] if over_years else []
     series_leads = bool(by_place) and "trend" not in view.analysis
     by_unit = [] if series_leads else by_place or [abundance_by_unit]
+    trends = listed("Trend") or [None]
     sections: dict[str, list[Any]] = {
-        "Overview": [_figures(overview.pictures()), overview.listing()] if has_overview else [],
+        "Overview": [_figures(overview.pictures()), overview.listing() or trends.pop(0)] if has_overview else [],
         "Year by year": [_figures(list(totals_over_time(years, view)))] if years and not over_years else [],
         "Whole population": [drawn("Whole population"), *listed("Whole population")],
-        "Trend": [drawn("Trend"), *listed("Trend")],
+        "Trend": [drawn("Trend"), *trends],
         "Over the years": [_figures(_pictures(view, by_place))] if series_leads else [],
         "Estimates": [
             listing(view, "totals", "Totals of the sampled units", _TOTAL, 200, totals),

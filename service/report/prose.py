@@ -9,6 +9,7 @@ from estimation.presentation.view import Row, View, counted, split
 from estimation.summaries.base import Summary
 
 _MOST_MESSAGES = 6
+_MOST_MESSAGES_OF_MANY_GROUPS = 3
 _MOST_PLACES = 12
 
 
@@ -21,11 +22,22 @@ class Caution:
 
 
 def cautions(view: View) -> list[Caution]:
-    """Warnings with one code together, and each message once."""
+    """Warnings with one code together, and each message once. Those about the headline's answer come first."""
+    one_estimator = len(view.analysis.get("estimators", ())) == 1
+    warnings = [
+        {
+            **each,
+            "where": {name: at for name, at in each["where"].items() if not (name == "estimator" and one_estimator)},
+        }
+        for each in view.document["warnings"]
+    ]
+    of_answers = {row["status"] for table in ("trend", "population") for row in view.rows(table)}
+    warnings.sort(key=lambda each: each["code"] not in of_answers)
+    most = _MOST_MESSAGES if len(view.groups) <= _MOST_MESSAGES else _MOST_MESSAGES_OF_MANY_GROUPS
     found = []
-    for (code,), alike in split(view.document["warnings"], ["code"]).items():
+    for (code,), alike in split(warnings, ["code"]).items():
         messages = split(alike, ["message"])
-        lines = [(message, _places(each)) for (message,), each in list(messages.items())[:_MOST_MESSAGES]]
+        lines = [(message, _places(each)) for (message,), each in list(messages.items())[:most]]
         found.append(Caution(code, lines, len(messages) - len(lines)))
     return found
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from estimation.presentation.drawing import MOST_PANELS, RAW, column, label, picture, points_in_time, time_axis
 from estimation.presentation.layout import Picture
 from estimation.presentation.timeline import Timeline
-from estimation.presentation.view import Row, View, counted, figure_text, split
+from estimation.presentation.view import Row, View, counted, split
 from estimation.summaries.population.scale_up.prose import wholes
 
 _MOST_LINES = 200
@@ -36,8 +36,9 @@ def sentence_of_units(view: View, timeline: Timeline) -> str:
     most = max(means, key=means.__getitem__)
     return (
         f"The record has {counted(len(by_year), 'year')}, from {first} to {last}. In {last}, "
-        f"{counted(len(by_year[last]), 'unit')} held on average an estimated {view.amount(means[last])}. That average "
-        f"was lowest in {least} ({figure_text(means[least])}) and highest in {most} ({figure_text(means[most])}). "
+        f"{counted(len(by_year[last]), 'unit')} held an estimated mean of {view.mean_amount(means[last])}. That mean "
+        f"was lowest in {least} ({view.mean_amount(means[least])}) "
+        f"and highest in {most} ({view.mean_amount(means[most])}). "
         f"{_ASK_FOR_TREND}."
     )
 

@@ -11,13 +11,14 @@ from estimation.survey.indexing import number_rows
 from estimation.survey.model import SamplingFrame, StrataNeeds
 from estimation.survey.step1_analysis.reading_plan import ReadingPlan
 from estimation.survey.step2_tables.column_reader import ColumnReader
-from estimation.survey.step2_tables.fault_log import MISSING_VALUE
+from estimation.survey.step2_tables.fault_log import MISSING_VALUE, listing
 from estimation.survey.step2_tables.input_table import InputTable, ParsedColumn, SamplingTables
 from estimation.survey.step3_rows.conditions import read_conditions
 from estimation.survey.step4_units.unit_index import refuse_totals
 from estimation.tables.numbers import CellFault
 
 REPEATED_STRATUM = codes.fault("repeated_stratum", "Two rows of `strata` describe the same stratum.")
+UNSAMPLED_GROUP = codes.warning("unsampled_group", "A `by` group of `strata` has no sampled unit, and so no estimate.")
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ def read_strata(table: InputTable, plan: ReadingPlan, sampling: SamplingTables, 
     rows_of_group: dict[tuple[str, ...], list[int]] = {}
     for row in range(len(table)):
         rows_of_group.setdefault(tuple(labels[name][row] for name in by), []).append(row)
+    _warn_of_unsampled_groups(by, list(rows_of_group), sampling, reader)
     whole = SamplingFrame({name: labels[name] for name in needs.keys}, table.rows, units, size)
     return Strata(whole, by, rows_of_group)
 
@@ -82,6 +84,23 @@ def _kept_by_where(
         if condition.column in table and condition.column not in ("units", needs.size):
             keep &= condition.holds(table, reader)
     return table.keep(keep)
+
+
+def _warn_of_unsampled_groups(
+    by: list[str], groups: list[tuple[str, ...]], sampling: SamplingTables, reader: ColumnReader
+) -> None:
+    """A group with no sampled unit has no rows in any result, so only this warning can name its strata."""
+    holders = [table for table in sampling if all(name in table for name in by)]
+    if not by or not holders:
+        return
+    sampled: set[tuple[str, ...]] = set()
+    for table in holders:
+        columns = zip(by, reader.keys(table, by), strict=True)
+        sampled.update(zip(*(reader.vocabulary(name).texts[column] for name, column in columns), strict=True))
+    names = [", ".join(map("{} {}".format, by, group)) for group in groups if group not in sampled]
+    if names:
+        message = f"These groups of `strata` have no sampled unit, and so no estimate: {listing(names, len(names))}."
+        reader.log.warn(UNSAMPLED_GROUP, message, table="strata")
 
 
 def _checked(parsed: ParsedColumn, required: bool, reader: ColumnReader) -> Floats:

@@ -1,8 +1,8 @@
 """The sampled units matched with the strata that they were drawn from."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from estimation.arrays import Bools, Ints
 from estimation.summaries.population.labels import Key, keys_of, members
 from estimation.summaries.population.scale_up.expansion import StratumSample
 from estimation.survey.model import Survey
+
+_WEIGHT_SLACK = 2.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Design:
     stratum_columns: Sequence[str]
     size: str | None
     weight: str | None
+    when: Mapping[str, str] = field(default_factory=dict)
+    """The time column and its label. If `strata` has that column as a key, only its rows for this time count."""
 
     @cached_property
     def strata(self) -> list[Stratum]:
@@ -59,6 +63,8 @@ class Design:
         frame = survey.frame
         for at, row in enumerate(frame.rows.tolist() if frame else ()):
             assert frame is not None
+            if any(name in frame.keys and frame.keys[name][at] != label for name, label in self.when.items()):
+                continue
             key = tuple(frame.keys[name][at] for name in self.stratum_columns)
             listed[key] = Stratum(key, *units_of(key), frame.units[at], frame.size[at], row)
         others = [key for key in {**sampled, **excluded} if key not in listed]
@@ -86,6 +92,13 @@ class Design:
             weights *= stratum.total_units / len(units)
         sizes = numbers[self.size][units] if self.size else None
         return StratumSample.of(units, weights, sizes, stratum.total_units, stratum.total_size)
+
+    def weights_disagree(self, stratum: Stratum) -> bool:
+        """Whether they add up to far more or far fewer units than it has. With `size`, only their ratios matter."""
+        if not self.weight or self.size or not len(stratum.sampled):
+            return False
+        summed = self.survey.unit_values.numbers[self.weight][stratum.sampled].sum()
+        return bool(abs(np.log(summed / stratum.total_units)) > np.log(_WEIGHT_SLACK))
 
     def revisited(self, units: Ints, place_columns: Sequence[str]) -> bool:
         """Whether two of these units are the same place."""

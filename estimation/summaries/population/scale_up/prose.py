@@ -31,7 +31,8 @@ def status_notices(rows: Sequence[Columns], explained: Collection[str]) -> list[
 
 
 def stratum_columns(view: View) -> list[str]:
-    return [name for name in view.analysis["scale_up"]["stratum"] if name not in view.by]
+    time = view.analysis.get("trend", {}).get("time")
+    return [name for name in view.analysis["scale_up"]["stratum"] if name not in (*view.by, time)]
 
 
 def wholes(view: View, table: str = "population") -> list[Row]:
@@ -55,7 +56,9 @@ def headline(view: View) -> str:
     biomass = wholes(view, "population_biomass")
     if biomass and biomass[-1]["estimate"] is not None:
         found += f" Its biomass is {figure_text(biomass[-1]['estimate'])} ({view.interval(biomass[-1], None)})."
-    return found + ("" if row["status"] == codes.OK else " This total is doubtful, as the warnings below explain.")
+    if row["status"] != codes.OK:
+        found += f" This total is doubtful ({row['status'].replace('_', ' ')}): see the warnings."
+    return found
 
 
 def methods_sentences(view: View) -> list[str]:

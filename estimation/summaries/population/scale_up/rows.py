@@ -33,6 +33,11 @@ REPEATED_VISITS = codes.status(
     "The same places were sampled at several times, and each visit counts as another unit. To scale each time up on "
     "its own, add the time to `by`.",
 )
+WEIGHTS_DISAGREE = codes.status(
+    "weights_disagree",
+    "A stratum's design weights add up to over twice its `units`, or under half. A weight is the number of units that "
+    "one stands for; if it is a length or an area, give `scale_up.size` too.",
+)
 WIDE_INTERVAL = codes.status(
     "wide_interval", "Too few units were sampled: the upper limit is over ten times the total."
 )
@@ -103,7 +108,7 @@ class Population:
         drawn = len(stratum.sampled) + len(stratum.excluded)
         frame = {"units": stratum.total_units, "total_size": stratum.total_size}
         if sample := self._samples[stratum.key]:
-            return {**frame, **self._expanded([sample], drawn, None)}
+            return {**frame, **self._expanded([sample], drawn, self._weight_doubt([stratum]))}
         counts = {**frame, "units_sampled": 0, "units_missing": drawn}
         if stratum.is_empty:
             return {**counts, "estimate": 0.0, "se": 0.0, "lower": 0.0, "upper": 0.0, "status": codes.OK}
@@ -117,11 +122,18 @@ class Population:
             "total_size": sum(each.total_size for each in known) if known else np.nan,
         }
         drawn = len(design.units) + len(design.excluded)
-        gap = first_doubt(UNSAMPLED_STRATUM if self._unsampled else None, NO_STRATUM if len(design.unplaced) else None)
+        gap = first_doubt(
+            UNSAMPLED_STRATUM if self._unsampled else None,
+            NO_STRATUM if len(design.unplaced) else None,
+            self._weight_doubt(known),
+        )
         if samples := [each for each in self._samples.values() if each]:
             return {**frame, **self._expanded(samples, drawn, gap)}
         status = NO_STRATUM if len(design.unplaced) else self._reason_for_none(design.units)
         return {**frame, "units_sampled": 0, "units_missing": drawn, "status": status}
+
+    def _weight_doubt(self, strata: Sequence[Stratum]) -> str | None:
+        return WEIGHTS_DISAGREE if any(map(self.design.weights_disagree, strata)) else None
 
     def _reason_for_none(self, units: Ints) -> str:
         """If the whole group has no estimate, its units say why."""

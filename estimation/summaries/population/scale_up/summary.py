@@ -27,13 +27,9 @@ from estimation.survey.model import Needs, StrataNeeds, Survey, UnitColumn
 from estimation.survey.step1_analysis.column_names import names_time
 
 STRATUM_TOO_SMALL = codes.fault("stratum_too_small", "A stratum has fewer units, or less size, than was sampled in it.")
-WEIGHTS_DISAGREE = codes.warning(
-    "weights_disagree", "A stratum's design weights add up to far more or far less than its `units`."
-)
 
 _SIZE_SLACK = 1.1
 """The sampled units may measure this much more than their stratum, since they are measured on another day."""
-_WEIGHT_SLACK = 2.0
 
 
 class ScaleUp(Summary):
@@ -47,11 +43,9 @@ class ScaleUp(Summary):
         self.size: str | None = asked.get("size")
         self.weight: str | None = asked.get("weight")
         self.time: str | None = document.get("trend", {}).get("time")
-        self.stratum = [name for name in asked["stratum"] if name not in document["by"]]
+        self.stratum = [name for name in asked["stratum"] if name not in (*document["by"], self.time)]
         self._named_stratum: list[str] = asked["stratum"]
         self._wanted = [spec.name for spec in TABLES if spec.is_wanted(document)]
-        if self.time in self.stratum:
-            raise refusal("scale_up.stratum", f"With `trend`, each {self.time} is already scaled up on its own.")
         if self.size and self.size in (self.weight, "units", *self._named_stratum):
             raise refusal("scale_up.size", f"{self.size!r} already has another part in scaling up.")
         refuse_result_names({"scale_up.stratum": self.stratum}, [spec for spec in TABLES if spec.name in self._wanted])
@@ -81,26 +75,26 @@ class ScaleUp(Summary):
         return replace(of_method, unit_columns=(*of_method.unit_columns, *columns), strata=strata)
 
     def check(self, survey: Survey) -> list[Fault]:
-        faults = [fault for _, design in self._designs(survey) for fault in self._oversampled(design)]
+        faults = [fault for design in self._designs(survey) for fault in self._oversampled(design)]
         return list({(fault.row, fault.column): fault for fault in faults}.values())
 
     def summarise(self, abundance: Abundance, quantities: Sequence[Quantity], seed: int) -> Summarised:
         designs = self._designs(abundance.survey)
         rows: dict[str, list[Columns]] = {}
-        notices = [notice for _, design in designs for notice in self._weight_notices(design)]
+        notices: list[Notice] = []
         for quantity in quantities:
             errors = UnitErrors.of(quantity, self.level)
             first_stage = FirstStage(quantity.units, errors, abundance.estimator is None, self.level)
             labels = {"estimator": abundance.estimator}
             labels |= {} if quantity.size_class is None else {"size_class": quantity.size_class}
-            for when, design in designs:
+            for design in designs:
                 population = Population(design, quantity, first_stage, abundance.total_doubt, self.place_columns)
-                own = [{**when, **labels, **row} for row in population.rows()]
+                own = [{**design.when, **labels, **row} for row in population.rows()]
                 rows.setdefault(table_of(quantity.name, quantity.size_class), []).extend(own)
                 if quantity.size_class is None:
                     found = population.notices()
                     found += prose.status_notices(own, {notice.code for notice in found})
-                    notices += [replace(notice, where=when) for notice in found]
+                    notices += [replace(notice, where=design.when) for notice in found]
         where = {"estimator": abundance.estimator} if abundance.estimator else {}
         notices = [notice for at, notice in enumerate(notices) if notice not in notices[:at]]
         return Summarised(
@@ -108,19 +102,19 @@ class ScaleUp(Summary):
             [replace(notice, where={**notice.where, **where}) for notice in notices],
         )
 
-    def _designs(self, survey: Survey) -> list[tuple[dict[str, str], Design]]:
-        """With `trend`, one for each time, under its key. An excluded unit of unknown time is missing from each."""
+    def _designs(self, survey: Survey) -> list[Design]:
+        """With `trend`, one for each time. An excluded unit of unknown time is missing from each."""
         units = np.arange(survey.size)
         excluded = np.arange(survey.excluded_units)
         design = Design(survey, units, excluded, self.stratum, self.size, self.weight)
         if not self.time or not survey.size:
-            return [({}, design)]
+            return [design]
         when = periods(survey, self.time)
         designs = []
         for time in np.unique(when.of_unit):
             own_excluded = excluded[(when.of_excluded == time) | np.isnan(when.of_excluded)]
-            own = replace(design, units=units[when.of_unit == time], excluded=own_excluded)
-            designs.append(({self.time: period_label(time)}, own))
+            key = {self.time: period_label(time)}
+            designs.append(replace(design, units=units[when.of_unit == time], excluded=own_excluded, when=key))
         return designs
 
     def _oversampled(self, design: Design) -> Iterator[Fault]:
@@ -138,16 +132,3 @@ class ScaleUp(Summary):
                         "in the same unit."
                     )
                     yield Fault(STRATUM_TOO_SMALL, message + advice, "strata", stratum.row, self.size)
-
-    def _weight_notices(self, design: Design) -> Iterator[Notice]:
-        """With `size`, only the weights' proportions matter."""
-        for stratum in design.strata if self.weight and not self.size else ():
-            assert self.weight is not None
-            summed = design.survey.unit_values.numbers[self.weight][stratum.sampled].sum()
-            if summed and abs(np.log(summed / stratum.total_units)) > np.log(_WEIGHT_SLACK):
-                message = (
-                    f"In {design.name(stratum)}, the weights add up to {summed:,.6g}, but `strata` gives it "
-                    f"{stratum.total_units:,.0f} units. A weight is taken as the number of units that one stands for. "
-                    "If it is a length or an area, give `scale_up.size` too."
-                )
-                yield Notice(WEIGHTS_DISAGREE, message)

@@ -27,6 +27,12 @@ SHRUNK_TREND = codes.status(
     "`scale(trend_time)` to the abundance formula, or use the default model.",
 )
 
+DETECTION_DRIFTS = codes.status(
+    "detection_drifts",
+    "Detection changed over the record, and estimates of single units do not correct for that in full. Use "
+    "`multinomial_nmixture`, which does.",
+)
+
 FEWEST_TIMES = 4
 
 _SEASON_DRIFT_DAYS = 30

@@ -51,6 +51,10 @@ class Slope:
     se: float
     degrees_of_freedom: float
 
+    def allowing_for(self, bias: float) -> "Slope":
+        """A bias of unknown sign and about this size counts as a further error."""
+        return replace(self, se=float(np.hypot(self.se, bias)))
+
     def in_percent(self, level: float) -> dict[str, float]:
         margin = stdtrit(self.degrees_of_freedom, tails(level)[1]) * self.se
         return {
@@ -81,6 +85,15 @@ def slope_of(fit: Fit, errors: UnitErrors) -> Slope:
     freedom = (len(series.times) - 2) * (variance / from_scatter) ** 2
     per_step = 1 / series.times.std()
     return Slope(float(weights @ fit.response * per_step), float(np.sqrt(variance) * per_step), float(freedom))
+
+
+def detection_correction(fit: Fit, uncorrected: Floats) -> float:
+    """How far the slope is from that of the `uncorrected` catches of the units, beyond what chance would give."""
+    series = fit.series
+    caught = series.summed(uncorrected)
+    differences = (series.amount - caught * series.amount.sum() / caught.sum()) / fit.mean
+    terms = fit.model.influence[1] * differences / series.times.std()
+    return float(np.sqrt(max(terms.sum() ** 2 - terms @ terms, 0)))
 
 
 def fit_index(series: Series, trend: Fit | None) -> Fit:

@@ -15,7 +15,7 @@ from estimation.survey.step1_analysis.column_names import names_date
 
 _CHANGE = "times change interval decline_confidence status"
 LISTINGS = (
-    ListingSpec("Trend", "trend", "Change in percent", f"estimator sites {_CHANGE}", 200),
+    ListingSpec("Trend", "trend", "Change over time", f"estimator sites {_CHANGE}", 200),
     ListingSpec("Trend", "trend_by_size", "Change by size class", f"estimator size_class {_CHANGE}", 60),
     ListingSpec("Trend", "trend_by_region", "Change by region", f"estimator sites {_CHANGE}", 60),
     ListingSpec("Trend", "trend_by_site", "Change by site", f"estimator {_CHANGE}", 60),
@@ -91,7 +91,11 @@ def headline(view: View) -> str:
         found = f"{span} {moved} by {percent(abs(row['change']))[1:]} per {step} ({interval})."
     confidence = 100 * row["decline_confidence"]
     stated = "over 99%" if confidence > 99 else "under 1%" if confidence < 1 else f"{confidence:.0f}%"
-    doubt = "" if row["status"] == codes.OK else " This trend is doubtful, as the warnings below explain."
+    doubt = (
+        ""
+        if row["status"] == codes.OK
+        else f" This trend is doubtful ({row['status'].replace('_', ' ')}): see the warnings."
+    )
     return f"{found} The confidence that it is declining is {stated}.{doubt}"
 
 

@@ -14,6 +14,7 @@ from estimation.summaries.population.trend import doubts
 from estimation.summaries.population.trend.fitting import (
     Fit,
     Slope,
+    detection_correction,
     fit_index,
     fit_trend,
     index_of,
@@ -34,6 +35,10 @@ from estimation.summaries.totals import DOUBTFUL_UNITS
 _FEWEST_FISH = 10
 _FEWEST_TIMES_WITH_FISH = 2
 _TOLERATED_MISSING = 0.1
+_UNCORRECTED_SHARE = 0.5
+"""A removal estimate of one unit runs low where detection is low, so a drift in detection is corrected only in part.
+In simulations, what is left is from a quarter to three quarters of the correction that was made.
+"""
 _TOLERATED_SHIFT = 0.5
 """In standard errors of the slope. A bias of this size makes a 95% interval cover 92%."""
 
@@ -49,6 +54,8 @@ class Followed:
     level: float
     unshrunk: Floats | None
     """The catch over its detection, where the estimates come from a model that also pools abundance."""
+    uncorrected: Floats | None
+    """The catch, where each unit is estimated alone from the decline in its catches."""
     total_doubt: str | None
 
     @cached_property
@@ -132,7 +139,15 @@ class TrendOfUnits:
     @cached_property
     def _slope(self) -> Slope:
         assert self._fit is not None
-        return slope_of(self._fit, self.followed.errors)
+        return slope_of(self._fit, self.followed.errors).allowing_for(self._bias_from_detection)
+
+    @cached_property
+    def _bias_from_detection(self) -> float:
+        assert self._fit is not None
+        uncorrected = self.followed.uncorrected
+        if uncorrected is None or not uncorrected[self._units].any():
+            return 0.0
+        return _UNCORRECTED_SHARE * detection_correction(self._fit, uncorrected)
 
     @cached_property
     def _index_fit(self) -> Fit:
@@ -158,6 +173,7 @@ class TrendOfUnits:
             MISSING_ESTIMATES if too_many_missing else None,
             DOUBTFUL_UNITS if self._rests_on_doubtful_units() else None,
             doubts.SHRUNK_TREND if self._is_shrunk() else None,
+            doubts.DETECTION_DRIFTS if self._bias_from_detection > _TOLERATED_SHIFT * self._slope.se else None,
             doubts.design_doubt(self._series, followed.periods.day_in_period),
             doubts.runs_doubt(self._index_fit),
         )

@@ -41,6 +41,7 @@ _MOST_TIMES = 300
 _MOST_CELLS = 30_000_000
 """Units times periods, which is the size of the model's largest arrays."""
 _CALIBRATED = ("count_calibration", "count_expansion")
+_BY_DECLINE = ("removal", "depletion")
 _GRAINS_OF_A_WEIGHED_CATCH = 1_000
 
 
@@ -137,7 +138,10 @@ class Trend(Summary):
         one_fish = _one_fish(quantity, quantities, survey)
         record = Record(site, when.of_unit, quantity.units.estimate, errors.variance, exposure, one_fish)
         unshrunk = self._unshrunk(abundance, quantity)
-        return Followed(quantity, record, errors, when, self.level, unshrunk, abundance.total_doubt)
+        uncorrected = _as_if(abundance.caught, abundance, quantity) if self.method in _BY_DECLINE else None
+        if survey.weighed_catch is not None:
+            uncorrected = survey.weighed_catch.sum(axis=1)
+        return Followed(quantity, record, errors, when, self.level, unshrunk, uncorrected, abundance.total_doubt)
 
     def _unshrunk(self, abundance: Abundance, quantity: Quantity) -> Floats | None:
         """The quantity as it would be if each unit's abundance were its catch over its detection."""
@@ -151,8 +155,7 @@ class Trend(Summary):
             # Repeated counts do not show how many different fish were seen, so this is the mean count over its chance.
             visits = survey.made.sum(axis=1)
             fish = survey.counts.sum(axis=1) / visits / (1 - (1 - detection) ** (1 / visits))
-        estimate = abundance.units.estimate
-        return np.where(estimate > 0, quantity.units.estimate * fish / estimate, 0)
+        return _as_if(fish, abundance, quantity)
 
     def _by_size(
         self, classes: Sequence[Quantity], abundance: Abundance, quantities: Sequence[Quantity]
@@ -206,6 +209,12 @@ def _trends_by(names: Sequence[str], followed: Followed, survey: Survey) -> Colu
             for key, units in parts.items()
         ]
     )
+
+
+def _as_if(fish: np.ndarray, abundance: Abundance, quantity: Quantity) -> Floats:
+    """The quantity if each unit's abundance were `fish`."""
+    estimate = abundance.units.estimate
+    return np.where(estimate > 0, quantity.units.estimate * fish / estimate, 0)
 
 
 def _one_fish(quantity: Quantity, quantities: Sequence[Quantity], survey: Survey) -> float:
