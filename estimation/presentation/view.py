@@ -57,6 +57,12 @@ class View:
     def mean_amount(self, value: float) -> str:
         return figure_text(value) if self.is_weighed else f"{figure_text(value, 0 if value >= 10 else 1)} fish"
 
+    def biomass(self, row: Row) -> str:
+        """With its unit, if the analysis states one, its interval, and any doubt."""
+        unit = self.analysis.get("measures", {}).get("weight")
+        doubt = "" if row["status"] == "ok" else ", which is doubtful"
+        return f"{figure_text(row['estimate'])}{f' {unit}' if unit else ''} ({self.interval(row, None)}){doubt}"
+
     def interval(self, row: Row, decimals: int | None = 0) -> str:
         """A row's limits, as part of a sentence."""
         if row["lower"] is None:

@@ -48,6 +48,9 @@ def _total(view: View) -> str:
     sentences = [
         f"An estimated {view.amount(total['estimate'])} ({view.interval(total)}) in {summed}{estimator}; {caught}."
     ]
+    biomass = view.of_first_estimator("biomass_totals")
+    if biomass and biomass[0]["estimate"] is not None:
+        sentences.append(f"Their biomass is an estimated {view.biomass(biomass[0])}.")
     if total["units_missing"]:
         sentences.append(f"That leaves out {counted(total['units_missing'], 'unit')} with no estimate.")
     return " ".join([*sentences, _doubtful_units(view)]).rstrip()

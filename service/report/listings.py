@@ -24,11 +24,19 @@ _HEADINGS = {
     "share_below_lower": "Share of raw bins too low",
     "estimate_ignoring_size": "Ignoring size",
     "units_missing": "Without an estimate",
+    "log_a": "ln a",
+    "b": "b",
+    "b_se": "SE of b",
+    "residual_sd": "Residual SD",
+    "fulton_k": "Fulton's K",
+    "caught_weight": "Weight caught",
     "decline_confidence": "Confidence of decline",
 }
 _DECIMALS = {
     **dict.fromkeys(("detection", "inclusion", "delta", "c_hat", "share_below_lower", "suitability"), 2),
-    "decline_confidence": 2,
+    **dict.fromkeys(("decline_confidence", "fulton_k"), 2),
+    **dict.fromkeys(("log_a", "b", "b_se"), 3),
+    **dict.fromkeys(("psd", "relative_weight"), 0),
     **dict.fromkeys(("log_likelihood", "criterion_value", "waic", "observed", "expected", "relative_bias"), 1),
     **dict.fromkeys(("weight", "p_value", "rhat", "greatest_rhat"), 3),
     **dict.fromkeys(("ess", "least_ess", "with_nets", "without_nets", "estimate_ignoring_size"), 0),
@@ -83,6 +91,8 @@ def listing(
             return (
                 lower if row["lower"] is None else f"{lower} or more" if row["upper"] is None else f"{lower} to {upper}"
             )
+        if name == "size_class":
+            return row[name] or "all"
         text = estimator_name(row[name]) if name == "estimator" else figure_text(row[name], decimals.get(name))
         return text.replace("_", " ") if name in _WORDS else text
 

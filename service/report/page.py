@@ -53,7 +53,7 @@ def page(document: Mapping[str, Any]) -> str:
 
     def listed(section: Section) -> list[Listing | None]:
         specs = [spec for source in sources for spec in source.listings if spec.section == section]
-        return [_listing(view, spec) for spec in specs if not (is_record and "totals" in spec.table)]
+        return [_listing(view, spec, is_record) for spec in specs]
 
     def drawn(section: Section, *first: Drawer) -> Figures | None:
         drawers = [*first, *(each for source in sources for each in source.figures().get(section, ()))]
@@ -104,11 +104,15 @@ def _totals(view: View, is_record: bool, in_overview: bool) -> list[Row]:
     totals = view.rows("totals")
     overall = view.overall()
     if is_record:
-        strata = [name for name in view.analysis.get("totals_by") or [] if name not in view.by]
-        return [row for row in totals if any(row[name] is not None for name in strata)]
+        return _of_strata(view, "totals")
     said_already = len(totals) == 1 and "scale_up" not in view.analysis
     has_density = any(row["density"] is not None for row in overall)
     return [] if said_already or (in_overview and len(totals) == len(view.groups) and not has_density) else totals
+
+
+def _of_strata(view: View, table: str) -> list[Row]:
+    strata = [name for name in view.analysis.get("totals_by") or [] if name not in view.by]
+    return [row for row in view.rows(table) if any(row.get(name) is not None for name in strata)]
 
 
 def _figures(pictures: list[Picture], undrawn: int = 0) -> Figures | None:
@@ -123,9 +127,11 @@ def _pictures(view: View, drawers: Sequence[Drawer]) -> list[Picture]:
     return pictures
 
 
-def _listing(view: View, spec: ListingSpec) -> Listing | None:
+def _listing(view: View, spec: ListingSpec, is_record: bool) -> Listing | None:
     """Of the coefficients, only the top model's are listed, and of the models, only each group's best few."""
     listed = partial(listing, view, spec.table, spec.title, spec.columns, spec.most_rows)
+    if is_record and "totals" in spec.table:
+        return listed(_of_strata(view, spec.table))
     if spec.table == "coefficients":
         return listed(view.of_top_model(spec.table))
     if spec.table != "models":

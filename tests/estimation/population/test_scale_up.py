@@ -162,3 +162,13 @@ def test_any_sample_gives_a_whole_that_is_the_sum_of_its_strata(units):
     assert np.nan_to_num(rows.estimate["whole"]) == pytest.approx(rows.estimate[1:].sum())
     sound = rows.query("status == 'ok'")
     assert sound.estimate.between(sound.lower, sound.upper).all()
+
+
+def test_a_group_whose_every_unit_was_excluded_says_so():
+    catch = SAMPLE.assign(year=2020, stream=np.where(SAMPLE.site < 3, "Ash", "Elk")).astype({"pass1": object})
+    catch.loc[catch.stream == "Ash", "pass1"] = "lost"
+    asked = {"by": ["stream"], "on_invalid": "skip", "trend": {"time": "year", "site": ["site"]}}
+    tables = run(ANALYSIS, {"catch": catch, "strata": STRATA}, **asked).tables
+    whole = tables["population"].query("stream == 'Ash'").iloc[0]
+    assert (np.isnan(whole.estimate), whole.units_missing, whole.status) == (True, 2, "unsampled_stratum")
+    assert tables["trend"].status.tolist() == ["not_estimated", "too_few_times"]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from estimation import codes
 from estimation.arrays import Columns
 from estimation.presentation.layout import ListingSpec
-from estimation.presentation.view import Row, View, counted, estimator_name, figure_text
+from estimation.presentation.view import Row, View, counted, estimator_name
 from estimation.problems import Notice
 from estimation.summaries.population.scale_up.rows import UNSAMPLED_STRATUM
 from estimation.summaries.totals import DOUBTFUL_UNITS
@@ -55,7 +55,7 @@ def headline(view: View) -> str:
     found = f"{what} an estimated {amount}{when} ({view.interval(row)}), scaled up from {source}."
     biomass = wholes(view, "population_biomass")
     if biomass and biomass[-1]["estimate"] is not None:
-        found += f" Its biomass is {figure_text(biomass[-1]['estimate'])} ({view.interval(biomass[-1], None)})."
+        found += f" Its biomass is {view.biomass(biomass[-1])}."
     if row["status"] != codes.OK:
         found += f" This total is doubtful ({row['status'].replace('_', ' ')}): see the warnings."
     return found
