@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import estimation
-from benchmarks.surveys import bass, eels, monitoring, paired, snorkel, trout, yampa
+from benchmarks.surveys import bass, eels, monitoring, paired, sized_trout, snorkel, trout, yampa
 
 HOME = Path(__file__).parents[1] / "examples"
 
@@ -83,6 +83,9 @@ def main() -> None:
     analysis, tables = trout.single_pass(fit).case
     about = "Simulated: one pass at 15 new sites. `fit.json` is a multinomial N-mixture of 25 simulated reaches."
     write("Single passes for bass", about, {**analysis, "fit": "fit.json"}, tables, fit=fit)
+
+    about = "Simulated: three passes in twelve reaches, with nearly every trout measured and two in five weighed."
+    write("Trout by size class, with biomass", about, *sized_trout.example(), "biomass")
 
 
 if __name__ == "__main__":

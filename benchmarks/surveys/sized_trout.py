@@ -90,3 +90,22 @@ def tagged(sites=10, mean=300, passes=2, site_sd=0.0, length_slope=1.0, weighed=
     catch = fish.iloc[which].assign(**{"pass": occasion + 1, "tag": [f"T{at}" for at in which], "clipped": again})
     catch = _recorded(random, catch, weighed, measured)
     return _survey("huggins", {"tag": "tag"}, catch, fish, sites, passes, random)
+
+
+def example():
+    """As a crew would hand it in: named reaches, weights to a tenth of a gram, and one slipped decimal point."""
+    survey = removal(12, mean=150, measured=0.97, seed=3)
+    named = {
+        name: table.assign(site=[f"Reach {site + 1:02}" for site in table.site])
+        for name, table in survey.tables.items()
+    }
+    catch = named["catch"][["site", "pass", "length_mm", "weight_g"]].round({"weight_g": 1})
+    catch.loc[catch.weight_g.dropna().index[20], "weight_g"] *= 10
+    analysis = {
+        "method": "multinomial_nmixture",
+        "columns": {**survey.analysis["columns"], "area": "area_m2", "stream_length": "reach_m"},
+        "size_breaks": BREAKS,
+        "psd": {"stock": 130, "quality": 200},
+        "measures": {"length": "mm", "weight": "g", "area": "m2", "stream_length": "m"},
+    }
+    return analysis, {"catch": catch, "units": named["units"]}

@@ -170,9 +170,13 @@ class Huggins(FormulaMethod):
                 'some fish share a value. Rename it, as in "tables": {"catch": {"rename": {"fish": "fish_count"}}}.'
             )
             return [Fault(codes.INVALID_ANALYSIS, message, "catch", None, FISH)]
+        try:
+            survey = self.arranged(survey)
+        except CannotEstimate:
+            return []
         faults = super().check(survey) + (self.growth.faults(survey) if self.growth else [])
-        if self.bins and survey.length_column and len(survey.records.unit):
-            span = np.ptp(self.arranged(survey).covariates[survey.length_column].values)
+        if self.bins and survey.length_column and survey.counts.any():
+            span = np.ptp(survey.covariates[survey.length_column].values)
             if span / self.bins["bin_width"] * survey.size > _MOST_BINS:
                 message = f"This gives more than {_MOST_BINS:,} bins. Use wider ones."
                 faults.append(Fault(codes.LIMIT_EXCEEDED, message, "analysis", None, "length_frequency.bin_width"))
@@ -207,9 +211,10 @@ class Huggins(FormulaMethod):
         if self.bins:
             tables |= self._size_tables(survey, estimator, abundance.statuses)
         projection = estimator.patterns.projection
+        notices = sizes.unmeasured_notices(survey)
         if projection is None:
-            return Findings([abundance], tables)
-        return Findings([abundance], {**tables, "growth": projection.table}, projection.notices)
+            return Findings([abundance], tables, notices)
+        return Findings([abundance], {**tables, "growth": projection.table}, [*notices, *projection.notices])
 
     def _size_tables(self, survey: Survey, estimator: HorvitzThompson, statuses: Texts) -> dict[str, Columns]:
         assert self.bins is not None

@@ -10,12 +10,14 @@ import numpy as np
 from estimation import codes
 from estimation.arrays import Floats, distinct_rows
 from estimation.methods.huggins.horvitz_thompson import HorvitzThompson
-from estimation.problems import CannotEstimate
+from estimation.problems import CannotEstimate, Notice
 from estimation.summaries.abundance import Abundance, BySize
 from estimation.summaries.sizes.classes import SIZE_CLASS, classes_of, classified, find_donors
 from estimation.summaries.sizes.stocks import class_sums
+from estimation.summaries.sizes.summary import FISH_SHARED
 from estimation.sums import Sum
 from estimation.survey.model import Covariate, Records, Survey
+from estimation.tables.table import counted
 
 
 def with_sizes(survey: Survey, breaks: Sequence[float] | None, has_breaks: bool) -> Survey:
@@ -56,6 +58,17 @@ def _filled_in(survey: Survey, name: str) -> Survey:
     }
     covariates[name] = replace(covariate, values=values[donor])
     return replace(survey, records=replace(Records(**fields), count=count), covariates=covariates)
+
+
+def unmeasured_notices(survey: Survey) -> list[Notice]:
+    fish = survey.fish
+    if fish is None or not survey.length_column or not (unmeasured := int(fish.count[np.isnan(fish.length)].sum())):
+        return []
+    message = (
+        f"For detection, {counted(unmeasured, 'unmeasured fish was', 'unmeasured fish were')} given the lengths of "
+        "measured fish of the same unit and capture history."
+    )
+    return [Notice(FISH_SHARED, message)]
 
 
 def by_size(abundance: Abundance, estimator: HorvitzThompson) -> BySize:

@@ -121,6 +121,9 @@ class MultinomialNMixture(MixtureMethod):
         return [*of_units, *between_passes(survey, not self.marks)]
 
     def check(self, survey: Survey) -> list[Fault]:
+        if self.size_class and survey.new_units:
+            message = "A model with size classes makes no predictions. Leave out either the classes or `new_units`."
+            return [Fault(codes.INVALID_ANALYSIS, message, "new_units")]
         if self.design.endswith("double_observer") and len(survey.occasions) != 2:
             cause = (
                 f"The design {self.design!r} has two observers, but the catch has {len(survey.occasions)} occasions."

@@ -54,6 +54,7 @@ class FormulaMethod(Method):
         self.bayesian = document.get("inference") == "bayesian"
         self.size_class: str | None = SIZE_CLASS if self.breaks_setting else document["columns"].get("size_class")
         """What formulas call the size class, if there is one."""
+        self._length_column = document["columns"].get("length")
         self.predict_for = document.get("predict_for", "known")
         listed = read_candidates(document, self.parameters(), self.default_models())
         for path, candidate in listed.items():
@@ -106,6 +107,10 @@ class FormulaMethod(Method):
 
     def response_curves(self, model: StoredModel) -> Columns:
         return effects(model, self.level)
+
+    def stored_sizes(self, survey: Survey) -> dict[str, Any]:
+        """How the classes were made, so that a stored fit can make them again for other fish."""
+        return {"length": self._length_column, "size_class": self.size_class, "size_breaks": self.size_breaks(survey)}
 
     def cell_units(self, survey: Survey, cells: ExpectedCounts) -> Ints:
         """The unit of each count that is set against its expected value."""
@@ -183,6 +188,8 @@ class FormulaMethod(Method):
         inference = replace(inference, statuses=with_doubts(statuses, lost_term_statuses(top, survey.size)))
         own = self.abundance(survey, inference, runtime.within(0.9, 1))
         stored = [each.stored for each in inference.models]
+        if self.size_class:
+            stored = [replace(each, family={**each.family, **self.stored_sizes(survey)}) for each in stored]
         tables = {**inference.tables, **self._model_tables(survey, top), **own.tables}
         if survey.new_units:
             tables["predictions"], warned = predictions(

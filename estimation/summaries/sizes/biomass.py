@@ -35,6 +35,7 @@ MISSED_FISH_DIFFER = codes.status(
     "Within a class, the missed fish differ in size from those caught, which biases biomass. Use more `size_breaks`.",
 )
 
+_VALUES_AT_ONCE = 100_000
 _SLIGHT_BIAS = 0.03
 
 
@@ -100,8 +101,11 @@ class Biomass:
     @cached_property
     def draws(self) -> Floats:
         """(draws, stocks). None is below the weight of the fish that were weighed."""
-        drawn = self.stocks.draws * np.nan_to_num(self.mean_weight) + self._weight_errors
-        return np.where(self.estimated, np.maximum(drawn, self._weighed), np.nan).astype(np.float32)
+        drawn = self.stocks.draws * np.nan_to_num(self.mean_weight).astype(np.float32)
+        drawn += self._weight_errors
+        np.maximum(drawn, self._weighed, out=drawn)
+        drawn[:, ~self.estimated] = np.nan
+        return drawn
 
     def summed(self, sums: Sum, abundance: Interval) -> Interval:
         """`abundance` is that of the same sums. Where it has no limit, neither has biomass."""
@@ -136,20 +140,33 @@ class Biomass:
     @cached_property
     def _weight_errors(self) -> Floats:
         """(draws, stocks): every error but that in abundance."""
-        stocks = self.stocks
-        fish = np.nan_to_num(stocks.draws)
-        random = np.random.default_rng([stocks.seed, 22])
+        fish = self.stocks.draws
+        random = np.random.default_rng([self.stocks.seed, 22])
+        errors = np.empty_like(fish)
+        at_once = max(_VALUES_AT_ONCE // fish.shape[1], 1)
+        for block in (slice(start, start + at_once) for start in range(0, len(fish), at_once)):
+            errors[block] = self._errors_given(np.nan_to_num(fish[block]), random)
+        return errors
 
+    def _errors_given(self, fish: Floats, random: np.random.Generator) -> Floats:
         # The total of the fish without a value is a gamma variable, since it is positive and skewed.
         mean = np.nan_to_num(np.maximum(fish - self.weights.count, 0) * self.weights.mean)
         variance = np.nan_to_num(self.weights.unknown_variance(fish))
         scale = np.where((mean > 0) & (variance > 0), variance / mean, np.nan)
         errors = np.nan_to_num(scale * random.standard_gamma(np.nan_to_num(mean / scale)) - mean)
-        del mean, variance, scale
         errors += self._missed_weight_errors(fish, self._shift.draws(len(fish), random))
-        if self._from_curve.any():
+        if self._unweighed[0].any():
             errors += fish / np.maximum(self.weights.count, 1) * self._curve_errors(len(fish), random)
-        return errors.astype(np.float32)
+        return errors
+
+    @cached_property
+    def _unweighed(self) -> tuple[Floats, Floats, Floats]:
+        """Of each stock's fish whose weight is the curve's: their total, their mean ln L, and their sum of squares."""
+        stocks = self.stocks
+        weight = self.weights.values
+        total = stocks.total(weight, self._from_curve)
+        log_length = np.nan_to_num(stocks.total(weight * np.log(stocks.fish.length), self._from_curve) / total)
+        return total, log_length, stocks.total(weight**2, self._from_curve)
 
     def _curve_errors(self, count: int, random: np.random.Generator) -> Floats:
         """(draws, stocks): the error in U, the total weight that the curve gives to a stock's unweighed fish.
@@ -160,10 +177,8 @@ class Biomass:
         stocks = self.stocks
         curve = self.weighing.curve
         assert curve is not None
-        weight = self.weights.values
-        total = stocks.total(weight, self._from_curve)
-        log_length = np.nan_to_num(stocks.total(weight * np.log(stocks.fish.length), self._from_curve) / total)
-        own_sd = np.sqrt(stocks.total(weight**2, self._from_curve) * np.expm1(curve.sd**2))
+        total, log_length, squares = self._unweighed
+        own_sd = np.sqrt(squares * np.expm1(curve.sd**2))
         coefficients = curve.errors(count, random)
         condition = curve.unit_sd * random.standard_normal((count, stocks.by_unit.count))
         log_errors = coefficients[:, :1] + coefficients[:, 1:] * log_length + condition[:, stocks.unit]

@@ -63,13 +63,13 @@ class Densities(Summary):
         extents = {"area": survey.area, "stream_length": survey.stream_length}
         units = []
         totals = []
-        for quantity in quantities:
-            is_weight = quantity.name == "biomass" or survey.weighed_catch is not None
-            amount, amount_scale = self._converted("weight") if is_weight else ("fish", 1.0)
-            for role, extent in extents.items():
-                if extent is None:
-                    continue
-                per, extent_scale = self._converted(role)
+        for role, extent in extents.items():
+            if extent is None:
+                continue
+            per, extent_scale = self._converted(role)
+            for quantity in quantities:
+                is_weight = quantity.name == "biomass" or survey.weighed_catch is not None
+                amount, amount_scale = self._converted("weight") if is_weight else ("fish", 1.0)
                 labels = {
                     "estimator": abundance.estimator,
                     "size_class": quantity.size_class,

@@ -146,7 +146,9 @@ def _ratio(stocks: Stocks, numerator: Floats, denominator: Floats) -> Interval:
     if stocks.abundance.stands_for is None:
         missed = np.maximum(drawn - stocks.caught, 0)
         noise += stocks.by_unit.of(missed * missed_shift(residuals).draws(len(drawn), random))
-    ratios = (stocks.by_unit.of(drawn * mean_y) + noise) / stocks.by_unit.of(drawn * mean_x)
+    measured_y = stocks.by_unit.of(stocks.total(numerator, residuals.known))
+    drawn_y = np.maximum(stocks.by_unit.of(drawn * mean_y) + noise, measured_y)
+    ratios = drawn_y / stocks.by_unit.of(drawn * mean_x)
     known = stocks.abundance.estimated & (stocks.by_unit.of(stocks.total(denominator, residuals.known)) > 0)
     return _from_draws(ratio, ratios, stocks.level).only(known)
 

@@ -42,7 +42,7 @@ class Sizes(Summary):
     tables = size_tables(("columns.length",))
     listings = (
         ListingSpec("Estimates", "totals_by_size", "By size class", f"estimator size_class caught {_ESTIMATE}", 100),
-        ListingSpec("Estimates", "biomass_totals", "Biomass", f"estimator caught_weight {_ESTIMATE}", 60),
+        ListingSpec("Estimates", "biomass_totals", "Total biomass", f"estimator caught_weight {_ESTIMATE}", 60),
         ListingSpec(
             "Estimates",
             "biomass_totals_by_size",
@@ -86,7 +86,7 @@ class Sizes(Summary):
     def figures(cls) -> Mapping[Section, Sequence[Drawer]]:
         from estimation.summaries.sizes.figures import biomass_by_unit, length_frequency, length_weight
 
-        return {"Figures": [length_frequency, length_weight, biomass_by_unit]}
+        return {"Estimates": [biomass_by_unit, length_frequency, length_weight]}
 
     @classmethod
     def describe(cls, view: View) -> list[str]:
@@ -99,6 +99,8 @@ class Sizes(Summary):
             )
         if view.rows("biomass"):
             sentences.append("Biomass is each class's abundance times the mean weight of its catch in the unit.")
+            unit = view.analysis.get("measures", {}).get("weight")
+            sentences.append(f"It is given in {unit or 'the unit in which fish were weighed'}.")
         if view.rows("length_weight"):
             source = "that was given" if "length_weight" in view.analysis else "fitted by least squares on logarithms"
             sentences.append(f"Unweighed fish took their mean weight from a length-weight curve {source}.")

@@ -228,6 +228,24 @@ def test_with_no_weights_there_is_no_biomass_but_there_are_classes():
     assert tables["abundance_by_size"].estimate.notna().all()
 
 
+def test_huggins_with_no_lengths_at_all_says_so():
+    result = run(TAGGED.analysis, {**TAGGED.tables, "catch": TAGGED.tables["catch"].assign(length_mm=np.nan)})
+    assert set(result.tables["biomass"].status) == {"not_estimated"}
+
+
+def test_a_fit_by_class_expands_single_passes_by_the_same_classes():
+    fit = run(*SURVEY.case, abundance="~ size_class", detection="~ size_class", mixture="negative_binomial").to_dict()
+    analysis = {"method": "count_expansion", "columns": {"unit": ["site"], "length": "length_mm"}, "fit": fit}
+    total = helpers.run(analysis, CATCH[CATCH["pass"] == 1]).tables["totals"].estimate[0]
+    assert total == pytest.approx(len(SURVEY.fish), rel=0.1)
+
+
+def test_a_model_with_classes_refuses_to_predict():
+    assert (
+        refusal(SURVEY.analysis, {**SURVEY.tables, "new_units": pd.DataFrame({"site": ["new"]})}).table == "new_units"
+    )
+
+
 def test_breaks_may_differ_by_species_and_a_species_with_no_fish_is_harmless():
     catch = pd.concat([CATCH.assign(species=name) for name in ("brook", "brown", "dace")])
     result = run(REMOVAL, catch, by=["species"], size_breaks={"brook": [90], "brown": [100, 200]})
