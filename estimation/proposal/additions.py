@@ -37,10 +37,11 @@ def add_area(draft: Draft, catch: Sheet, units: Sheet | None) -> None:
 
 
 def add_totals(draft: Draft, catch: Sheet) -> None:
-    """A sum over years counts the same fish again, so years come before streams."""
+    """A sum over surveys of one place counts the same fish again, so no such total is proposed."""
     keys = [catch.columns[name] for name in draft.roles.get("unit", ()) if name in catch.columns]
     names = [key.name for key in keys]
     years = [key for key in keys if is_year(key)]
+    places = [key.name for key in keys if not is_time(key) and not vocabulary.SAMPLE(key.name)]
     wider = [
         column
         for column in [*keys, *_unclaimed(draft, catch)]
@@ -49,7 +50,8 @@ def add_totals(draft: Draft, catch: Sheet) -> None:
         and not catch.splits(column.name, names)
     ]
     for column in [*years, *wider]:
-        if 1 < len(column.values) <= catch.distinct(names) / 2:
+        has_each_place_once = catch.distinct([*places, column.name]) == catch.distinct(names)
+        if has_each_place_once and 1 < len(column.values) <= catch.distinct(names) / 2:
             reason = f"Each {quote(column.name)} has several units, so each gets a total."
             draft.set("totals_by", [column.name], reason)
             return

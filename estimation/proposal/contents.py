@@ -102,7 +102,7 @@ class Column:
     def names_fish(self) -> bool:
         """`Trout Creek` is a place."""
         texts = self.values[:_TEXTS_LOOKED_AT]
-        fish = [vocabulary.FISH(text) and not vocabulary.PLACE(text.replace("brook trout", "")) for text in texts]
+        fish = [vocabulary.FISH(text) and not vocabulary.WATER(text.rpartition(" ")[2]) for text in texts]
         return self.is_label and 2 * sum(fish) >= len(fish)
 
     def mostly_is(self, of_labels: Sequence[bool]) -> bool:

@@ -60,7 +60,7 @@ def choose_method(draft: Draft, catch: Sheet) -> None:
     draft.set("method", method, f"{basis} {_WHY[method]}")
     if "design" in METHODS[method].schema().fields:
         design = {"marking": "capture_recapture", "double_observer": "double_observer"}.get(fieldwork, "removal")
-        draft.set("design", design, f"{FIELDWORK[fieldwork]}.")
+        draft.set("design", design, f"The model is fitted as one of {design.replace('_', '-')} samples.")
     if fieldwork == "unequal_removal" and method == _MODEL:
         _let_detection_follow_effort(draft, catch)
     if method != "size_selective_removal" and "stop_net" not in given_roles(draft).values():
@@ -147,7 +147,7 @@ def _second_over_first(draft: Draft, catch: Sheet) -> float:
     counts = _by_occasion(draft, catch, "counts" if "counts" in draft.roles else "count", "sum")
     if counts.shape[1] < 2:
         return np.nan
-    first, second = counts[~np.isnan(counts[:, :2]).any(axis=1), :2].sum(axis=0)
+    first, second = counts[(counts[:, :2] >= 0).all(axis=1), :2].sum(axis=0)
     return float(second / first) if first else np.nan
 
 

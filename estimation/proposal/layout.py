@@ -77,7 +77,18 @@ def _summary(draft: Draft, catch: Sheet) -> bool:
     returned = by_letter["R"] if in_fsa_notation else _first(counts, vocabulary.RETURNED)
     released = _first(counts, vocabulary.RELEASED)
     marks = returned or released or _first(counts, vocabulary.MARKED)
-    captured = _first([column for column in counts if column is not marks], vocabulary.CAPTURED)
+    unmarked = _first([column for column in counts if not column.is_flag], vocabulary.UNMARKED)
+    others = [column for column in counts if column not in (marks, unmarked)]
+    recaptured = recaptured or (_first(others, vocabulary.MARKED) if unmarked else None)
+    captured = _first([column for column in others if column is not recaptured], vocabulary.CAPTURED)
+    if recaptured and marks and unmarked and not captured:
+        draft.assign("marked", marks.name, f"{quote(marks.name)} counts the marked fish at large.")
+        reason = (
+            f"{quote(recaptured.name)} counts the recaptures. The analysis needs all fish of the second sample too, "
+            f"so add a column that is the sum of {listed([unmarked.name, recaptured.name])}."
+        )
+        draft.assign("recaptured", recaptured.name, reason)
+        return True
     if not (recaptured and marks and captured) or captured.is_flag:
         return False
     draft.assign("captured", captured.name, f"{quote(captured.name)} counts all fish of a sample, marked or not.")

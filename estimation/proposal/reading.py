@@ -15,6 +15,7 @@ from estimation.tables import TABLE_NAMES, WORKBOOK, Upload, workbook_tables
 from estimation.tables.reading import read_table
 from estimation.tables.sources import refusal, split
 from estimation.tables.table import FileOptions, TableRequest, TextColumn, TextTable, fold, quote
+from estimation.tables.text_rows import EMPTY_TABLE
 from estimation.tables.workbook import is_workbook, sheet_for, sheet_names
 
 _MOST_SHEETS = 30
@@ -58,7 +59,7 @@ def read_catch(draft: Draft, sources: list[Any]) -> Sheet:
     fills = [entry.get("fill", {}) for entry in options.get("files", [{}] * len(parts))]
     catch = joined([_with_fill(part, fill) for part, fill in zip(parts, fills, strict=True)])
     if not catch.columns:
-        raise refusal("catch", "The table has no rows of data.")
+        raise refusal("catch", "The table has no rows of data.", code=EMPTY_TABLE)
     return catch
 
 

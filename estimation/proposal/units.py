@@ -94,6 +94,7 @@ def _with_times(draft: Draft, catch: Sheet, columns: list[Column], places: list[
         is_listed = units is not None and column.name in units.columns
         if is_period and column.name not in keys and (is_listed or catch.splits(column.name, keys)):
             keys.append(column.name)
+    keys += _sample_numbers(draft, catch, columns, keys)
     dates = next((column for column in columns if column.is_date or vocabulary.DATE(column.name)), None)
     if dates and not _has_row_for_each_unit(draft) and _dates_are_surveys(draft, catch, dates, keys):
         keys.append(dates.name)
@@ -105,6 +106,16 @@ def _with_times(draft: Draft, catch: Sheet, columns: list[Column], places: list[
         )
         draft.ask("closed", message, {"yes": "The population stayed the same throughout"}, "yes")
     return keys
+
+
+def _sample_numbers(draft: Draft, catch: Sheet, columns: list[Column], keys: list[str]) -> list[str]:
+    """A database's number for a survey. A number for each pass, or for each fish, spans no two occasions."""
+    occasion = draft.roles.get("occasion", "")
+    for column in columns:
+        is_sample = vocabulary.SAMPLE(column.name) and vocabulary.words_of(column.name) != ("effort",)
+        if is_sample and catch.splits(column.name, keys) and catch.splits(occasion, [*keys, column.name]):
+            return [column.name]
+    return []
 
 
 def _longest_span(days: np.ndarray, groups: np.ndarray) -> float:
@@ -156,7 +167,8 @@ def _telling_rows_apart(draft: Draft, catch: Sheet, columns: list[Column], keys:
             keys.append(column.name)
     for column in columns:
         is_kind = names_kind_of_fish(column.name) or vocabulary.SIZE_CLASS(column.name)
-        if (column.is_label or is_kind) and rows_told_apart([column.name]) > 1.1 * rows_told_apart([]):
+        may_be_survey = column.is_count and "occasion" in draft.roles and not vocabulary.WEIGHT(column.name)
+        if (column.is_label or is_kind or may_be_survey) and rows_told_apart([column.name]) > 1.1 * rows_told_apart([]):
             keys = _place_or_kind(draft, column, keys, "fish" if is_kind else "place")
     if _has_row_for_each_unit(draft) and rows_told_apart([]) < 0.9 * catch.size:
         numbers = (column for column in columns if _can_be_key(column))

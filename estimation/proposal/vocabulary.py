@@ -38,11 +38,13 @@ _MEASURES = (
 _OF_A_PLACE = "reach|site|section|unit|net|stream|station|transect|mesh|pool|wetted|channel|m|km|ft"
 
 PLACE = Term(
-    "site|reach|station|stn|stream|creek|river|brook|lake|pond|bay|section|transect|plot|patch|crossing|waterbody|"
+    "site|reach|station|stn|stream|creek|river|lake|pond|bay|section|transect|plot|patch|crossing|waterbody|"
     "reservoir|tributary|segment|locality|namedlocation|standort|stelle|strecke|gewasser|sitio|tramo|rio|lokal|troncon",
-    unless=_MEASURES,
+    unless=f"trout|charr?|salmon|lamprey|chub|{_MEASURES}",
 )
 PART_OF_PLACE = Term("unit|zone|location|loc|pool|margin|bank|side|subreach|subsection|quadrat", unless=_MEASURES)
+WATER = Term("creek|river|brook|run|fork|lake|pond|bay|stream|cr|ck")
+SAMPLE = Term("collection", "sample|event|survey|effort")
 REGION = Term("basin|watershed|catchment|drainage|region|district|county|state|stratum|habitat", unless=_MEASURES)
 YEAR = Term("year|yr|jahr|annee|ano", unless="class|young|age")
 PERIOD = Term("season|month|period|visit|survey|trip|campaign|session|week", unless=f"team|crew|method|{_MEASURES}")
@@ -71,6 +73,7 @@ EFFORT = Term(
 MARKED = Term("marked|mark|tagged", "m|n1|m1", "recap|recaptured|recapture|unmarked|date|type|r")
 CAPTURED = Term("captured|capture|caught|catch|examined|checked", "c|n2|n|total|secondsample|sample2", "date|method")
 RECAPTURED = Term("recaptured|recapture|recap|resighted|both", "r|m2", "date|run|total")
+UNMARKED = Term("unmarked|untagged|unclipped", "u")
 RELEASED = Term("released|newly|new")
 RETURNED = Term("returned")
 CLIP = Term("clip|clipped|finclip|punch|punched")
@@ -99,7 +102,8 @@ DETAIL = Term(
 FISH = Term(
     r"\w*trout|salmon|salmo|salvelinus|oncorhynchus|charr?|bass|darter|dace|sculpin|chub|shiner|minnow|sucker|pike|perch|"
     r"eel|carp|\w+fish|walleye|grayling|coho|chinook|steelhead|cutthroat|rainbow|brookie|bluegill|lamprey|roach|"
-    "bullhead|fry|parr|smolt|yoy|bkt|bnt|rbt|cct|wct|smb|lmb|forelle|trucha|truite"
+    "bullhead|fry|parr|smolt|yoy|bkt|bnt|rbt|cct|wct|smb|lmb|forelle|trucha|truite",
+    "brook|brown",
 )
 NO_FISH = re.compile(r"no ?(fish|catch)( caught| captured)?|nofsh|nfc|nothing|nil")
 YES = {"y", "yes", "true", "t", "1", "x"}

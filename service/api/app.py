@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 from flask import Flask
 
+from service import web
 from service.api import access, docs, problems, spec
 from service.api.routes import about, datasets, fits, history, jobs, standing, suggestions, webhooks
 from worker.settings import Settings
@@ -23,6 +24,7 @@ def create_app(settings: Settings) -> Flask:
     app.register_blueprint(docs.blueprint)
     access.install(app)
     problems.install(app)
+    web.install(app)
     return app
 
 

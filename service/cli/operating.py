@@ -83,26 +83,28 @@ def serve(host: str, port: int, api_processes: int, fast_processes: int, slow_pr
     stop = StopSignal()
     processes = {"api": api_processes, "fast": fast_processes, "slow": slow_processes}
     with Supervisor(os.environ, (host, port), processes) as supervisor:
-        first_start = not supervisor.store.keys.all()
+        invitation = None if supervisor.store.keys.all() else supervisor.store.invitation.create()
         while not stop.received and not supervisor.answers("/healthz"):
             supervisor.tend()
         if not stop.received:
-            _greet(supervisor.url, supervisor.store.settings, first_start)
+            _greet(supervisor.url, supervisor.store.settings, invitation)
         while not stop.received:
             supervisor.tend()
 
 
-def _greet(url: str, settings: Settings, first_start: bool) -> None:
-    click.echo(f"fishcount is listening at {url} and its routes are described at {url}/docs")
+def _greet(url: str, settings: Settings, invitation: str | None) -> None:
+    click.echo(f"fishcount is listening at {url} (open it in a browser; the API is described at {url}/docs)")
     if not settings.redis_url:
         click.echo(f"Its data is in {settings.data_dir}")
-    if first_start:
+    if invitation:
         folder = (
             f"FISHCOUNT_DATA_DIR={shlex.quote(str(settings.data_dir))} " if "FISHCOUNT_DATA_DIR" in os.environ else ""
         )
         program = shlex.quote(sys.argv[0]) if Path(sys.argv[0]).name == "fishcount" else "fishcount"
         setting = "with the same FISHCOUNT_REDIS_URL" if settings.redis_url else "in another terminal"
-        click.echo(f"There is no API key yet. Make one {setting}:\n\n    {folder}{program} keys create my-team\n")
+        click.echo("There is no key yet. To make the first, open this in a browser within an hour:")
+        click.echo(f"\n    {url}/welcome?code={invitation}\n")
+        click.echo(f"Or make one {setting}:\n\n    {folder}{program} keys create my-team\n")
 
 
 @click.command()

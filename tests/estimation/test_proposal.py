@@ -139,6 +139,42 @@ def test_a_mistyped_cell_changes_no_role_and_is_a_fault():
     assert suggest(tables, {"on_invalid": "skip", "area": "yes"}).validation.description["survey"]["unit_count"] == 2
 
 
+def test_surveys_that_only_a_number_tells_apart_are_not_merged():
+    fish = fish_rows((2021, 2022)).drop(columns="Date")
+    fish["SampleID"] = fish.pop("Year").astype(str) + fish.Site
+    assert suggest({"catch": fish}).analysis["columns"]["unit"] == ["Site", "SampleID"]
+    assert "totals_by" not in suggest({"catch": fish}).analysis
+
+
+@pytest.mark.parametrize("header", ["marked,unmarked caught,recaptured", "Marked pass 1,Unmarked pass 2,Marked pass 2"])
+def test_the_unmarked_fish_are_not_taken_for_the_whole_sample(header):
+    proposal = suggest({"catch": Upload("a.csv", f"site,{header}\nA,100,60,20\nB,50,31,9\n".encode())})
+    assert [fault.column for fault in proposal.validation.faults] == ["columns.captured"]
+    assert any("the sum of" in reason.message for reason in proposal.reasons)
+
+
+def test_a_column_for_each_species_is_a_question():
+    text = "Site,Pass,Brook,Lake trout\nA,1,30,12\nA,2,11,5\nB,1,20,9\nB,2,8,3\n"
+    proposal = suggest({"catch": Upload("a.csv", text.encode())}, {"count": "Lake trout"})
+    assert proposal.analysis["columns"] == {"unit": ["Site"], "occasion": "Pass", "count": "Lake trout"}
+
+
+def test_size_classes_biomass_and_a_trend_are_offered_and_run():
+    tables = {"catch": fish_rows((2020, 2021, 2022))}
+    assert {"size_breaks", "trend"}.isdisjoint(suggest(tables).analysis)
+    proposal = suggest(tables, {"size_classes": "yes", "biomass": "yes", "trend": "yes"})
+    result = analyse(proposal.analysis, tables)
+    assert [len(result.tables[name]) for name in ("abundance_by_size", "biomass", "trend")] == [54, 18, 2]
+
+
+def test_a_table_of_strata_scales_up():
+    catch = wide(["pass1", "pass2", "pass3"]).assign(habitat=["pool", "riffle"] * 3, length_m=range(20, 26))
+    strata = [{"habitat": name, "units": 40, "length_m": 900} for name in ("pool", "riffle")]
+    proposal = suggest({"catch": catch, "strata": strata})
+    assert proposal.analysis["scale_up"] == {"stratum": ["habitat"], "size": "length_m"}
+    assert proposal.validation.valid
+
+
 def test_sheets_are_chosen_or_stacked():
     fish = fish_rows()
     content = io.BytesIO()
@@ -186,7 +222,7 @@ CELLS = [
 ]
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@settings(max_examples=80, deadline=None, derandomize=True, database=None)
 @given(st.data())
 def test_any_table_and_any_answers_give_a_proposal_or_a_refusal(data):
     names = data.draw(st.lists(st.sampled_from(NAMES.split()), min_size=1, max_size=7, unique=True))

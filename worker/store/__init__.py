@@ -5,6 +5,7 @@ from worker.store.api_keys import ApiKeys
 from worker.store.connection import Connection, Refused, StoreUnavailable
 from worker.store.datasets import Datasets
 from worker.store.fits import Fits
+from worker.store.grants import Invitation, Sessions, ShareLinks
 from worker.store.health import Health
 from worker.store.history import History
 from worker.store.jobs import Jobs
@@ -21,6 +22,9 @@ class Store:
         self.settings = settings
         self.connection = Connection(settings)
         self.keys = ApiKeys(self.connection)
+        self.sessions = Sessions(self.connection)
+        self.links = ShareLinks(self.connection)
+        self.invitation = Invitation(self.connection)
         self.jobs = Jobs(self.connection)
         self.datasets = Datasets(self.connection)
         self.standing = StandingAnalyses(self.connection)

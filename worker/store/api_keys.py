@@ -1,6 +1,5 @@
 """API keys. Only a key's SHA-256 is stored: a key is 256 random bits, so a slow hash would add nothing."""
 
-import hashlib
 import json
 import secrets
 from dataclasses import dataclass
@@ -9,6 +8,8 @@ from datetime import UTC, datetime
 from worker.names import NAME, NAME_RULE
 from worker.settings import SetupError
 from worker.store.connection import FORMAT, RecordKind, redis_key
+from worker.store.grants import digest as _digest
+from worker.store.grants import end_grants
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,6 @@ class ApiKey:
     tenant: str
     read_only: bool
     created: str
-
-
-def _digest(secret: str) -> str:
-    return hashlib.sha256(secret.encode()).hexdigest()
 
 
 def _parse(record: str | bytes) -> ApiKey:
@@ -45,18 +42,24 @@ class ApiKeys(RecordKind):
 
     def admit(self, secret: str) -> ApiKey:
         """Asked on every request, so that a revoked key stops at once. Counts the request against the rate limit."""
+        return self.admit_digest(_digest(secret))
+
+    def admit_digest(self, digest: str) -> ApiKey:
+        """The same for a session or a link, which holds only the digest of the key that made it."""
         rate = self._connection.settings.tenant_requests_per_second
-        return _parse(self._connection.step("admit", digest=_digest(secret), rate=rate))
+        return _parse(self._connection.step("admit", digest=digest, rate=rate))
 
     def all(self) -> list[ApiKey]:
         return sorted(self._by_digest().values(), key=lambda found: (found.tenant, found.created))
 
     def revoke(self, id_or_key: str) -> bool:
-        """Whether there was such a key."""
+        """Whether there was such a key. Its sessions and its links to reports go with it."""
         for digest, found in self._by_digest().items():
             if id_or_key == found.id or _digest(id_or_key) == digest:
                 with self._connection.redis() as client:
-                    return bool(client.hdel(redis_key("keys"), digest))
+                    was_there = bool(client.hdel(redis_key("keys"), digest))
+                end_grants(self._connection, found.id)
+                return was_there
         return False
 
     def _by_digest(self) -> dict[str, ApiKey]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from flask import Blueprint, Response, current_app, jsonify, redirect, render_template
+from flask import Blueprint, Response, current_app, jsonify, render_template
 from markupsafe import Markup, escape
 
 blueprint = Blueprint("docs", __name__, template_folder=".", static_folder="assets", static_url_path="/docs/assets")
@@ -17,11 +17,6 @@ _BOUNDS = {"minimum": "at least", "maximum": "at most", "exclusiveMinimum": "abo
 @blueprint.get("/openapi.json")
 def description() -> Response:
     return jsonify(current_app.extensions["openapi"])
-
-
-@blueprint.get("/")
-def home() -> Any:
-    return redirect("docs")
 
 
 @blueprint.get("/docs")
