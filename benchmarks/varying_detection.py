@@ -61,14 +61,18 @@ def marks(replicates):
 
 
 def expansion(replicates):
-    def expanded(seed, sites, truth):
-        fit = estimation.analyse(*streams.removal(sites, seed=seed, **truth).case).to_dict()
-        new = streams.removal(passes=1, seed=replicates + seed, **truth)
-        return scored(new, seed, method="count_expansion", fit=fit, columns={"unit": ["site"], "count": "pass1"})
+    """Each fit expands four surveys of new sites."""
+
+    def expanded(sites, truth):
+        for seed in range(replicates):
+            if seed % 4 == 0:
+                fit = estimation.analyse(*streams.removal(sites, seed=seed, **truth).case).to_dict()
+            new = streams.removal(passes=1, seed=replicates + seed, **truth)
+            yield scored(new, seed, method="count_expansion", fit=fit, columns={"unit": ["site"], "count": "pass1"})
 
     for name, truth in streams.SCENARIOS.items():
-        report(name, [expanded(seed, 30, truth) for seed in range(replicates)])
-    report("by site, fitted to 8 sites", [expanded(seed, 8, {"site_sd": 0.45}) for seed in range(replicates)])
+        report(name, expanded(30, truth))
+    report("by site, fitted to 8 sites", expanded(8, {"site_sd": 0.45}))
 
 
 def thin(replicates):

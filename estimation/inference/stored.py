@@ -140,15 +140,18 @@ class StoredModel:
             total += drawn[group].T
         return total
 
-    def own_effects(self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int) -> Floats:
-        """Of the terms whose groups lay within units. Every unit gets new ones."""
+    def own_effects(
+        self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int, stratified: bool = True
+    ) -> Floats:
+        """Of the terms whose groups lay within units. Every unit gets new ones. Stratified draws give steadier means."""
         total = np.zeros((len(values), rows.size))
         for at, term in enumerate(self.random_terms):
             if term.parameter == parameter and groups != "average" and not term.labels and not term.per_fish:
                 named = [rows.values(name).numbers for name in term.grouping if rows.has(name)]
                 example, group = distinct_rows(np.nan_to_num(np.column_stack([rows.unit, *named]), nan=-1))
                 random = np.random.default_rng([seed, at, int(rows.unit[:1].sum())])
-                normals = stratified_normals((len(example), len(values)), random)
+                shape = (len(example), len(values))
+                normals = stratified_normals(shape, random) if stratified else random.standard_normal(shape)
                 total += values[:, len(self.estimates) + at, None] * normals[group].T
         return total
 

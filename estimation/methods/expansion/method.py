@@ -102,6 +102,8 @@ class CountExpansion(Method):
     def for_group(self, key: Mapping[str, str]) -> Self:
         bound = copy.copy(super().for_group(key))
         bound.fit = next((each for each in self.stored if each.key.items() <= key.items()), self.fit)
+        if bound.fit.models:
+            bound.breaks = bound.fit.models[0].family.get("size_breaks")
         return bound
 
     @property
@@ -228,7 +230,7 @@ class CountExpansion(Method):
         def chance(parameter: str, of: Rows) -> Floats:
             logits = model.fixed(parameter, of, values)
             logits += model.shared_effects(parameter, of, values, self.predict_for, self.seed)
-            logits += model.own_effects(parameter, of, values, self.predict_for, self.seed + attempt)
+            logits += model.own_effects(parameter, of, values, self.predict_for, self.seed + attempt, stratified=False)
             return model.probability(logits, values)
 
         if "length" in model.designs and self._uses("length") and self.length in model.encoding.spreads:
