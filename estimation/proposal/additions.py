@@ -21,19 +21,22 @@ _COMMONLY_MEASURED = 0.25
 
 
 def add_area(draft: Draft, catch: Sheet, units: Sheet | None) -> None:
-    if "area" in draft.roles:
-        return
     keys = draft.roles.get("unit", [])
     of_units = [column for column in _unclaimed(draft, catch) if not catch.splits(column.name, keys)]
     columns = [column for column in [*(units.columns.values() if units else ()), *of_units] if column.is_number]
     areas = [column.name for column in columns if vocabulary.AREA(column.name)]
     lengths = [column.name for column in columns if vocabulary.PLACE_LENGTH(column.name)]
     widths = [column.name for column in columns if vocabulary.WIDTH(column.name)]
-    if areas:
+    if areas and "area" not in draft.roles:
         draft.assign("area", areas[0], f"{quote(areas[0])} is each unit's area, which adds densities.")
-    elif lengths and widths:
+    elif lengths and widths and "area" not in draft.roles:
         reason = f"{quote(lengths[0])} times {quote(widths[0])} is each unit's area, which adds densities."
         draft.assign("area", [lengths[0], widths[0]], reason)
+    has_densities = "length_weight" in METHODS[draft.fields["method"]].schema().fields
+    if lengths and has_densities and "stream_length" not in draft.roles:
+        choice = draft.offer("per_length", f"Give densities per length of stream, from {quote(lengths[0])}?")
+        if choice == "yes":
+            draft.assign("stream_length", lengths[0], f"{quote(lengths[0])} is each unit's length of stream.")
 
 
 def add_totals(draft: Draft, catch: Sheet) -> None:

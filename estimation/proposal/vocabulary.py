@@ -90,7 +90,7 @@ WEIGHT = Term(r"\w*weight|wt|wgt|mass|gewicht|poids|peso|vekt", "w?(g|grams|kg)|
 SIZE_CLASS = Term("sizeclass|ageclass|lengthclass|sizebin|lengthbin|sizegroup|agegroup", "age|stage|lifestage")
 AREA = Term("area|flache|superficie", "m2|sqm|ha|hectares")
 WIDTH = Term("width", unless="bankfull|max|min|net|mesh")
-PLACE_LENGTH = Term("(reach|site|section|unit|station)(length|len)m?|lengthm|measuredreachlength")
+PLACE_LENGTH = Term("(reach|site|section|unit|station)(length|len)m?|lengthm|reachm|measuredreachlength")
 EXTENT = Term("length|area|size|m|km|ha|volume")
 METHOD = Term("method|protocol|technique", "(sampling|sample|survey)type")
 ROW_NUMBER = Term("index|row|record|specimen|uid|uuid|objectid", "fishno|fishid|fishnumber|id|x")

@@ -62,6 +62,17 @@ def test_each_example_gets_its_own_method_and_roles(name):
     assert {"method", *(f"columns.{role}" for role in proposal.analysis["columns"])} <= explained
 
 
+@pytest.mark.parametrize("name", ["biomass", "trend", "scale_up"])
+def test_the_offers_lead_to_each_example_that_goes_beyond_abundance(name):
+    tables = {path.stem: path for path in (EXAMPLES / name).glob("*.csv")}
+    written = json.loads((EXAMPLES / name / "analysis.json").read_text())
+    answers = {offer.id: "yes" for offer in suggest(tables).offers if "yes" in offer.choices}
+    proposal = suggest(tables, answers | {"method": written["method"]})
+    assert proposal.validation.valid
+    for field in {"columns", "trend", "scale_up"} & set(written):
+        assert proposal.analysis[field].items() >= written[field].items()
+
+
 @pytest.mark.parametrize("names", [["r1", "r2", "r3"], ["first", "second", "third"], ["1", "2", "3"]])
 def test_three_columns_of_counts_are_a_question(names):
     proposal = suggest({"catch": wide(names)})
