@@ -53,7 +53,6 @@ def others(replicates):
     study("removal, half measured", half_measured, replicates, method="removal")
     study("mark_recapture", sized_trout.tagged, replicates, method="mark_recapture")
     study("huggins", sized_trout.tagged, replicates)
-    study("multinomial_nmixture, half measured", half_measured, replicates)
 
 
 def many_fish(sites, method):
