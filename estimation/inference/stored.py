@@ -143,7 +143,7 @@ class StoredModel:
     def own_effects(
         self, parameter: str, rows: Rows, values: Floats, groups: Groups, seed: int, stratified: bool = True
     ) -> Floats:
-        """Of the terms whose groups lay within units. Every unit gets new ones. Stratified draws give steadier means."""
+        """Of the terms whose groups lay within units. Every unit gets new ones. Stratifying them steadies means."""
         total = np.zeros((len(values), rows.size))
         for at, term in enumerate(self.random_terms):
             if term.parameter == parameter and groups != "average" and not term.labels and not term.per_fish:
