@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation.methods import METHODS
 from estimation.proposal import vocabulary
-from estimation.proposal.contents import Column, Sheet
+from estimation.proposal.contents import ColumnContents, Sheet
 from estimation.proposal.corrections import given_roles
 from estimation.proposal.fieldwork import has_rows_of_fish
 from estimation.proposal.layout import free_columns
@@ -132,12 +132,12 @@ def offer_trend(draft: Draft, catch: Sheet) -> None:
         draft.set("trend", trend, f"{followed} followed through {quote(year.name)}.")
 
 
-def _unclaimed(draft: Draft, catch: Sheet) -> list[Column]:
+def _unclaimed(draft: Draft, catch: Sheet) -> list[ColumnContents]:
     given = given_roles(draft)
     return [column for column in free_columns(draft, catch) if column.name not in given]
 
 
-def _measurement(draft: Draft, catch: Sheet, role: str, term: Callable[[str], bool]) -> Column | None:
+def _measurement(draft: Draft, catch: Sheet, role: str, term: Callable[[str], bool]) -> ColumnContents | None:
     """The column that the user chose, or else the one that most fish have a value in."""
     if isinstance(draft.roles.get(role), str):
         return catch.columns[draft.roles[role]]

@@ -21,13 +21,13 @@ _COUNT_LIST = re.compile(r"[0-9]+(\s*[,;/ ]\s*[0-9]+)+")
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ColumnContents:
     name: str
     cells: TextColumn
     style: WritingStyle
 
     def take(self, rows: Ints) -> "Column":
-        return Column(self.name, self.cells.take(rows), self.style)
+        return ColumnContents(self.name, self.cells.take(rows), self.style)
 
     @cached_property
     def labels(self) -> TextColumn:
@@ -121,7 +121,7 @@ def _most_of(judgements: Iterable[bool]) -> bool:
 class Sheet:
     """One table's columns by name, in the file's order, without those that are wholly empty."""
 
-    columns: dict[str, Column]
+    columns: dict[str, ColumnContents]
     size: int
 
     def take(self, rows: Ints) -> "Sheet":

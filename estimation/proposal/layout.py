@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from estimation.proposal import vocabulary
-from estimation.proposal.contents import Column, Sheet
+from estimation.proposal.contents import ColumnContents, Sheet
 from estimation.proposal.proposal import Draft, listed
-from estimation.proposal.series import Series, find_series
+from estimation.proposal.series import ColumnSeries, find_series
 from estimation.survey.step2_tables.occasion_labels import MARK_THEN_RECAPTURE, is_occasion_name
 from estimation.tables.table import quote
 
@@ -30,12 +30,12 @@ def find_layout(draft: Draft, catch: Sheet) -> None:
     _single_count(draft, catch)
 
 
-def free_columns(draft: Draft, catch: Sheet) -> list[Column]:
+def free_columns(draft: Draft, catch: Sheet) -> list[ColumnContents]:
     used = set(draft.columns_in_use())
     return [column for name, column in catch.columns.items() if name not in used]
 
 
-def _first(columns: list[Column], *terms: Callable[[str], bool]) -> Column | None:
+def _first(columns: list[ColumnContents], *terms: Callable[[str], bool]) -> ColumnContents | None:
     """The first column that the first term names, or else the second term, and so on."""
     return next((column for term in terms for column in columns if term(column.name)), None)
 
@@ -61,7 +61,7 @@ def _histories(draft: Draft, catch: Sheet) -> bool:
     return True
 
 
-def _ticks_of_fish(series: Series) -> bool:
+def _ticks_of_fish(series: ColumnSeries) -> bool:
     if not all(column.is_flag for column in series.columns):
         return False
     return bool(np.any([column.says_yes for column in series.columns], axis=0).mean() > 0.95)
@@ -141,18 +141,18 @@ def _may_be_counts(stem: str) -> bool:
     return not _named_otherwise(stem) and not vocabulary.EFFORT(stem.replace("pass", ""))
 
 
-def _listed_counts(draft: Draft, columns: list[Column]) -> bool:
+def _listed_counts(draft: Draft, columns: list[ColumnContents]) -> bool:
     lists = next((column for column in columns if column.is_list_of_counts and not _named_otherwise(column.name)), None)
     if lists:
         draft.assign("counts", lists.name, f"Each cell of {quote(lists.name)} lists the counts of all occasions.")
     return bool(lists)
 
 
-def _could_be_occasion(column: Column) -> bool:
+def _could_be_occasion(column: ColumnContents) -> bool:
     return column.is_complete and 1 < len(column.values) <= _MOST_OCCASIONS and not column.is_year
 
 
-def _occasion(columns: list[Column]) -> Column | None:
+def _occasion(columns: list[ColumnContents]) -> ColumnContents | None:
     """Marking and recapture days come before passes, since each such day may have several passes."""
     columns = [column for column in columns if _could_be_occasion(column)]
     for column in columns:
@@ -168,7 +168,7 @@ def _occasion(columns: list[Column]) -> Column | None:
     return worded or _first(labels, vocabulary.PASS, vocabulary.OCCASION)
 
 
-def _unnamed_occasion(columns: list[Column]) -> Column | None:
+def _unnamed_occasion(columns: list[ColumnContents]) -> ColumnContents | None:
     """A column of 1, 2, 3, in which no later number is commoner than 1, as passes are and counts seldom are."""
     found = []
     for column in columns:
@@ -238,7 +238,7 @@ def _fish_or_counts(draft: Draft, catch: Sheet) -> None:
         draft.reasons["columns.occasion"] += " No column counts the fish, so each row is one fish."
 
 
-def _likeliest_count(catch: Sheet, candidates: list[Column]) -> str:
+def _likeliest_count(catch: Sheet, candidates: list[ColumnContents]) -> str:
     """Tallies have a row for each unit and occasion. Where many rows share those, the numbers measure single fish."""
     count = max(candidates, key=lambda column: len(column.values))
     others = [
@@ -247,7 +247,7 @@ def _likeliest_count(catch: Sheet, candidates: list[Column]) -> str:
     return count.name if catch.distinct(others) >= 0.8 * catch.size else _ONE_FISH
 
 
-def _fill_empty_counts(draft: Draft, count: Column) -> None:
+def _fill_empty_counts(draft: Draft, count: ColumnContents) -> None:
     """Crews often write a number only for the fish that they did not measure one by one."""
     if "" not in count.cells.texts or "files" in draft.options("catch"):
         return
@@ -257,7 +257,7 @@ def _fill_empty_counts(draft: Draft, count: Column) -> None:
         draft.reasons["tables.catch.fill"] = f"A row with an empty {quote(count.name)} is one fish."
 
 
-def _is_fish_seen_again(column: Column, catch: Sheet) -> bool:
+def _is_fish_seen_again(column: ColumnContents, catch: Sheet) -> bool:
     """A column such as `fish_id` is a tag only if it has many values that come a few times each."""
     is_identity = vocabulary.words_of(column.name) in (("fish", "id"), ("individual",), ("animal",), ("id",))
     return is_identity and 0.3 * catch.size < len(column.values) < 0.97 * column.filled.sum()
@@ -269,8 +269,8 @@ def _flag(draft: Draft, catch: Sheet, role: str, meaning: str, *terms: Callable[
         draft.assign(role, flag.name, f"{quote(flag.name)} flags the fish that {meaning}.")
 
 
-def _count_candidates(draft: Draft, catch: Sheet) -> list[Column]:
-    def numbers_the_rows(column: Column) -> bool:
+def _count_candidates(draft: Draft, catch: Sheet) -> list[ColumnContents]:
+    def numbers_the_rows(column: ColumnContents) -> bool:
         return catch.size > 3 and bool((np.diff(column.numbers) == 1).mean() > 0.8)
 
     return [
@@ -282,7 +282,7 @@ def _count_candidates(draft: Draft, catch: Sheet) -> list[Column]:
     ]
 
 
-def _choose_count(draft: Draft, candidates: list[Column], guess: str, is_sure: bool = False) -> None:
+def _choose_count(draft: Draft, candidates: list[ColumnContents], guess: str, is_sure: bool = False) -> None:
     name = guess
     if not is_sure:
         choices = {column.name: quote(column.name) for column in candidates}

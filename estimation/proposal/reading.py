@@ -9,7 +9,7 @@ import numpy as np
 
 from estimation.problems import InvalidInput, suggestion
 from estimation.proposal import vocabulary
-from estimation.proposal.contents import Column, Sheet
+from estimation.proposal.contents import ColumnContents, Sheet
 from estimation.proposal.proposal import Draft
 from estimation.tables import TABLE_NAMES, WORKBOOK, Upload, workbook_tables
 from estimation.tables.reading import read_table
@@ -78,7 +78,7 @@ def joined(parts: list[TextTable]) -> Sheet:
             texts += cells.texts
         merged = TextColumn.of(texts)
         cells = TextColumn(merged.codes[np.concatenate(codes)], merged.texts)
-        columns[name] = Column(name, cells, parts[0].style)
+        columns[name] = ColumnContents(name, cells, parts[0].style)
     size = sum(len(part.rows) for part in parts)
     return Sheet(columns, size).take(np.arange(size))
 

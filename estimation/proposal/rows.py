@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimation.proposal import vocabulary
-from estimation.proposal.contents import Column, Sheet
+from estimation.proposal.contents import ColumnContents, Sheet
 from estimation.proposal.proposal import Draft
 from estimation.survey.step1_analysis.column_names import names_kind_of_fish
 from estimation.tables.table import counted, quote
@@ -51,5 +51,5 @@ def find_species(draft: Draft, catch: Sheet) -> None:
         draft.keep_rows(species.name, {"not": nameless}, reason)
 
 
-def _written(column: Column, row: int) -> str:
+def _written(column: ColumnContents, row: int) -> str:
     return column.cells.texts[column.cells.codes[row]]

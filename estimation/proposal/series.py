@@ -4,26 +4,26 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from estimation.proposal import vocabulary
-from estimation.proposal.contents import Column
+from estimation.proposal.contents import ColumnContents
 
 _ORDINAL_ENDINGS = {"st", "nd", "rd", "th"}
 
 
 @dataclass(frozen=True)
-class Series:
+class ColumnSeries:
     """`stem` is what the names share. The columns are in the order of their numbers."""
 
     stem: str
-    columns: list[Column]
+    columns: list[ColumnContents]
 
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
 
-def find_series(columns: list[Column]) -> list[Series]:
+def find_series(columns: list[ColumnContents]) -> list[ColumnSeries]:
     """Those numbered 1, 2, 3 and so on, in figures, words or letters."""
-    found: dict[tuple[str, int], dict[int, Column]] = defaultdict(dict)
+    found: dict[tuple[str, int], dict[int, ColumnContents]] = defaultdict(dict)
     for column in columns:
         words = [word for word in vocabulary.words_of(column.name) if word not in _ORDINAL_ENDINGS]
         for at, word in enumerate(words):
@@ -34,7 +34,7 @@ def find_series(columns: list[Column]) -> list[Series]:
                 if word in ordinals and (stem or word not in ("a", "b", "c")):
                     found[stem, notation][ordinals.index(word) + 1] = column
     return [
-        Series(stem, [numbered[number] for number in sorted(numbered)])
+        ColumnSeries(stem, [numbered[number] for number in sorted(numbered)])
         for (stem, _), numbered in found.items()
         if len(numbered) > 1 and sorted(numbered) == list(range(1, len(numbered) + 1))
     ]

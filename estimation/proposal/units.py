@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from estimation.proposal import vocabulary
-from estimation.proposal.contents import Column, Sheet
+from estimation.proposal.contents import ColumnContents, Sheet
 from estimation.proposal.layout import free_columns
 from estimation.proposal.proposal import YES_OR_NO, Draft, listed
 from estimation.survey.step1_analysis.column_names import names_kind_of_fish
@@ -36,32 +36,32 @@ def find_units(draft: Draft, catch: Sheet, units: Sheet | None) -> None:
     draft.assign("unit", [name for name in catch.columns if name in keys], reason)
 
 
-def is_year(column: Column) -> bool:
+def is_year(column: ColumnContents) -> bool:
     return vocabulary.YEAR(column.name) or (column.is_year and not vocabulary.PLACE(column.name))
 
 
-def is_time(column: Column) -> bool:
+def is_time(column: ColumnContents) -> bool:
     return is_year(column) or vocabulary.PERIOD(column.name) or vocabulary.DATE(column.name) or column.is_date
 
 
-def occasion_order(column: Column) -> np.ndarray:
+def occasion_order(column: ColumnContents) -> np.ndarray:
     """For each row, a number that is larger for a later occasion."""
     if column.is_date:
         return np.nan_to_num(column.days)
     return occasion_ranks(column.labels.texts, column.style)[column.labels.codes]
 
 
-def _can_be_key(column: Column) -> bool:
+def _can_be_key(column: ColumnContents) -> bool:
     return column.is_count or not column.is_number or vocabulary.words_of(column.name)[-1:] in (("id",), ("code",))
 
 
-def _is_unexplained(column: Column) -> bool:
+def _is_unexplained(column: ColumnContents) -> bool:
     terms = (vocabulary.DETAIL, vocabulary.METHOD, vocabulary.TAG, vocabulary.PASS, vocabulary.SIZE_CLASS)
     named = names_kind_of_fish(column.name) or any(term(column.name) for term in terms)
     return column.is_label and not (named or is_time(column) or column.names_fish)
 
 
-def _places(draft: Draft, catch: Sheet, columns: list[Column]) -> list[str]:
+def _places(draft: Draft, catch: Sheet, columns: list[ColumnContents]) -> list[str]:
     """The fewest columns that tell all places apart, starting with the finest."""
     keys = [column for column in columns if _can_be_key(column) and not is_time(column)]
     named = [column for column in keys if vocabulary.PLACE(column.name)]
@@ -83,7 +83,9 @@ def _places(draft: Draft, catch: Sheet, columns: list[Column]) -> list[str]:
     return places
 
 
-def _with_times(draft: Draft, catch: Sheet, columns: list[Column], places: list[str], units: Sheet | None) -> list[str]:
+def _with_times(
+    draft: Draft, catch: Sheet, columns: list[ColumnContents], places: list[str], units: Sheet | None
+) -> list[str]:
     keys = list(places)
     for column in columns:
         # A year is kept even where it adds nothing yet, so that the document still holds when next year's rows come.
@@ -108,7 +110,7 @@ def _with_times(draft: Draft, catch: Sheet, columns: list[Column], places: list[
     return keys
 
 
-def _sample_numbers(draft: Draft, catch: Sheet, columns: list[Column], keys: list[str]) -> list[str]:
+def _sample_numbers(draft: Draft, catch: Sheet, columns: list[ColumnContents], keys: list[str]) -> list[str]:
     """A database's number for a survey. A number for each pass, or for each fish, spans no two occasions."""
     occasion = draft.roles.get("occasion", "")
     for column in columns:
@@ -123,7 +125,7 @@ def _longest_span(days: np.ndarray, groups: np.ndarray) -> float:
     return float(np.nan_to_num((by_group.max() - by_group.min()).max()))
 
 
-def _dates_are_surveys(draft: Draft, catch: Sheet, dates: Column, keys: list[str]) -> bool:
+def _dates_are_surveys(draft: Draft, catch: Sheet, dates: ColumnContents, keys: list[str]) -> bool:
     """They are if the first occasion comes again on a much later date. One survey may well take a few days."""
     if not catch.splits(dates.name, keys):
         return False
@@ -154,7 +156,7 @@ def _rows_should_differ(draft: Draft, catch: Sheet) -> bool:
     return _has_row_for_each_unit(draft) or are_tallies
 
 
-def _telling_rows_apart(draft: Draft, catch: Sheet, columns: list[Column], keys: list[str]) -> list[str]:
+def _telling_rows_apart(draft: Draft, catch: Sheet, columns: list[ColumnContents], keys: list[str]) -> list[str]:
     """Adds the columns without which rows would share a unit. A few that still do are left for the validation."""
 
     def rows_told_apart(more: list[str]) -> int:
@@ -182,7 +184,7 @@ def _telling_rows_apart(draft: Draft, catch: Sheet, columns: list[Column], keys:
     return keys
 
 
-def _with_parts(draft: Draft, catch: Sheet, columns: list[Column], keys: list[str]) -> list[str]:
+def _with_parts(draft: Draft, catch: Sheet, columns: list[ColumnContents], keys: list[str]) -> list[str]:
     """Rows of single fish cannot show whether a part of a place was closed off, or what a strange column is."""
     has_marks = bool({"recaptured", "history"} & set(draft.roles))
     for column in columns:
@@ -200,7 +202,7 @@ def _with_parts(draft: Draft, catch: Sheet, columns: list[Column], keys: list[st
     return keys
 
 
-def _place_or_kind(draft: Draft, column: Column, keys: list[str], guess: str) -> list[str]:
+def _place_or_kind(draft: Draft, column: ColumnContents, keys: list[str], guess: str) -> list[str]:
     choices = {
         "fish": "Species or kinds of fish, each to be estimated on its own",
         "place": "Places or surveys, each with a population of its own",

@@ -15,7 +15,7 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORD.findall(letters))
 
 
-class Term:
+class RoleWords:
     """Matches a name that has one of the words `anywhere`, or is one of the words `alone`, and has none `unless`."""
 
     def __init__(self, anywhere: str, alone: str = "", unless: str = "") -> None:
@@ -37,69 +37,75 @@ _MEASURES = (
 )
 _OF_A_PLACE = "reach|site|section|unit|net|stream|station|transect|mesh|pool|wetted|channel|m|km|ft"
 
-PLACE = Term(
+PLACE = RoleWords(
     "site|reach|station|stn|stream|creek|river|lake|pond|bay|section|transect|plot|patch|crossing|waterbody|"
     "reservoir|tributary|segment|locality|namedlocation|standort|stelle|strecke|gewasser|sitio|tramo|rio|lokal|troncon",
     unless=f"trout|charr?|salmon|lamprey|chub|{_MEASURES}",
 )
-PART_OF_PLACE = Term("unit|zone|location|loc|pool|margin|bank|side|subreach|subsection|quadrat", unless=_MEASURES)
-WATER = Term("creek|river|brook|run|fork|lake|pond|bay|stream|cr|ck")
-SAMPLE = Term("collection", "sample|event|survey|effort")
-REGION = Term("basin|watershed|catchment|drainage|region|district|county|state|stratum|habitat", unless=_MEASURES)
-YEAR = Term("year|yr|jahr|annee|ano", unless="class|young|age")
-PERIOD = Term("season|month|period|visit|survey|trip|campaign|session|week", unless=f"team|crew|method|{_MEASURES}")
-DATE = Term(r"\w*date|datum|fecha", "day|when")
-PASS = Term(
+PART_OF_PLACE = RoleWords("unit|zone|location|loc|pool|margin|bank|side|subreach|subsection|quadrat", unless=_MEASURES)
+WATER = RoleWords("creek|river|brook|run|fork|lake|pond|bay|stream|cr|ck")
+SAMPLE = RoleWords("collection", "sample|event|survey|effort")
+REGION = RoleWords("basin|watershed|catchment|drainage|region|district|county|state|stratum|habitat", unless=_MEASURES)
+YEAR = RoleWords("year|yr|jahr|annee|ano", unless="class|young|age")
+PERIOD = RoleWords(
+    "season|month|period|visit|survey|trip|campaign|session|week", unless=f"team|crew|method|{_MEASURES}"
+)
+DATE = RoleWords(r"\w*date|datum|fecha", "day|when")
+PASS = RoleWords(
     "pass|run|removal|haul|sweep|shock|depletion|durchgang|pasada|passage|omgang",
     "p|ef",
     "direction|time|type|method|second|effort|timing|total",
 )
-OCCASION = Term(
+OCCASION = RoleWords(
     "occasion|occ|event|dive|replicate|rep|round|night",
     "sample|day|visit|survey|session|period|trip|week|phase",
     "time|type|method",
 )
-COUNT = Term(
+COUNT = RoleWords(
     r"count|catch|caught|qty|quantity|tally|abundance|freq|frequency|individuals|anzahl|antall|seen|observed|captured",
     "n|no|num|number|fish|total|totalfish|nfish|ct|cnt|c|y",
     "method|type|date|time|weight|kg|id",
 )
-SIGHTING = Term(r"snorkel\w*|dive|diver|observer|obs|visit|seen|sighted|survey|replicate|rep")
-EFFORT = Term(
+SIGHTING = RoleWords(r"snorkel\w*|dive|diver|observer|obs|visit|seen|sighted|survey|replicate|rep")
+EFFORT = RoleWords(
     "effort|second|sec|minute|min|hour|hr|duration|pot|trap|eftime|shocktime",
     "nets|netnights|time|hooks|e|t",
     "type|length|temp|depth|id|pass",
 )
-MARKED = Term("marked|mark|tagged", "m|n1|m1", "recap|recaptured|recapture|unmarked|date|type|r")
-CAPTURED = Term("captured|capture|caught|catch|examined|checked", "c|n2|n|total|secondsample|sample2", "date|method")
-RECAPTURED = Term("recaptured|recapture|recap|resighted|both", "r|m2", "date|run|total")
-UNMARKED = Term("unmarked|untagged|unclipped", "u")
-RELEASED = Term("released|newly|new")
-RETURNED = Term("returned")
-CLIP = Term("clip|clipped|finclip|punch|punched")
-REMOVED = Term("removed|dead|died|killed|mort|mortality|harvested|kept|culled")
-TAG = Term("tag|pit|floy|pittag|vie", unless="colou?r|type|lost|loss|date|scar|status")
-HISTORY = Term("history|histories|ch|encounter")
-STOP_NET = Term("stopnet|blocknet", "innet|net|instopnet|inblocknet")
-LENGTH = Term(
+MARKED = RoleWords("marked|mark|tagged", "m|n1|m1", "recap|recaptured|recapture|unmarked|date|type|r")
+CAPTURED = RoleWords(
+    "captured|capture|caught|catch|examined|checked", "c|n2|n|total|secondsample|sample2", "date|method"
+)
+RECAPTURED = RoleWords("recaptured|recapture|recap|resighted|both", "r|m2", "date|run|total")
+UNMARKED = RoleWords("unmarked|untagged|unclipped", "u")
+RELEASED = RoleWords("released|newly|new")
+RETURNED = RoleWords("returned")
+CLIP = RoleWords("clip|clipped|finclip|punch|punched")
+REMOVED = RoleWords("removed|dead|died|killed|mort|mortality|harvested|kept|culled")
+TAG = RoleWords("tag|pit|floy|pittag|vie", unless="colou?r|type|lost|loss|date|scar|status")
+HISTORY = RoleWords("history|histories|ch|encounter")
+STOP_NET = RoleWords("stopnet|blocknet", "innet|net|instopnet|inblocknet")
+LENGTH = RoleWords(
     r"\w*length|len|lgth|tl|fl|sl|lange|laenge|longueur|longitud|talla|lengde",
     "(size|l)?(mm|cm|in|inches)|size|l",
     f"{_OF_A_PLACE}|class|bin|group",
 )
-WEIGHT = Term(r"\w*weight|wt|wgt|mass|gewicht|poids|peso|vekt", "w?(g|grams|kg)|w", "total|batch|bulk|design|relative")
-SIZE_CLASS = Term("sizeclass|ageclass|lengthclass|sizebin|lengthbin|sizegroup|agegroup", "age|stage|lifestage")
-AREA = Term("area|flache|superficie", "m2|sqm|ha|hectares")
-WIDTH = Term("width", unless="bankfull|max|min|net|mesh")
-PLACE_LENGTH = Term("(reach|site|section|unit|station)(length|len)m?|lengthm|reachm|measuredreachlength")
-EXTENT = Term("length|area|size|m|km|ha|volume")
-METHOD = Term("method|protocol|technique", "(sampling|sample|survey)type")
-ROW_NUMBER = Term("index|row|record|specimen|uid|uuid|objectid", "fishno|fishid|fishnumber|id|x")
-DETAIL = Term(
+WEIGHT = RoleWords(
+    r"\w*weight|wt|wgt|mass|gewicht|poids|peso|vekt", "w?(g|grams|kg)|w", "total|batch|bulk|design|relative"
+)
+SIZE_CLASS = RoleWords("sizeclass|ageclass|lengthclass|sizebin|lengthbin|sizegroup|agegroup", "age|stage|lifestage")
+AREA = RoleWords("area|flache|superficie", "m2|sqm|ha|hectares")
+WIDTH = RoleWords("width", unless="bankfull|max|min|net|mesh")
+PLACE_LENGTH = RoleWords("(reach|site|section|unit|station)(length|len)m?|lengthm|reachm|measuredreachlength")
+EXTENT = RoleWords("length|area|size|m|km|ha|volume")
+METHOD = RoleWords("method|protocol|technique", "(sampling|sample|survey)type")
+ROW_NUMBER = RoleWords("index|row|record|specimen|uid|uuid|objectid", "fishno|fishid|fishnumber|id|x")
+DETAIL = RoleWords(
     "note|comment|remark|crew|team|observer|diver|recorder|by|weather|sex|direction|type|gear|habitat|fate|time|"
     f"colou?r|stage|lifestage|origin|condition|cover|substrate|conductivity|voltage|volt|ph|clarity|{_MEASURES}"
 )
 
-FISH = Term(
+FISH = RoleWords(
     r"\w*trout|salmon|salmo|salvelinus|oncorhynchus|charr?|bass|darter|dace|sculpin|chub|shiner|minnow|sucker|pike|perch|"
     r"eel|carp|\w+fish|walleye|grayling|coho|chinook|steelhead|cutthroat|rainbow|brookie|bluegill|lamprey|roach|"
     "bullhead|fry|parr|smolt|yoy|bkt|bnt|rbt|cct|wct|smb|lmb|forelle|trucha|truite",

@@ -10,14 +10,14 @@ from estimation.methods.shared.model_fields import (
 )
 
 
-class SizeFields(DetectionFields):
+class SelectivityFields(DetectionFields):
     reach_share = formula("With `stop_net`, the log odds that a fish is taken in the reach and not in the net.")
     length = formula("With continuous lengths, a unit's mean log length.")
 
 
-class SizeModelSchema(NamedModelSchema, SizeFields):
+class SizeModelSchema(NamedModelSchema, SelectivityFields):
     pass
 
 
-class SizeSelectiveSchema(LikelihoodSchema, SizeFields, BayesianFields):
+class SizeSelectiveSchema(LikelihoodSchema, SelectivityFields, BayesianFields):
     models = model_list(SizeModelSchema)
