@@ -26,7 +26,7 @@ class ColumnContents:
     cells: TextColumn
     style: WritingStyle
 
-    def take(self, rows: Ints) -> "Column":
+    def take(self, rows: Ints) -> "ColumnContents":
         return ColumnContents(self.name, self.cells.take(rows), self.style)
 
     @cached_property

@@ -10,7 +10,7 @@ from estimation.tables.table import counted, quote
 
 _MOST_METHODS = 8
 _EVERY_ROW = "all rows"
-_NOT_SPECIES = vocabulary.Term("stage|lifestage|sex|origin|age|size|sizeclass|ageclass|rank|remark|morphospecies")
+_NOT_SPECIES = vocabulary.RoleWords("stage|lifestage|sex|origin|age|size|sizeclass|ageclass|rank|remark|morphospecies")
 
 
 def keep_one_method(draft: Draft, catch: Sheet) -> Sheet:
