@@ -9,6 +9,8 @@ info:
 tags:
 - name: Jobs
   description: Run an analysis once, and fetch its result.
+- name: Suggestions
+  description: Find an analysis that suits the tables.
 - name: Datasets
   description: Tables kept by name, for jobs and standing analyses.
 - name: Standing analyses
@@ -90,6 +92,10 @@ paths:
                   format: binary
                   description: A file. Repeat the part to give several.
                 temperatures:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                strata:
                   type: string
                   format: binary
                   description: A file. Repeat the part to give several.
@@ -250,6 +256,10 @@ paths:
                   format: binary
                   description: A file. Repeat the part to give several.
                 temperatures:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                strata:
                   type: string
                   format: binary
                   description: A file. Repeat the part to give several.
@@ -570,6 +580,99 @@ paths:
         type: string
         pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
       description: The job's id.
+  /v1/suggestions:
+    post:
+      operationId: suggest_analysis
+      summary: Propose an analysis
+      description: Guesses the layout, the columns' roles and a method, and gives its reasons and its doubts. Nothing is run
+        or stored.
+      tags:
+      - Suggestions
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SuggestionRequest'
+            example:
+              tables:
+                catch:
+                - site: Mill Run
+                  pass1: 45
+                  pass2: 18
+                  pass3: 8
+                - site: Fox Creek
+                  pass1: 22
+                  pass2: 11
+                  pass3: 3
+                - site: Ash Brook
+                  pass1: 71
+                  pass2: 25
+                  pass3: 12
+                - site: Elk Fork
+                  pass1: 9
+                  pass2: 5
+                  pass3: 1
+          multipart/form-data:
+            schema:
+              type: object
+              properties:
+                answers:
+                  type: object
+                  additionalProperties: true
+                catch:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                units:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                occasions:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                new_units:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                temperatures:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                strata:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                workbook:
+                  type: string
+                  format: binary
+                  description: An Excel workbook whose sheets are named for the tables.
+      security:
+      - key: []
+      responses:
+        '200':
+          description: OK
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Proposal'
+        '400':
+          $ref: '#/components/responses/Problem400'
+        '401':
+          $ref: '#/components/responses/Problem401'
+        '404':
+          $ref: '#/components/responses/Problem404'
+        '413':
+          $ref: '#/components/responses/Problem413'
+        '415':
+          $ref: '#/components/responses/Problem415'
+        '422':
+          $ref: '#/components/responses/Problem422'
+        '429':
+          $ref: '#/components/responses/Problem429'
+        '503':
+          $ref: '#/components/responses/Problem503'
   /v1/datasets:
     get:
       operationId: list_datasets
@@ -651,6 +754,10 @@ paths:
                   format: binary
                   description: A file. Repeat the part to give several.
                 temperatures:
+                  type: string
+                  format: binary
+                  description: A file. Repeat the part to give several.
+                strata:
                   type: string
                   format: binary
                   description: A file. Repeat the part to give several.
@@ -1996,41 +2103,61 @@ components:
       - c_hat_unknown
       - confounded
       - count_above_captures
+      - detection_drifts
       - detection_varies
+      - doubtful_curve
       - doubtful_units
       - dropped_columns
       - empty_pass
       - empty_rows
       - extrapolated
       - few_recaptures
+      - few_revisits
       - heavy_tailed
       - imprecise
       - incomplete
       - intermediate
       - marks_not_at_large
+      - missed_fish_differ
+      - missing_estimates
       - no_catch
       - no_depletion
       - no_recaptures
+      - no_stratum
+      - no_weights
       - not_converged
       - not_estimated
       - not_identifiable
       - not_predictable
       - ok
+      - one_unit_stratum
       - poor_fit
       - reduced_to_poisson
       - repeated_rows
+      - repeated_visits
+      - runs_of_years
+      - sampling_changed
+      - shrunk_trend
       - simplified_model
       - size_selective
+      - sizes_assumed
       - tags_in_other_units
       - taken_as_known
+      - thin_class
+      - too_few_fish
       - too_few_lengths
+      - too_few_times
       - too_few_units
       - uncertain_recaptures
       - unequal_capture
       - unequal_detection
       - unmeasured_fish
+      - unsampled_stratum
       - untagged_releases
       - weak_depletion
+      - weights_assumed
+      - weights_disagree
+      - wide_interval
       - wrong_occasions
       description: '- `below_catch`: The estimator gave fewer fish than were caught, so the catch is reported.
 
@@ -2046,7 +2173,12 @@ components:
 
         - `count_above_captures`: The count is more than the capture data allow: fish moved, or were counted twice.
 
+        - `detection_drifts`: Detection changed over the record, and estimates of single units do not correct for that in
+        full. Use `multinomial_nmixture`, which does.
+
         - `detection_varies`: Detection differs between units, visits or fish in a way that the model leaves out.
+
+        - `doubtful_curve`: The length-weight curve rests on few fish, has an unlikely slope, or does not fit the weights.
 
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
@@ -2062,6 +2194,9 @@ components:
         - `few_recaptures`: The unit misses the Lyons and Kanehl criteria: 20 fish marked, 5 recaptured, and 15% of the second
         sample marked.
 
+        - `few_revisits`: Sites were seldom visited again, so the trend compares different places. It holds only if they were
+        drawn at random each time.
+
         - `heavy_tailed`: The posterior has no stable mean, so the estimate is its median and there is no standard error.
 
         - `imprecise`: The data say little about detection: the upper limit is over ten times the estimate, or absent.
@@ -2073,11 +2208,20 @@ components:
         - `marks_not_at_large`: `marked` seems to hold each occasion''s releases, and not the marked fish at large before
         it.
 
+        - `missed_fish_differ`: Within a class, the missed fish differ in size from those caught, which biases biomass. Use
+        more `size_breaks`.
+
+        - `missing_estimates`: Some sampled units have no estimate, and the others stand for them though they may differ.
+
         - `no_catch`: No fish were caught, so there is nothing to estimate from.
 
         - `no_depletion`: The catches do not decline, so they set no upper limit.
 
         - `no_recaptures`: No marked fish was recaptured, so the marks set no upper limit.
+
+        - `no_stratum`: A sampled unit is in no stratum of `strata`, so the whole leaves it out.
+
+        - `no_weights`: Too few fish were weighed to give these a weight. Weigh more, or give `length_weight`.
 
         - `not_converged`: The optimiser or the sampler did not converge.
 
@@ -2089,22 +2233,47 @@ components:
 
         - `ok`: Nothing casts doubt on the estimate.
 
+        - `one_unit_stratum`: A stratum has one sampled unit, which cannot show how units differ. The whole borrows that from
+        other strata.
+
         - `poor_fit`: The data depart from the model by more than chance, so intervals are too narrow.
 
         - `reduced_to_poisson`: The data show no overdispersion or no excess of zeros, so the model''s fit is the Poisson''s.
 
         - `repeated_rows`: Some of the unit''s rows seem to have been entered twice. All were counted.
 
+        - `repeated_visits`: The same places were sampled at several times, and each visit counts as another unit. To scale
+        each time up on its own, add the time to `by`.
+
+        - `runs_of_years`: Good and bad years come in runs, or the change is not steady. The trend''s interval is too narrow;
+        read the index.
+
+        - `sampling_changed`: The season or the number of a site''s visits drifted over the record, which can pass for a change
+        in the fish.
+
+        - `shrunk_trend`: The abundance model draws the units toward a level that does not follow time, which flattens the
+        trend. Add `scale(trend_time)` to the abundance formula, or use the default model.
+
         - `simplified_model`: The data are too thin to tell how detection varies, so a simpler model was used. Intervals may
         be too narrow.
 
         - `size_selective`: Both samples favoured some lengths of fish, so an estimate for all lengths together is biased.
 
+        - `sizes_assumed`: Many of the unit''s fish were unmeasured with no measured fish on their pass, so their classes
+        were taken from other passes or units.
+
         - `tags_in_other_units`: Tagged fish moved between this unit and another, so its population is not closed.
 
         - `taken_as_known`: Under `external`, abundance is fixed, so it has no interval.
 
+        - `thin_class`: A size class has too few fish, or too weak a decline, to be estimated alone. `abundance_by_size` shows
+        which.
+
+        - `too_few_fish`: Fish were found too seldom for a sound estimate or interval.
+
         - `too_few_lengths`: A length distribution needs at least five different lengths.
+
+        - `too_few_times`: A trend needs estimates from at least four years, or other times.
 
         - `too_few_units`: The sample is too small for AICc with this many parameters.
 
@@ -2116,10 +2285,19 @@ components:
 
         - `unmeasured_fish`: Many fish, or a recapture, have no value for a range of `where`, and so are not counted.
 
+        - `unsampled_stratum`: A stratum has no sampled unit with an estimate, so its fish are left out of the whole.
+
         - `untagged_releases`: Fish were put back with no tag before the last occasion, which this model does not allow for.
 
         - `weak_depletion`: The decline in catch per effort is not significant, so there may be many more fish than the upper
         limit.
+
+        - `weights_assumed`: None of a class''s fish in this unit has a length or a weight, so other units'' mean was used.
+
+        - `weights_disagree`: A stratum''s design weights add up to over twice its `units`, or under half. A weight is the
+        number of units that one stands for; if it is a length or an area, give `scale_up.size` too.
+
+        - `wide_interval`: Too few units were sampled: the upper limit is over ten times the total.
 
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.'
     WarningCode:
@@ -2137,8 +2315,12 @@ components:
       - confounded
       - correlated_covariates
       - count_above_captures
+      - curve_given
+      - detection_drifts
+      - detection_not_followed
       - detection_varies
       - divergences
+      - doubtful_curve
       - doubtful_units
       - dropped_columns
       - empty_pass
@@ -2148,6 +2330,7 @@ components:
       - extrapolated
       - failed_refits
       - few_recaptures
+      - few_revisits
       - growth_assumed
       - heavy_tailed
       - hidden_sheet
@@ -2155,13 +2338,19 @@ components:
       - imprecise
       - incomplete
       - intermediate
+      - left_out_of_trend
       - low_ess
       - marks_not_at_large
       - merged_cells
+      - missed_fish_differ
       - missing_elsewhere
+      - missing_estimates
       - no_catch
       - no_depletion
       - no_recaptures
+      - no_size_setting
+      - no_stratum
+      - no_weights
       - not_compared
       - not_converged
       - not_covered
@@ -2172,39 +2361,56 @@ components:
       - occasion_order
       - occasions_uncertain
       - ok
+      - one_unit_stratum
       - poor_fit
       - reduced_to_poisson
       - repeated_rows
+      - repeated_visits
       - row_dropped
       - rows_added
       - rows_in_order
+      - runs_of_years
+      - sampling_changed
+      - season_spans_new_year
       - sheet_not_read
       - short_rows
+      - shrunk_trend
       - similar_labels
       - simplified_model
       - size_selective
+      - sizes_assumed
       - spellings_merged
       - stale_result
       - tags_in_other_units
       - tags_lost
       - taken_as_known
+      - thin_class
       - thousands_assumed
+      - too_few_fish
       - too_few_lengths
+      - too_few_times
       - too_few_units
       - uncertain_recaptures
-      - unclassed_fish
       - unequal_capture
       - unequal_detection
       - units_excluded
       - unmarked_releases
       - unmeasured_fish
+      - unmeasured_shared
       - unnamed_column
+      - unsampled_group
+      - unsampled_stratum
       - unscaled_covariate
       - untagged_releases
+      - unusual_weight
       - value_not_found
       - waic_unreliable
       - weak_depletion
       - weighed_catch
+      - weight_set_aside
+      - weights_assumed
+      - weights_disagree
+      - wide_interval
       - wrong_occasions
       - zeros_assumed
       - zeros_not_filled
@@ -2235,9 +2441,19 @@ components:
 
         - `count_above_captures`: The count is more than the capture data allow: fish moved, or were counted twice.
 
+        - `curve_given`: The length-weight curve was given and no fish was weighed, so intervals leave out its error.
+
+        - `detection_drifts`: Detection changed over the record, and estimates of single units do not correct for that in
+        full. Use `multinomial_nmixture`, which does.
+
+        - `detection_not_followed`: Detection comes from a calibration, so the trend holds only if that calibration suits
+        every year alike.
+
         - `detection_varies`: Detection differs between units, visits or fish in a way that the model leaves out.
 
         - `divergences`: The sampler could not follow the posterior everywhere.
+
+        - `doubtful_curve`: The length-weight curve rests on few fish, has an unlikely slope, or does not fit the weights.
 
         - `doubtful_units`: The total includes units whose own status is not `ok`.
 
@@ -2259,6 +2475,9 @@ components:
         - `few_recaptures`: The unit misses the Lyons and Kanehl criteria: 20 fish marked, 5 recaptured, and 15% of the second
         sample marked.
 
+        - `few_revisits`: Sites were seldom visited again, so the trend compares different places. It holds only if they were
+        drawn at random each time.
+
         - `growth_assumed`: Growth rests on an assumption that the data could not check.
 
         - `heavy_tailed`: The posterior has no stable mean, so the estimate is its median and there is no standard error.
@@ -2273,6 +2492,8 @@ components:
 
         - `intermediate`: A step of staged selection that holds terms which may not be together.
 
+        - `left_out_of_trend`: Units with no estimate, site or region are not in a trend.
+
         - `low_ess`: Some effective sample size is below 400.
 
         - `marks_not_at_large`: `marked` seems to hold each occasion''s releases, and not the marked fish at large before
@@ -2280,13 +2501,24 @@ components:
 
         - `merged_cells`: A value merged down several rows of a sheet was given to each of them.
 
+        - `missed_fish_differ`: Within a class, the missed fish differ in size from those caught, which biases biomass. Use
+        more `size_breaks`.
+
         - `missing_elsewhere`: A word that `missing` lists for the tags also made cells of another column missing.
+
+        - `missing_estimates`: Some sampled units have no estimate, and the others stand for them though they may differ.
 
         - `no_catch`: No fish were caught, so there is nothing to estimate from.
 
         - `no_depletion`: The catches do not decline, so they set no upper limit.
 
         - `no_recaptures`: No marked fish was recaptured, so the marks set no upper limit.
+
+        - `no_size_setting`: A field that differs by group has no entry for this group.
+
+        - `no_stratum`: A sampled unit is in no stratum of `strata`, so the whole leaves it out.
+
+        - `no_weights`: Too few fish were weighed to give these a weight. Weigh more, or give `length_weight`.
 
         - `not_compared`: Rows with no value to compare with a range of `where` were left out.
 
@@ -2308,11 +2540,17 @@ components:
 
         - `ok`: Nothing casts doubt on the estimate.
 
+        - `one_unit_stratum`: A stratum has one sampled unit, which cannot show how units differ. The whole borrows that from
+        other strata.
+
         - `poor_fit`: The data depart from the model by more than chance, so intervals are too narrow.
 
         - `reduced_to_poisson`: The data show no overdispersion or no excess of zeros, so the model''s fit is the Poisson''s.
 
         - `repeated_rows`: Some of the unit''s rows seem to have been entered twice. All were counted.
+
+        - `repeated_visits`: The same places were sampled at several times, and each visit counts as another unit. To scale
+        each time up on its own, add the time to `by`.
 
         - `row_dropped`: A title, a total, a note or a repeated header was not read as data.
 
@@ -2320,9 +2558,20 @@ components:
 
         - `rows_in_order`: With no `occasion`, each unit''s rows were taken as its occasions.
 
+        - `runs_of_years`: Good and bad years come in runs, or the change is not steady. The trend''s interval is too narrow;
+        read the index.
+
+        - `sampling_changed`: The season or the number of a site''s visits drifted over the record, which can pass for a change
+        in the fish.
+
+        - `season_spans_new_year`: The field season spans New Year, so each season counts under the year in which it began.
+
         - `sheet_not_read`: A sheet that seems to be one of the tables was not read.
 
         - `short_rows`: Rows with fewer cells than the header were read as ending in empty cells.
+
+        - `shrunk_trend`: The abundance model draws the units toward a level that does not follow time, which flattens the
+        trend. Add `scale(trend_time)` to the abundance formula, or use the default model.
 
         - `similar_labels`: Keys or tags that differ only in leading zeros were kept apart.
 
@@ -2330,6 +2579,9 @@ components:
         be too narrow.
 
         - `size_selective`: Both samples favoured some lengths of fish, so an estimate for all lengths together is biased.
+
+        - `sizes_assumed`: Many of the unit''s fish were unmeasured with no measured fish on their pass, so their classes
+        were taken from other passes or units.
 
         - `spellings_merged`: Labels that differ only in case, spacing or form were made one.
 
@@ -2341,15 +2593,20 @@ components:
 
         - `taken_as_known`: Under `external`, abundance is fixed, so it has no interval.
 
+        - `thin_class`: A size class has too few fish, or too weak a decline, to be estimated alone. `abundance_by_size` shows
+        which.
+
         - `thousands_assumed`: A separator that could mark decimals was read as thousands.
 
+        - `too_few_fish`: Fish were found too seldom for a sound estimate or interval.
+
         - `too_few_lengths`: A length distribution needs at least five different lengths.
+
+        - `too_few_times`: A trend needs estimates from at least four years, or other times.
 
         - `too_few_units`: The sample is too small for AICc with this many parameters.
 
         - `uncertain_recaptures`: The rows leave it unclear whether some of the unit''s fish were recaptures.
-
-        - `unclassed_fish`: Fish that were caught but not measured are in no size class.
 
         - `unequal_capture`: Capture differed between places, and nothing shows that the marked fish mixed.
 
@@ -2361,11 +2618,19 @@ components:
 
         - `unmeasured_fish`: Many fish, or a recapture, have no value for a range of `where`, and so are not counted.
 
+        - `unmeasured_shared`: Fish with no length or class were shared among the classes as the measured fish are.
+
         - `unnamed_column`: Values to the right of the last named column were not read.
+
+        - `unsampled_group`: A `by` group of `strata` has no sampled unit, and so no estimate.
+
+        - `unsampled_stratum`: A stratum has no sampled unit with an estimate, so its fish are left out of the whole.
 
         - `unscaled_covariate`: The prior suits covariates on the scale of 1; this one is not.
 
         - `untagged_releases`: Fish were put back with no tag before the last occasion, which this model does not allow for.
+
+        - `unusual_weight`: A weight is far from the length-weight curve, but was used.
 
         - `value_not_found`: A value that `where` lists is in no row.
 
@@ -2375,6 +2640,15 @@ components:
         limit.
 
         - `weighed_catch`: The catches are not whole numbers, so they were taken as weights.
+
+        - `weight_set_aside`: A weight is so far from the length-weight curve that the fish was treated as unweighed.
+
+        - `weights_assumed`: None of a class''s fish in this unit has a length or a weight, so other units'' mean was used.
+
+        - `weights_disagree`: A stratum''s design weights add up to over twice its `units`, or under half. A weight is the
+        number of units that one stands for; if it is a length or an area, give `scale_up.size` too.
+
+        - `wide_interval`: Too few units were sampled: the upper limit is over ten times the total.
 
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.
 
@@ -2413,9 +2687,11 @@ components:
       - not_a_number
       - out_of_range
       - ragged_row
+      - repeated_stratum
       - reserved_name
       - shortened_history
       - shortened_tag
+      - stratum_too_small
       - too_many_recaptures
       - too_many_releases
       - totals_row
@@ -2488,11 +2764,15 @@ components:
 
         - `ragged_row`: A row has more cells than the header, so its values may have shifted.
 
+        - `repeated_stratum`: Two rows of `strata` describe the same stratum.
+
         - `reserved_name`: A key column has the name of a result column.
 
         - `shortened_history`: A capture history has lost digits, as in a spreadsheet.
 
         - `shortened_tag`: A spreadsheet has rounded a long tag, so that fish cannot be told apart.
+
+        - `stratum_too_small`: A stratum has fewer units, or less size, than was sampled in it.
 
         - `too_many_recaptures`: There are more recaptures than marked fish, or than captures.
 
@@ -3630,6 +3910,1903 @@ components:
         - string
         - 'null'
         description: The key columns, under their own names.
+    RemovalAbundanceBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The number of fish of each size class in each unit. `caught` includes its share of the unmeasured fish.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SizeSelectiveRemovalAbundanceBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The number of fish of each size class in each unit. `caught` includes its share of the unmeasured fish.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    RemovalTotalsBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The same, summed over the units that have an estimate.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SizeSelectiveRemovalTotalsBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The least number of fish known to be present.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        median:
+          type:
+          - number
+          - 'null'
+          description: The posterior median.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Fish per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The same, summed over the units that have an estimate.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    LengthWeightRow:
+      type: object
+      properties:
+        log_a:
+          type:
+          - number
+          - 'null'
+          description: The intercept, fitted by least squares or given.
+        log_a_se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, if it was fitted.
+        b:
+          type:
+          - number
+          - 'null'
+          description: The slope.
+        b_se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, if it was fitted.
+        residual_sd:
+          type:
+          - number
+          - 'null'
+          description: The standard deviation of ln W about the curve.
+        sample_size:
+          type:
+          - integer
+          - 'null'
+          description: The fish that it was fitted to.
+        set_aside:
+          type:
+          - integer
+          - 'null'
+          description: The weights that were too far from it to use. Warnings name their rows.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required: []
+      description: The curve ln W = log_a + b ln L, in natural logarithms.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    BiomassRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        caught_weight:
+          type:
+          - number
+          - 'null'
+          description: The weight of the catch, with the curve's weights for the fish that were not weighed.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated weight of all the fish, in the unit of `weight`.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Weight per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The weight of the fish in each unit.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    BiomassBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: The mean weight of the class's catch in the unit.
+        caught_weight:
+          type:
+          - number
+          - 'null'
+          description: The weight of the catch, with the curve's weights for the fish that were not weighed.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated weight of all the fish, in the unit of `weight`.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Weight per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The weight of each size class in each unit. It is empty if there are no classes.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    BiomassTotalsRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        caught_weight:
+          type:
+          - number
+          - 'null'
+          description: The weight of the catch, with the curve's weights for the fish that were not weighed.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated weight of all the fish, in the unit of `weight`.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Weight per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: Biomass summed over all units (where the `totals_by` columns are null) and by `totals_by`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    BiomassTotalsBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        caught_weight:
+          type:
+          - number
+          - 'null'
+          description: The weight of the catch, with the curve's weights for the fish that were not weighed.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated weight of all the fish, in the unit of `weight`.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        density:
+          type:
+          - number
+          - 'null'
+          description: Weight per unit of `area`, where that is given.
+        density_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `density`.
+        density_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `density`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The same for each size class.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    RemovalMeanSizesRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        mean_length:
+          type:
+          - number
+          - 'null'
+          description: The mean length of all the unit's fish.
+        mean_length_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `mean_length`.
+        mean_length_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `mean_length`.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight.
+        mean_weight_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `mean_weight`.
+        mean_weight_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `mean_weight`.
+        psd:
+          type:
+          - number
+          - 'null'
+          description: The percentage of stock-length fish that are of quality length, with `psd`.
+        psd_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `psd`.
+        psd_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `psd`.
+        weighed:
+          type:
+          - integer
+          - 'null'
+          description: The fish that were weighed.
+        fulton_k:
+          type:
+          - number
+          - 'null'
+          description: Their mean of Fulton's condition, 100,000 W / L^3 in grams and millimetres.
+        relative_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight as a percentage of the `standard_weight`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required: []
+      description: What each unit's fish are like, corrected for detection.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    MarkRecaptureMeanSizesRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        mean_length:
+          type:
+          - number
+          - 'null'
+          description: The mean length of all the unit's fish.
+        mean_length_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `mean_length`.
+        mean_length_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `mean_length`.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight.
+        mean_weight_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `mean_weight`.
+        mean_weight_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `mean_weight`.
+        psd:
+          type:
+          - number
+          - 'null'
+          description: The percentage of stock-length fish that are of quality length, with `psd`.
+        psd_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `psd`.
+        psd_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `psd`.
+        weighed:
+          type:
+          - integer
+          - 'null'
+          description: The fish that were weighed.
+        fulton_k:
+          type:
+          - number
+          - 'null'
+          description: Their mean of Fulton's condition, 100,000 W / L^3 in grams and millimetres.
+        relative_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight as a percentage of the `standard_weight`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required: []
+      description: What each unit's fish are like, corrected for detection.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SizeSelectiveRemovalMeanSizesRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        mean_length:
+          type:
+          - number
+          - 'null'
+          description: The mean length of all the unit's fish.
+        mean_length_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `mean_length`.
+        mean_length_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `mean_length`.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight.
+        mean_weight_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `mean_weight`.
+        mean_weight_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `mean_weight`.
+        psd:
+          type:
+          - number
+          - 'null'
+          description: The percentage of stock-length fish that are of quality length, with `psd`.
+        psd_lower:
+          type:
+          - number
+          - 'null'
+          description: The lower limit of `psd`.
+        psd_upper:
+          type:
+          - number
+          - 'null'
+          description: The upper limit of `psd`.
+        weighed:
+          type:
+          - integer
+          - 'null'
+          description: The fish that were weighed.
+        fulton_k:
+          type:
+          - number
+          - 'null'
+          description: Their mean of Fulton's condition, 100,000 W / L^3 in grams and millimetres.
+        relative_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight as a percentage of the `standard_weight`.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required: []
+      description: What each unit's fish are like, corrected for detection.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    RemovalLengthBinsRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        length_from:
+          type:
+          - number
+          - 'null'
+          description: The bin holds this length.
+        length_to:
+          type:
+          - number
+          - 'null'
+          description: The bin ends just below this length.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The fish that were measured.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The fish that they stand for.
+        weighed:
+          type:
+          - integer
+          - 'null'
+          description: Those that were also weighed.
+        weighed_length:
+          type:
+          - number
+          - 'null'
+          description: Their mean length.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight.
+        least_weight:
+          type:
+          - number
+          - 'null'
+          description: The least of their weights.
+        greatest_weight:
+          type:
+          - number
+          - 'null'
+          description: The greatest.
+      required:
+      - estimate
+      description: The length frequency of all units together, and the weights at each length. Empty bins are left out.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    MarkRecaptureLengthBinsRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        length_from:
+          type:
+          - number
+          - 'null'
+          description: The bin holds this length.
+        length_to:
+          type:
+          - number
+          - 'null'
+          description: The bin ends just below this length.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The fish that were measured.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The fish that they stand for.
+        weighed:
+          type:
+          - integer
+          - 'null'
+          description: Those that were also weighed.
+        weighed_length:
+          type:
+          - number
+          - 'null'
+          description: Their mean length.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight.
+        least_weight:
+          type:
+          - number
+          - 'null'
+          description: The least of their weights.
+        greatest_weight:
+          type:
+          - number
+          - 'null'
+          description: The greatest.
+      required:
+      - estimate
+      description: The length frequency of all units together, and the weights at each length. Empty bins are left out.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    SizeSelectiveRemovalLengthBinsRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        length_from:
+          type:
+          - number
+          - 'null'
+          description: The bin holds this length.
+        length_to:
+          type:
+          - number
+          - 'null'
+          description: The bin ends just below this length.
+        caught:
+          type:
+          - integer
+          - 'null'
+          description: The fish that were measured.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The fish that they stand for.
+        weighed:
+          type:
+          - integer
+          - 'null'
+          description: Those that were also weighed.
+        weighed_length:
+          type:
+          - number
+          - 'null'
+          description: Their mean length.
+        mean_weight:
+          type:
+          - number
+          - 'null'
+          description: Their mean weight.
+        least_weight:
+          type:
+          - number
+          - 'null'
+          description: The least of their weights.
+        greatest_weight:
+          type:
+          - number
+          - 'null'
+          description: The greatest.
+      required:
+      - estimate
+      description: The length frequency of all units together, and the weights at each length. Empty bins are left out.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    DensitiesRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class, or null for all fish.
+        measure:
+          type:
+          - string
+          - 'null'
+          description: What is divided by what, such as `fish/km` or `kg/ha`.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The density.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: Each unit's abundance and biomass per area and per length of stream.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    DensityTotalsRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class, or null for all fish.
+        measure:
+          type:
+          - string
+          - 'null'
+          description: What is divided by what, such as `fish/km` or `kg/ha`.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The density.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: 'The same for the units together: their summed fish or biomass over their summed area or length.'
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    TrendRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        sites:
+          type:
+          - integer
+          - 'null'
+          description: The sites that have an estimate at some time.
+        times:
+          type:
+          - integer
+          - 'null'
+          description: The years, or other times, that have an estimate.
+        first_time:
+          type:
+          - number
+          - 'null'
+          description: The first of those times.
+        last_time:
+          type:
+          - number
+          - 'null'
+          description: The last of them.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that the trend rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The units that have no estimate or no site, or were excluded.
+        change:
+          type:
+          - number
+          - 'null'
+          description: The change in percent per unit of time, or per year if the time is a date.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit.
+        decline_confidence:
+          type:
+          - number
+          - 'null'
+          description: The confidence, from 0 to 1, that the change is a decline.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        site_sd:
+          type:
+          - number
+          - 'null'
+          description: The standard deviation between sites, on the log scale.
+        time_sd:
+          type:
+          - number
+          - 'null'
+          description: That of the good and bad years about the trend.
+        visit_sd:
+          type:
+          - number
+          - 'null'
+          description: That of what is left in one site and year, beyond chance.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - lower
+      - upper
+      description: The change over time.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    IndexRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        sites:
+          type:
+          - integer
+          - 'null'
+          description: The sites that have an estimate at this time.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: 'What the trend follows, at a typical sampled site: fish or biomass, per area if there is one.'
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        trend_line:
+          type:
+          - number
+          - 'null'
+          description: The fitted trend at this time.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: A typical site at each time. It has the column of `trend.time`, which holds the year if that is a date.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    TrendBySiteRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        sites:
+          type:
+          - integer
+          - 'null'
+          description: The sites that have an estimate at some time.
+        times:
+          type:
+          - integer
+          - 'null'
+          description: The years, or other times, that have an estimate.
+        first_time:
+          type:
+          - number
+          - 'null'
+          description: The first of those times.
+        last_time:
+          type:
+          - number
+          - 'null'
+          description: The last of them.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that the trend rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The units that have no estimate or no site, or were excluded.
+        change:
+          type:
+          - number
+          - 'null'
+          description: The change in percent per unit of time, or per year if the time is a date.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit.
+        decline_confidence:
+          type:
+          - number
+          - 'null'
+          description: The confidence, from 0 to 1, that the change is a decline.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        site_sd:
+          type:
+          - number
+          - 'null'
+          description: The standard deviation between sites, on the log scale.
+        time_sd:
+          type:
+          - number
+          - 'null'
+          description: That of the good and bad years about the trend.
+        visit_sd:
+          type:
+          - number
+          - 'null'
+          description: That of what is left in one site and year, beyond chance.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - lower
+      - upper
+      description: Each site's own trend. It has the columns of `trend.site`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    TrendByRegionRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        sites:
+          type:
+          - integer
+          - 'null'
+          description: The sites that have an estimate at some time.
+        times:
+          type:
+          - integer
+          - 'null'
+          description: The years, or other times, that have an estimate.
+        first_time:
+          type:
+          - number
+          - 'null'
+          description: The first of those times.
+        last_time:
+          type:
+          - number
+          - 'null'
+          description: The last of them.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that the trend rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The units that have no estimate or no site, or were excluded.
+        change:
+          type:
+          - number
+          - 'null'
+          description: The change in percent per unit of time, or per year if the time is a date.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit.
+        decline_confidence:
+          type:
+          - number
+          - 'null'
+          description: The confidence, from 0 to 1, that the change is a decline.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        site_sd:
+          type:
+          - number
+          - 'null'
+          description: The standard deviation between sites, on the log scale.
+        time_sd:
+          type:
+          - number
+          - 'null'
+          description: That of the good and bad years about the trend.
+        visit_sd:
+          type:
+          - number
+          - 'null'
+          description: That of what is left in one site and year, beyond chance.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - lower
+      - upper
+      description: Each region's trend. It has the columns of `trend.region`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    TrendBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        sites:
+          type:
+          - integer
+          - 'null'
+          description: The sites that have an estimate at some time.
+        times:
+          type:
+          - integer
+          - 'null'
+          description: The years, or other times, that have an estimate.
+        first_time:
+          type:
+          - number
+          - 'null'
+          description: The first of those times.
+        last_time:
+          type:
+          - number
+          - 'null'
+          description: The last of them.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that the trend rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The units that have no estimate or no site, or were excluded.
+        change:
+          type:
+          - number
+          - 'null'
+          description: The change in percent per unit of time, or per year if the time is a date.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit.
+        decline_confidence:
+          type:
+          - number
+          - 'null'
+          description: The confidence, from 0 to 1, that the change is a decline.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        site_sd:
+          type:
+          - number
+          - 'null'
+          description: The standard deviation between sites, on the log scale.
+        time_sd:
+          type:
+          - number
+          - 'null'
+          description: That of the good and bad years about the trend.
+        visit_sd:
+          type:
+          - number
+          - 'null'
+          description: That of what is left in one site and year, beyond chance.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - lower
+      - upper
+      description: Each size class's trend.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    IndexBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        sites:
+          type:
+          - integer
+          - 'null'
+          description: The sites that have an estimate at this time.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: 'What the trend follows, at a typical sampled site: fish or biomass, per area if there is one.'
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        trend_line:
+          type:
+          - number
+          - 'null'
+          description: The fitted trend at this time.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: Each size class's index. It has the column of `trend.time`.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    PopulationRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that there are, from `strata`.
+        total_size:
+          type:
+          - number
+          - 'null'
+          description: Their total size, from `strata`.
+        units_sampled:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that the estimate rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that have no estimate or no stratum, or were excluded.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish in all units, sampled or not.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        sampling_share:
+          type:
+          - number
+          - 'null'
+          description: The share of the variance that comes from which units were drawn.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The fish in each stratum, and in the whole, where the columns of `scale_up.stratum` are null. With `trend`,
+        each time has its own rows.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    PopulationBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that there are, from `strata`.
+        total_size:
+          type:
+          - number
+          - 'null'
+          description: Their total size, from `strata`.
+        units_sampled:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that the estimate rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that have no estimate or no stratum, or were excluded.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated number of fish in all units, sampled or not.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        sampling_share:
+          type:
+          - number
+          - 'null'
+          description: The share of the variance that comes from which units were drawn.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: As `population`, for each size class.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    PopulationBiomassRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that there are, from `strata`.
+        total_size:
+          type:
+          - number
+          - 'null'
+          description: Their total size, from `strata`.
+        units_sampled:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that the estimate rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that have no estimate or no stratum, or were excluded.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated weight of fish in all units, sampled or not.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        sampling_share:
+          type:
+          - number
+          - 'null'
+          description: The share of the variance that comes from which units were drawn.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: As `population`, of biomass.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
+    PopulationBiomassBySizeRow:
+      type: object
+      properties:
+        estimator:
+          type:
+          - string
+          - 'null'
+          description: The estimator, for methods that have several.
+        size_class:
+          type:
+          - string
+          - 'null'
+          description: The size class.
+        units:
+          type:
+          - integer
+          - 'null'
+          description: The units that there are, from `strata`.
+        total_size:
+          type:
+          - number
+          - 'null'
+          description: Their total size, from `strata`.
+        units_sampled:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that the estimate rests on.
+        units_missing:
+          type:
+          - integer
+          - 'null'
+          description: The sampled units that have no estimate or no stratum, or were excluded.
+        estimate:
+          type:
+          - number
+          - 'null'
+          description: The estimated weight of fish in all units, sampled or not.
+        se:
+          type:
+          - number
+          - 'null'
+          description: Its standard error, or posterior standard deviation.
+        lower:
+          type:
+          - number
+          - 'null'
+          description: The interval's lower limit.
+        upper:
+          type:
+          - number
+          - 'null'
+          description: The interval's upper limit; null if there is none.
+        sampling_share:
+          type:
+          - number
+          - 'null'
+          description: The share of the variance that comes from which units were drawn.
+        degrees_of_freedom:
+          type:
+          - number
+          - 'null'
+          description: Of the t distribution that gives the interval.
+        status:
+          $ref: '#/components/schemas/StatusCode'
+          description: '`ok`, or a code for why the estimate is doubtful or null.'
+      required:
+      - estimate
+      - lower
+      - upper
+      description: The same, for each size class.
+      additionalProperties:
+        type:
+        - string
+        - 'null'
+        description: The key columns, under their own names.
     AssumptionTestsRow:
       type: object
       properties:
@@ -4421,105 +6598,6 @@ components:
         - string
         - 'null'
         description: The key columns, under their own names.
-    AbundanceBySizeRow:
-      type: object
-      properties:
-        size_class:
-          type:
-          - string
-          - 'null'
-          description: The size class.
-        caught:
-          type:
-          - integer
-          - 'null'
-          description: The least number of fish known to be present.
-        estimate:
-          type:
-          - number
-          - 'null'
-          description: The estimated number of fish.
-        se:
-          type:
-          - number
-          - 'null'
-          description: Its standard error, or posterior standard deviation.
-        lower:
-          type:
-          - number
-          - 'null'
-          description: The interval's lower limit.
-        upper:
-          type:
-          - number
-          - 'null'
-          description: The interval's upper limit; null if there is none.
-        median:
-          type:
-          - number
-          - 'null'
-          description: The posterior median.
-        status:
-          $ref: '#/components/schemas/StatusCode'
-          description: '`ok`, or a code for why the estimate is doubtful or null.'
-      required:
-      - estimate
-      - lower
-      - upper
-      description: The number of fish of each size class in each unit.
-      additionalProperties:
-        type:
-        - string
-        - 'null'
-        description: The key columns, under their own names.
-    TotalsBySizeRow:
-      type: object
-      properties:
-        size_class:
-          type:
-          - string
-          - 'null'
-          description: The size class.
-        caught:
-          type:
-          - integer
-          - 'null'
-          description: The least number of fish known to be present.
-        estimate:
-          type:
-          - number
-          - 'null'
-          description: The estimated number of fish.
-        se:
-          type:
-          - number
-          - 'null'
-          description: Its standard error, or posterior standard deviation.
-        lower:
-          type:
-          - number
-          - 'null'
-          description: The interval's lower limit.
-        upper:
-          type:
-          - number
-          - 'null'
-          description: The interval's upper limit; null if there is none.
-        median:
-          type:
-          - number
-          - 'null'
-          description: The posterior median.
-      required:
-      - estimate
-      - lower
-      - upper
-      description: The same, summed over the units that have an estimate.
-      additionalProperties:
-        type:
-        - string
-        - 'null'
-        description: The key columns, under their own names.
     StopNetEffectRow:
       type: object
       properties:
@@ -4666,6 +6744,120 @@ components:
         - string
         - 'null'
         description: The key columns, under their own names.
+    ScaleUp:
+      type: object
+      properties:
+        stratum:
+          type: array
+          minItems: 0
+          maxItems: 20
+          description: The columns that identify a stratum, in the units and in `strata`.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        size:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: A column with each unit's length or area, which in `strata` holds each stratum's total.
+        weight:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: 'A column of design weights: how many units each sampled unit stands for.'
+      additionalProperties: false
+    Trend:
+      type: object
+      properties:
+        time:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: 'The column of times: a number, such as the year, or a date.'
+        site:
+          type: array
+          minItems: 0
+          maxItems: 20
+          description: The columns that identify a place across times; none if there is only one place.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+        of:
+          type: string
+          enum:
+          - abundance
+          - biomass
+          description: What to follow. The default is `abundance`. The default is `"abundance"`.
+        per_area:
+          type: boolean
+          description: Whether to follow density. The default is true if `columns` has an `area`.
+        size_class:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: Follow only the size class with this label, such as `150 up`.
+        by_size:
+          type: boolean
+          description: Also give each size class's trend and index.
+        by_site:
+          type: boolean
+          description: Also give each site's trend.
+        region:
+          type: array
+          minItems: 1
+          maxItems: 20
+          description: Also give a trend for each region that these columns identify.
+          items:
+            type: string
+            minLength: 1
+            maxLength: 300
+      required:
+      - site
+      - time
+      additionalProperties: false
+    Measures:
+      type: object
+      properties:
+        length:
+          type: string
+          enum:
+          - mm
+          - cm
+          - in
+          description: The unit of `columns.length`.
+        weight:
+          type: string
+          enum:
+          - g
+          - kg
+          - oz
+          - lb
+          description: The unit of `columns.weight`, or of the weights that `length_weight` gives.
+        area:
+          type: string
+          enum:
+          - m2
+          - ha
+          - ft2
+          - acre
+          description: The unit of `columns.area`.
+        stream_length:
+          type: string
+          enum:
+          - m
+          - km
+          - ft
+          - mi
+          description: The unit of `columns.stream_length`.
+        report:
+          type: string
+          enum:
+          - metric
+          - us
+          description: Densities by hectare, kilometre and kilogram, or by acre, mile and pound. The default is `"metric"`.
+      additionalProperties: false
     Columns:
       type: object
       properties:
@@ -4773,16 +6965,26 @@ components:
             items:
               type: string
             minItems: 1
+        stream_length:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: The unit's length of stream, which adds densities per length to the results.
         length:
           type: string
           minLength: 1
           maxLength: 300
-          description: The fish's length.
+          description: The fish's length, or the mean of a row's `count`.
+        weight:
+          type: string
+          minLength: 1
+          maxLength: 300
+          description: The fish's weight, or the mean of a row's `count`. It adds biomass to the results.
         size_class:
           type: string
           minLength: 1
           maxLength: 300
-          description: The fish's size class.
+          description: The fish's size or age class.
         stop_net:
           type: string
           minLength: 1
@@ -5025,6 +7227,9 @@ components:
         temperatures:
           description: How to read the temperatures.
           $ref: '#/components/schemas/TableOptions'
+        strata:
+          description: How to read the strata.
+          $ref: '#/components/schemas/TableOptions'
       additionalProperties: false
     RemovalAnalysis:
       description: Each unit's abundance from its declining catches on passes of equal effort.
@@ -5082,22 +7287,135 @@ components:
           - profile
           - wald
           description: From the profile likelihood, or those of FSA and MicroFish. The default is `"profile"`.
+        length_weight:
+          description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
+            by species, give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              log_a:
+                type: number
+              b:
+                type: number
+              residual_sd:
+                type: number
+            required:
+            - log_a
+            - b
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                log_a:
+                  type: number
+                b:
+                  type: number
+                residual_sd:
+                  type: number
+              required:
+              - log_a
+              - b
+              additionalProperties: false
+            minProperties: 1
         level:
           type: number
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         on_invalid:
           type: string
           enum:
           - reject
           - skip
           description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
+        psd:
+          description: The stock and quality lengths, for the proportional size distribution. To differ by species, give an
+            object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              stock:
+                type: number
+              quality:
+                type: number
+            required:
+            - stock
+            - quality
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                stock:
+                  type: number
+                quality:
+                  type: number
+              required:
+              - stock
+              - quality
+              additionalProperties: false
+            minProperties: 1
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
           maximum: 9007199254740992
           description: Fixes every random draw, so the same input gives the same result. The default is `1`.
+        size_breaks:
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`. To differ by species,
+            give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: array
+            items:
+              type: number
+            minItems: 1
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
+              minItems: 1
+              maxItems: 100
+            minProperties: 1
+        standard_weight:
+          description: 'For relative weight: log10 Ws = intercept + slope log10 L, for fish of at least `min_length`, in the
+            units of your columns. To differ by species, give an object with an entry for each value of `by`, and `*` for
+            the rest.'
+          anyOf:
+          - type: object
+            properties:
+              intercept:
+                type: number
+              slope:
+                type: number
+              min_length:
+                type: number
+            required:
+            - intercept
+            - slope
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                intercept:
+                  type: number
+                slope:
+                  type: number
+                min_length:
+                  type: number
+              required:
+              - intercept
+              - slope
+              additionalProperties: false
+            minProperties: 1
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -5110,6 +7428,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -5209,6 +7530,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -5308,6 +7713,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -5398,22 +7887,135 @@ components:
             enum:
             - leslie
             - delury
+        length_weight:
+          description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
+            by species, give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              log_a:
+                type: number
+              b:
+                type: number
+              residual_sd:
+                type: number
+            required:
+            - log_a
+            - b
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                log_a:
+                  type: number
+                b:
+                  type: number
+                residual_sd:
+                  type: number
+              required:
+              - log_a
+              - b
+              additionalProperties: false
+            minProperties: 1
         level:
           type: number
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         on_invalid:
           type: string
           enum:
           - reject
           - skip
           description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
+        psd:
+          description: The stock and quality lengths, for the proportional size distribution. To differ by species, give an
+            object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              stock:
+                type: number
+              quality:
+                type: number
+            required:
+            - stock
+            - quality
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                stock:
+                  type: number
+                quality:
+                  type: number
+              required:
+              - stock
+              - quality
+              additionalProperties: false
+            minProperties: 1
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
           maximum: 9007199254740992
           description: Fixes every random draw, so the same input gives the same result. The default is `1`.
+        size_breaks:
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`. To differ by species,
+            give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: array
+            items:
+              type: number
+            minItems: 1
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
+              minItems: 1
+              maxItems: 100
+            minProperties: 1
+        standard_weight:
+          description: 'For relative weight: log10 Ws = intercept + slope log10 L, for fish of at least `min_length`, in the
+            units of your columns. To differ by species, give an object with an entry for each value of `by`, and `*` for
+            the rest.'
+          anyOf:
+          - type: object
+            properties:
+              intercept:
+                type: number
+              slope:
+                type: number
+              min_length:
+                type: number
+            required:
+            - intercept
+            - slope
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                intercept:
+                  type: number
+                slope:
+                  type: number
+                min_length:
+                  type: number
+              required:
+              - intercept
+              - slope
+              additionalProperties: false
+            minProperties: 1
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -5426,6 +8028,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -5521,6 +8126,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -5616,6 +8305,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -5715,22 +8488,135 @@ components:
           - profile
           - wald
           description: From the likelihood, or the estimator's traditional ones. The default is `"profile"`.
+        length_weight:
+          description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
+            by species, give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              log_a:
+                type: number
+              b:
+                type: number
+              residual_sd:
+                type: number
+            required:
+            - log_a
+            - b
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                log_a:
+                  type: number
+                b:
+                  type: number
+                residual_sd:
+                  type: number
+              required:
+              - log_a
+              - b
+              additionalProperties: false
+            minProperties: 1
         level:
           type: number
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         on_invalid:
           type: string
           enum:
           - reject
           - skip
           description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
+        psd:
+          description: The stock and quality lengths, for the proportional size distribution. To differ by species, give an
+            object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              stock:
+                type: number
+              quality:
+                type: number
+            required:
+            - stock
+            - quality
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                stock:
+                  type: number
+                quality:
+                  type: number
+              required:
+              - stock
+              - quality
+              additionalProperties: false
+            minProperties: 1
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
           maximum: 9007199254740992
           description: Fixes every random draw, so the same input gives the same result. The default is `1`.
+        size_breaks:
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`. To differ by species,
+            give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: array
+            items:
+              type: number
+            minItems: 1
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
+              minItems: 1
+              maxItems: 100
+            minProperties: 1
+        standard_weight:
+          description: 'For relative weight: log10 Ws = intercept + slope log10 L, for fish of at least `min_length`, in the
+            units of your columns. To differ by species, give an object with an entry for each value of `by`, and `*` for
+            the rest.'
+          anyOf:
+          - type: object
+            properties:
+              intercept:
+                type: number
+              slope:
+                type: number
+              min_length:
+                type: number
+            required:
+            - intercept
+            - slope
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                intercept:
+                  type: number
+                slope:
+                  type: number
+                min_length:
+                  type: number
+              required:
+              - intercept
+              - slope
+              additionalProperties: false
+            minProperties: 1
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -5743,6 +8629,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -5838,6 +8727,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -5933,6 +8906,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -6185,11 +9242,45 @@ components:
           - wald
           - profile
           description: The kind of interval for coefficients. The default is `"wald"`.
+        length_weight:
+          description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
+            by species, give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              log_a:
+                type: number
+              b:
+                type: number
+              residual_sd:
+                type: number
+            required:
+            - log_a
+            - b
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                log_a:
+                  type: number
+                b:
+                  type: number
+                residual_sd:
+                  type: number
+              required:
+              - log_a
+              - b
+              additionalProperties: false
+            minProperties: 1
         level:
           type: number
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         mixture:
           type: string
           enum:
@@ -6224,9 +9315,39 @@ components:
         priors:
           description: Priors for Bayesian inference.
           $ref: '#/components/schemas/Priors'
+        psd:
+          description: The stock and quality lengths, for the proportional size distribution. To differ by species, give an
+            object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              stock:
+                type: number
+              quality:
+                type: number
+            required:
+            - stock
+            - quality
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                stock:
+                  type: number
+                quality:
+                  type: number
+              required:
+              - stock
+              - quality
+              additionalProperties: false
+            minProperties: 1
         sampler:
           description: How long to sample.
           $ref: '#/components/schemas/Sampler'
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
@@ -6235,6 +9356,55 @@ components:
         selection:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
+        size_breaks:
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`. To differ by species,
+            give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: array
+            items:
+              type: number
+            minItems: 1
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
+              minItems: 1
+              maxItems: 100
+            minProperties: 1
+        standard_weight:
+          description: 'For relative weight: log10 Ws = intercept + slope log10 L, for fish of at least `min_length`, in the
+            units of your columns. To differ by species, give an object with an entry for each value of `by`, and `*` for
+            the rest.'
+          anyOf:
+          - type: object
+            properties:
+              intercept:
+                type: number
+              slope:
+                type: number
+              min_length:
+                type: number
+            required:
+            - intercept
+            - slope
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                intercept:
+                  type: number
+                slope:
+                  type: number
+                min_length:
+                  type: number
+              required:
+              - intercept
+              - slope
+              additionalProperties: false
+            minProperties: 1
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -6247,6 +9417,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -6370,6 +9543,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -6493,6 +9750,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -6599,6 +9940,9 @@ components:
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         mixture:
           type: string
           enum:
@@ -6636,6 +9980,9 @@ components:
         sampler:
           description: How long to sample.
           $ref: '#/components/schemas/Sampler'
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
@@ -6656,6 +10003,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -6783,6 +10133,54 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/SuitabilityRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -6910,6 +10308,54 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/SuitabilityRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -7056,11 +10502,45 @@ components:
         length_frequency:
           description: Correct the length frequency and PSD.
           $ref: '#/components/schemas/LengthFrequency'
+        length_weight:
+          description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
+            by species, give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              log_a:
+                type: number
+              b:
+                type: number
+              residual_sd:
+                type: number
+            required:
+            - log_a
+            - b
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                log_a:
+                  type: number
+                b:
+                  type: number
+                residual_sd:
+                  type: number
+              required:
+              - log_a
+              - b
+              additionalProperties: false
+            minProperties: 1
         level:
           type: number
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         models:
           type: array
           minItems: 1
@@ -7074,6 +10554,36 @@ components:
           - reject
           - skip
           description: Whether a faulty row refuses the analysis, or only leaves its unit out. The default is `"reject"`.
+        psd:
+          description: The stock and quality lengths, for the proportional size distribution. To differ by species, give an
+            object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              stock:
+                type: number
+              quality:
+                type: number
+            required:
+            - stock
+            - quality
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                stock:
+                  type: number
+                quality:
+                  type: number
+              required:
+              - stock
+              - quality
+              additionalProperties: false
+            minProperties: 1
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
@@ -7082,6 +10592,55 @@ components:
         selection:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
+        size_breaks:
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`. To differ by species,
+            give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: array
+            items:
+              type: number
+            minItems: 1
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
+              minItems: 1
+              maxItems: 100
+            minProperties: 1
+        standard_weight:
+          description: 'For relative weight: log10 Ws = intercept + slope log10 L, for fish of at least `min_length`, in the
+            units of your columns. To differ by species, give an object with an entry for each value of `by`, and `*` for
+            the rest.'
+          anyOf:
+          - type: object
+            properties:
+              intercept:
+                type: number
+              slope:
+                type: number
+              min_length:
+                type: number
+            required:
+            - intercept
+            - slope
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                intercept:
+                  type: number
+                slope:
+                  type: number
+                min_length:
+                  type: number
+              required:
+              - intercept
+              - slope
+              additionalProperties: false
+            minProperties: 1
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -7094,6 +10653,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -7233,6 +10795,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -7372,6 +11018,90 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            abundance_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalAbundanceBySizeRow'
+            totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/RemovalTotalsBySizeRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/MarkRecaptureLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -7492,11 +11222,45 @@ components:
         length:
           type: string
           description: With continuous lengths, a unit's mean log length. The default is `~ 1`.
+        length_weight:
+          description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
+            by species, give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              log_a:
+                type: number
+              b:
+                type: number
+              residual_sd:
+                type: number
+            required:
+            - log_a
+            - b
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                log_a:
+                  type: number
+                b:
+                  type: number
+                residual_sd:
+                  type: number
+              required:
+              - log_a
+              - b
+              additionalProperties: false
+            minProperties: 1
         level:
           type: number
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         models:
           type: array
           minItems: 1
@@ -7513,6 +11277,33 @@ components:
         priors:
           description: Priors for Bayesian inference.
           $ref: '#/components/schemas/Priors'
+        psd:
+          description: The stock and quality lengths, for the proportional size distribution. To differ by species, give an
+            object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: object
+            properties:
+              stock:
+                type: number
+              quality:
+                type: number
+            required:
+            - stock
+            - quality
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                stock:
+                  type: number
+                quality:
+                  type: number
+              required:
+              - stock
+              - quality
+              additionalProperties: false
+            minProperties: 1
         reach_share:
           type: string
           description: With `stop_net`, the log odds that a fish is taken in the reach and not in the net. The default is
@@ -7520,6 +11311,9 @@ components:
         sampler:
           description: How long to sample.
           $ref: '#/components/schemas/Sampler'
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
@@ -7529,12 +11323,54 @@ components:
           description: How the candidates are made and ranked.
           $ref: '#/components/schemas/Selection'
         size_breaks:
-          type: array
-          minItems: 1
-          maxItems: 100
-          description: The lengths at which size classes begin. Formulas call the classes `size_class`.
-          items:
-            type: number
+          description: The lengths at which size classes begin. Formulas call the classes `size_class`. To differ by species,
+            give an object with an entry for each value of `by`, and `*` for the rest.
+          anyOf:
+          - type: array
+            items:
+              type: number
+            minItems: 1
+            maxItems: 100
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
+              minItems: 1
+              maxItems: 100
+            minProperties: 1
+        standard_weight:
+          description: 'For relative weight: log10 Ws = intercept + slope log10 L, for fish of at least `min_length`, in the
+            units of your columns. To differ by species, give an object with an entry for each value of `by`, and `*` for
+            the rest.'
+          anyOf:
+          - type: object
+            properties:
+              intercept:
+                type: number
+              slope:
+                type: number
+              min_length:
+                type: number
+            required:
+            - intercept
+            - slope
+            additionalProperties: false
+          - type: object
+            additionalProperties:
+              type: object
+              properties:
+                intercept:
+                  type: number
+                slope:
+                  type: number
+                min_length:
+                  type: number
+              required:
+              - intercept
+              - slope
+              additionalProperties: false
+            minProperties: 1
         tables:
           description: Options for files that need them, by table.
           $ref: '#/components/schemas/TablesOptions'
@@ -7547,6 +11383,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -7637,11 +11476,11 @@ components:
             abundance_by_size:
               type: array
               items:
-                $ref: '#/components/schemas/AbundanceBySizeRow'
+                $ref: '#/components/schemas/SizeSelectiveRemovalAbundanceBySizeRow'
             totals_by_size:
               type: array
               items:
-                $ref: '#/components/schemas/TotalsBySizeRow'
+                $ref: '#/components/schemas/SizeSelectiveRemovalTotalsBySizeRow'
             stop_net_effect:
               type: array
               items:
@@ -7686,6 +11525,82 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeSelectiveRemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeSelectiveRemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -7776,11 +11691,11 @@ components:
             abundance_by_size:
               type: array
               items:
-                $ref: '#/components/schemas/AbundanceBySizeRow'
+                $ref: '#/components/schemas/SizeSelectiveRemovalAbundanceBySizeRow'
             totals_by_size:
               type: array
               items:
-                $ref: '#/components/schemas/TotalsBySizeRow'
+                $ref: '#/components/schemas/SizeSelectiveRemovalTotalsBySizeRow'
             stop_net_effect:
               type: array
               items:
@@ -7825,6 +11740,82 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            length_weight:
+              type: array
+              items:
+                $ref: '#/components/schemas/LengthWeightRow'
+            biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassRow'
+            biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassBySizeRow'
+            biomass_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsRow'
+            biomass_totals_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/BiomassTotalsBySizeRow'
+            mean_sizes:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeSelectiveRemovalMeanSizesRow'
+            length_bins:
+              type: array
+              items:
+                $ref: '#/components/schemas/SizeSelectiveRemovalLengthBinsRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -7950,6 +11941,9 @@ components:
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         on_invalid:
           type: string
           enum:
@@ -7970,6 +11964,9 @@ components:
         sampler:
           description: How long to sample.
           $ref: '#/components/schemas/Sampler'
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
@@ -7990,6 +11987,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -8113,6 +12113,54 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -8236,6 +12284,54 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -8327,6 +12423,9 @@ components:
           minimum: 0.5
           maximum: 0.999
           description: The coverage of every interval. The default is `0.95`.
+        measures:
+          description: The columns' units of measure, for standard densities.
+          $ref: '#/components/schemas/Measures'
         on_invalid:
           type: string
           enum:
@@ -8341,6 +12440,9 @@ components:
           - new
           description: 'The random effects of a place predicted for: their group''s own where it was fitted, none, or a new
             group''s. The default is `"known"`.'
+        scale_up:
+          description: Expand the sampled units to the whole stream or basin.
+          $ref: '#/components/schemas/ScaleUp'
         seed:
           type: integer
           minimum: 0
@@ -8358,6 +12460,9 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        trend:
+          description: Estimate the change over the years, and an index for each.
+          $ref: '#/components/schemas/Trend'
         units_without_catch:
           type: string
           enum:
@@ -8450,6 +12555,54 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required:
           - abundance
           - totals
@@ -8541,6 +12694,54 @@ components:
               type: array
               items:
                 $ref: '#/components/schemas/ExcludedRow'
+            densities:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensitiesRow'
+            density_totals:
+              type: array
+              items:
+                $ref: '#/components/schemas/DensityTotalsRow'
+            trend:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendRow'
+            index:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexRow'
+            trend_by_site:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySiteRow'
+            trend_by_region:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendByRegionRow'
+            trend_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/TrendBySizeRow'
+            index_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/IndexBySizeRow'
+            population:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationRow'
+            population_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBySizeRow'
+            population_biomass:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassRow'
+            population_biomass_by_size:
+              type: array
+              items:
+                $ref: '#/components/schemas/PopulationBiomassBySizeRow'
           required: []
         columns:
           type: object
@@ -8684,12 +12885,14 @@ components:
           - bad_request
           - unauthorized
           - read_only
+          - cross_site
           - not_found
           - method_not_allowed
           - job_unfinished
           - no_result
           - idempotency_conflict
           - webhook_limit
+          - link_limit
           - contention
           - result_needed
           - result_gone
@@ -8712,6 +12915,8 @@ components:
 
             - `read_only`: (403) This key can only read.
 
+            - `cross_site`: (403) This did not come from a current page of the service. Reload it, and try again.
+
             - `not_found`: (404) There is nothing at this address.
 
             - `method_not_allowed`: (405) This address does not take this method.
@@ -8723,6 +12928,8 @@ components:
             - `idempotency_conflict`: (409) This Idempotency-Key was first used with a different request.
 
             - `webhook_limit`: (409) A tenant can have 20 webhooks. Delete one first.
+
+            - `link_limit`: (409) A key can have 1,000 links to reports. Revoke one first.
 
             - `contention`: (409) The dataset kept changing while the patch was applied. Send it again.
 
@@ -8796,6 +13003,12 @@ components:
             additionalProperties: true
           description: One object a row, with a value for each column.
         temperatures:
+          type: array
+          items:
+            type: object
+            additionalProperties: true
+          description: One object a row, with a value for each column.
+        strata:
           type: array
           items:
             type: object
@@ -9178,6 +13391,91 @@ components:
       - data_changed
       - software_changed
       - tables
+    SuggestionRequest:
+      type: object
+      properties:
+        tables:
+          description: The tables, by name. Give these or `dataset`.
+          $ref: '#/components/schemas/Tables'
+        dataset:
+          type: string
+          description: A stored dataset.
+        answers:
+          type: object
+          maxLength: 2000
+          description: By the `id` of a question or an offer, one of its `choices`. `role:COLUMN` gives a column of the catch
+            a role of `columns`, or `by`, or `unused`.
+          additionalProperties:
+            type: string
+      additionalProperties: false
+    Reason:
+      type: object
+      properties:
+        field:
+          type: string
+          description: The dotted path of a field of the analysis.
+        message:
+          type: string
+          description: Why it is as it is.
+      required:
+      - field
+      - message
+    Question:
+      type: object
+      properties:
+        id:
+          type: string
+          description: Its name in `answers`.
+        message:
+          type: string
+          description: What is asked.
+        choices:
+          type: object
+          description: Each answer's meaning.
+          additionalProperties:
+            type: string
+        chosen:
+          type: string
+          description: The answer, or else the guess, that the analysis follows.
+        answered:
+          type: boolean
+          description: Whether `answers` settled it.
+      required:
+      - answered
+      - choices
+      - chosen
+      - id
+      - message
+    Proposal:
+      type: object
+      properties:
+        analysis:
+          type: object
+          description: The proposed document, to be read before it is run.
+          additionalProperties: true
+        reasons:
+          type: array
+          description: The reason for each guess.
+          items:
+            $ref: '#/components/schemas/Reason'
+        questions:
+          type: array
+          description: Doubts that the tables cannot settle.
+          items:
+            $ref: '#/components/schemas/Question'
+        offers:
+          type: array
+          description: Further choices, which are sound either way.
+          items:
+            $ref: '#/components/schemas/Question'
+        validation:
+          $ref: '#/components/schemas/Validation'
+      required:
+      - analysis
+      - offers
+      - questions
+      - reasons
+      - validation
     StoredTable:
       type: object
       properties:
@@ -9289,6 +13587,12 @@ components:
           maxItems: 1000
           items:
             type: string
+        strata:
+          type: array
+          minItems: 1
+          maxItems: 1000
+          items:
+            type: string
       additionalProperties: false
     DatasetRequest:
       type: object
@@ -9332,6 +13636,8 @@ components:
         new_units:
           $ref: '#/components/schemas/TablePatch'
         temperatures:
+          $ref: '#/components/schemas/TablePatch'
+        strata:
           $ref: '#/components/schemas/TablePatch'
       additionalProperties: false
     DatasetPatch:
@@ -9879,7 +14185,9 @@ components:
           schema:
             $ref: '#/components/schemas/Problem'
     Problem403:
-      description: '- `read_only`: This key can only read.'
+      description: '- `read_only`: This key can only read.
+
+        - `cross_site`: This did not come from a current page of the service. Reload it, and try again.'
       content:
         application/problem+json:
           schema:
@@ -9898,6 +14206,8 @@ components:
         - `idempotency_conflict`: This Idempotency-Key was first used with a different request.
 
         - `webhook_limit`: A tenant can have 20 webhooks. Delete one first.
+
+        - `link_limit`: A key can have 1,000 links to reports. Revoke one first.
 
         - `contention`: The dataset kept changing while the patch was applied. Send it again.
 

@@ -36,7 +36,7 @@ class Stratum:
 
 
 @dataclass(frozen=True)
-class Design:
+class SamplingDesign:
     """One sample of the stream: all of a group's units, or those of one time."""
 
     survey: Survey

@@ -10,7 +10,7 @@ from estimation import codes
 from estimation.arrays import Columns, Ints
 from estimation.problems import Notice
 from estimation.summaries.base import Quantity
-from estimation.summaries.population.scale_up.design import Design, Stratum
+from estimation.summaries.population.scale_up.design import SamplingDesign, Stratum
 from estimation.summaries.population.scale_up.expansion import FirstStage, StratumSample
 from estimation.summaries.population.unit_doubts import (
     MISSING_ESTIMATES,
@@ -48,7 +48,7 @@ _FEWEST_UNITS_WITH_FISH = 5
 
 @dataclass(frozen=True)
 class Population:
-    design: Design
+    design: SamplingDesign
     quantity: Quantity
     first_stage: FirstStage
     total_doubt: str | None

@@ -18,7 +18,7 @@ from estimation.summaries.base import Quantity, Summarised, Summary
 from estimation.summaries.population.fields import ScaleUpFields, refuse_result_names
 from estimation.summaries.population.periods import period_label, periods
 from estimation.summaries.population.scale_up import prose
-from estimation.summaries.population.scale_up.design import Design
+from estimation.summaries.population.scale_up.design import SamplingDesign
 from estimation.summaries.population.scale_up.expansion import FirstStage
 from estimation.summaries.population.scale_up.rows import Population
 from estimation.summaries.population.scale_up.tables import TABLES, table_of
@@ -102,11 +102,11 @@ class ScaleUp(Summary):
             [replace(notice, where={**notice.where, **where}) for notice in notices],
         )
 
-    def _designs(self, survey: Survey) -> list[Design]:
+    def _designs(self, survey: Survey) -> list[SamplingDesign]:
         """With `trend`, one for each time. An excluded unit of unknown time is missing from each."""
         units = np.arange(survey.size)
         excluded = np.arange(survey.excluded_units)
-        design = Design(survey, units, excluded, self.stratum, self.size, self.weight)
+        design = SamplingDesign(survey, units, excluded, self.stratum, self.size, self.weight)
         if not self.time or not survey.size:
             return [design]
         when = periods(survey, self.time)
@@ -117,7 +117,7 @@ class ScaleUp(Summary):
             designs.append(replace(design, units=units[when.of_unit == time], excluded=own_excluded, when=key))
         return designs
 
-    def _oversampled(self, design: Design) -> Iterator[Fault]:
+    def _oversampled(self, design: SamplingDesign) -> Iterator[Fault]:
         advice = " If units were visited at several times, add the time to `by`."
         for stratum in design.strata:
             name = design.name(stratum)

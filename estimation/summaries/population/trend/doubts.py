@@ -4,7 +4,7 @@ import numpy as np
 
 from estimation import codes
 from estimation.arrays import Floats
-from estimation.summaries.population.trend.fitting import REVISITED_SHARE, Fit, log_index
+from estimation.summaries.population.trend.fitting import REVISITED_SHARE, TrendFit, log_index
 from estimation.summaries.population.trend.series import Series
 
 TOO_FEW_TIMES = codes.status("too_few_times", "A trend needs estimates from at least four years, or other times.")
@@ -52,7 +52,7 @@ def design_doubt(series: Series, day_in_period: Floats | None) -> str:
     return codes.OK
 
 
-def runs_doubt(index: Fit) -> str:
+def runs_doubt(index: TrendFit) -> str:
     """The lag-one autocorrelation r of T residuals from a line has a mean near -2 / T and a variance near 1 / T."""
     times = index.series.times
     logs = log_index(index)[0]

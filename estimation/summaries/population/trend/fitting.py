@@ -31,7 +31,7 @@ _INDEX_VARIANCE = 1.0
 
 
 @dataclass(frozen=True)
-class Fit:
+class TrendFit:
     series: Series
     model: MixedModel
     response: Floats
@@ -67,12 +67,12 @@ class Slope:
         }
 
 
-def fit_trend(series: Series) -> Fit:
+def fit_trend(series: Series) -> TrendFit:
     layout = Layout(series.site, series.period, _fixed_effects(series, with_slope=True))
     return _fit(series, layout, _first_variances(series))
 
 
-def slope_of(fit: Fit, errors: UnitErrors) -> Slope:
+def slope_of(fit: TrendFit, errors: UnitErrors) -> Slope:
     """The periods are the replicates of a trend, so its variance has their number less two degrees of freedom.
 
     Each unit's own error is in the scatter about the model. The error that units share is not, and is added, with
@@ -87,7 +87,7 @@ def slope_of(fit: Fit, errors: UnitErrors) -> Slope:
     return Slope(float(weights @ fit.response * per_step), float(np.sqrt(variance) * per_step), float(freedom))
 
 
-def detection_correction(fit: Fit, uncorrected: Floats) -> float:
+def detection_correction(fit: TrendFit, uncorrected: Floats) -> float:
     """How far the slope is from that of the `uncorrected` catches of the units, beyond what chance would give."""
     series = fit.series
     caught = series.summed(uncorrected)
@@ -96,13 +96,13 @@ def detection_correction(fit: Fit, uncorrected: Floats) -> float:
     return float(np.sqrt(max(terms.sum() ** 2 - terms @ terms, 0)))
 
 
-def fit_index(series: Series, trend: Fit | None) -> Fit:
+def fit_index(series: Series, trend: TrendFit | None) -> TrendFit:
     layout = Layout(series.site, series.period, _fixed_effects(series, with_slope=trend is not None))
     variances = trend.model.variances if trend else _first_variances(series)
     return _fit(series, layout, replace(variances, period=max(variances.period, _INDEX_VARIANCE)), hold_period=True)
 
 
-def log_index(fit: Fit) -> tuple[Floats, Floats, Floats]:
+def log_index(fit: TrendFit) -> tuple[Floats, Floats, Floats]:
     """At the mean of the sampled sites' effects: its value, its weights on the cells, and its variance."""
     series = fit.series
     fixed = fit.model.layout.fixed
@@ -113,7 +113,7 @@ def log_index(fit: Fit) -> tuple[Floats, Floats, Floats]:
     return weights @ fit.response, weights, variance
 
 
-def index_of(fit: Fit, errors: UnitErrors, level: float) -> Interval:
+def index_of(fit: TrendFit, errors: UnitErrors, level: float) -> Interval:
     series = fit.series
     logs, weights, variance = log_index(fit)
     log_se = np.sqrt(variance + errors.shared_variance(series.units, fit.on_units(weights)))
@@ -144,7 +144,7 @@ def _first_variances(series: Series) -> Variances:
     return Variances(site, _FIRST_VARIANCE, visit)
 
 
-def _fit(series: Series, layout: Layout, variances: Variances, hold_period: bool = False) -> Fit:
+def _fit(series: Series, layout: Layout, variances: Variances, hold_period: bool = False) -> TrendFit:
     overall = series.amount.sum() / series.exposure.sum()
     linear = np.log((series.amount / series.exposure + overall) / 2)
     errors = np.full(layout.fixed.shape[1], np.inf)
@@ -162,4 +162,4 @@ def _fit(series: Series, layout: Layout, variances: Variances, hold_period: bool
         linear = linear + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         improved = model.improved(response)
         variances = replace(improved, period=variances.period) if hold_period else improved
-    return Fit(series, model, response, mean, bool(converged))
+    return TrendFit(series, model, response, mean, bool(converged))

@@ -12,8 +12,8 @@ from estimation.summaries.base import Quantity
 from estimation.summaries.population.periods import Periods, period_label
 from estimation.summaries.population.trend import doubts
 from estimation.summaries.population.trend.fitting import (
-    Fit,
     Slope,
+    TrendFit,
     detection_correction,
     fit_index,
     fit_trend,
@@ -133,7 +133,7 @@ class TrendOfUnits:
         return TOO_FEW_FISH if too_seldom or record.amount[with_fish].sum() < _FEWEST_FISH * record.one_fish else None
 
     @cached_property
-    def _fit(self) -> Fit | None:
+    def _fit(self) -> TrendFit | None:
         return None if self._reason_for_none else fit_trend(self._series)
 
     @cached_property
@@ -150,7 +150,7 @@ class TrendOfUnits:
         return _UNCORRECTED_SHARE * detection_correction(self._fit, uncorrected)
 
     @cached_property
-    def _index_fit(self) -> Fit:
+    def _index_fit(self) -> TrendFit:
         return fit_index(self._series, self._fit)
 
     def _trend_line(self) -> Floats | None:
