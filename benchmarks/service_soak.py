@@ -106,6 +106,7 @@ def soak(service: Service, receiver: Receiver, count: int) -> list[str]:
         f"Outcomes: {dict(Counter(outcomes.values()))}; attempts lost and run again: {counters.get(('lost',), 0):.0f}"
     )
     promises = {
+        "each kind of process was killed": kills.keys() == set(VICTIMS),
         "each submission made one job": len(outcomes) == stored == count,
         "each job was given one outcome": recorded == count and max(logged.values()) == 1,
         "each outcome made one event": events.keys() == outcomes.keys()

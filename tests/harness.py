@@ -200,7 +200,7 @@ class Service(Command):
     def job_processes(self, queue: str) -> list[psutil.Process]:
         """The processes of a pool, whether they were forked or spawned."""
         children = [child for pool in self.find("worker.pool", queue)[:1] for child in pool.children()]
-        return [child for child in children if "tracker" not in " ".join(child.cmdline())]
+        return [child for child in children if "_tracker import" not in " ".join(child.cmdline())]
 
     def holder(self, job_id: str, attempt: int = 1) -> psutil.Process:
         """The process that runs this attempt at a job, once one does."""

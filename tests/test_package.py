@@ -69,7 +69,7 @@ def test_a_file_that_hides_the_statistics_is_named(tmp_path):
 def test_the_command_and_its_processes_pass_over_the_users_files(folder, monkeypatch):
     assert "Usage: fishcount" in python(folder, "-m", "fishcount", "--help")
     monkeypatch.setenv("PYTHONPATH", f"{folder}{os.pathsep}{ROOT}")
-    with Service(folder) as service, service.client() as client:
+    with Service(folder, process_start="spawn") as service, service.client() as client:
         job = client.submit(QUICK, {"catch": survey()})
         assert client.wait(job["id"], timeout=PATIENCE)["status"] == "successful"
 
