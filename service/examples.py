@@ -10,6 +10,11 @@ _IN_WHEEL = Path(__file__).parent / "example_files"
 _HOME = _IN_WHEEL if _IN_WHEEL.exists() else Path(__file__).parents[1] / "examples"
 
 
+def names() -> list[str]:
+    """One for each method, and others for what can be asked of several."""
+    return sorted(folder.name for folder in _HOME.iterdir() if (folder / "catch.csv").exists())
+
+
 def load(method: str) -> tuple[dict[str, Any], dict[str, Upload]]:
     """The analysis document, and its tables by name."""
     folder = _HOME / method

@@ -61,6 +61,15 @@ class Bundle:
     def with_analysis(self, analysis: Mapping[str, Any]) -> "Bundle":
         return replace(self, analysis=analysis)
 
+    def dataset_for(self, analysis: Any) -> "Bundle":
+        """A dataset as an analysis takes it: with strata only if it scales up, and exact keys if it has them."""
+        if not isinstance(analysis, Mapping):  # which `estimation` will refuse
+            return self.with_analysis(analysis)
+        scales_up = analysis.get("scale_up") is not None
+        tables = {name: sources for name, sources in self.tables.items() if name != "strata" or scales_up}
+        catch = self.patchable("catch")
+        return Bundle(tables, {"exact_keys": True, **analysis} if catch and catch.exact else analysis)
+
     def sources(self) -> dict[str, list[Any]]:
         return {name: [source.opened() for source in sources] for name, sources in self.tables.items()}
 

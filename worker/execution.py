@@ -84,7 +84,7 @@ class _Execution:
                 return Bundle.unpack(content) if content else None
             analysis = self._store.standing.analysis(attempt.tenant, attempt.dataset, attempt.analysis)
             self._revision, content = self._revision_claimed(attempt.dataset)
-            return Bundle.unpack(content).with_analysis(analysis)
+            return Bundle.unpack(content).dataset_for(analysis)
         except Refused:
             return None
 

@@ -37,6 +37,8 @@ def without_margins(
     request: TableRequest, table: TextTable, foot: Sequence[Sequence[str]], names: Sequence[str]
 ) -> TextTable:
     """The table less such rows. `foot` is its last rows in full, and `names` its header as the file spells it."""
+    if request.exact_keys:
+        return table
     keep = np.ones(len(table.rows), dtype=bool)
     notices = []
     labels = [next(filter(None, map(trim, cells)), "") for cells in foot]

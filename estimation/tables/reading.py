@@ -45,7 +45,7 @@ def read_table(request: TableRequest, source: Any) -> TextTable:
         by_column = {fold(column): _missing_words(words) for column, words in options.missing.items()}
     elif options.missing is not None:
         style = replace(style, missing=_missing_words(options.missing))
-    return _rewritten(request, replace(table, style=style, missing_by_column=by_column))
+    return _rewritten(request, replace(table, style=style, missing_by_column=by_column, exact_keys=request.exact_keys))
 
 
 def _missing_words(words: Iterable[str]) -> frozenset[str]:

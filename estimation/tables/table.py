@@ -70,6 +70,8 @@ class WritingStyle:
     year: int | None = None
     """The year of dates that are written without one."""
     missing: frozenset[str] = MISSING_WORDS
+    exact: bool = False
+    """Set for a key column whose every spelling is a key of its own, as in a database."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,10 @@ class TextColumn:
     def trimmed(self) -> "TextColumn":
         return self.rewritten([text.strip(_PADDING) for text in self.texts])
 
+    def as_keys(self) -> "TextColumn":
+        """Exactly as it is, but that a cell of nothing but spaces is empty."""
+        return self.rewritten([text if text.strip(_PADDING) else "" for text in self.texts])
+
     def take(self, rows: Ints) -> "TextColumn":
         """Only these rows, and only the texts that they use."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
@@ -118,10 +124,11 @@ class TextTable:
     """Present if the request asked for them."""
     missing_by_column: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """By folded name, the columns that have words of their own for a missing value."""
+    exact_keys: Collection[str] = ()
 
     def style_of(self, column: str) -> WritingStyle:
-        words = self.missing_by_column.get(fold(column))
-        return self.style if words is None else replace(self.style, missing=words)
+        missing = self.missing_by_column.get(fold(column), self.style.missing)
+        return replace(self.style, missing=missing, exact=column in self.exact_keys)
 
 
 @dataclass(frozen=True)
@@ -136,6 +143,8 @@ class TableRequest:
     """Whether to keep the outline of each whole row."""
     in_every_row: Collection[str] = ()
     """Columns that a row of data cannot leave empty, which helps to tell a note from data."""
+    exact_keys: Collection[str] = ()
+    """The key columns of a table from a database. They are not trimmed, and no row is taken for a total or a note."""
 
     def notice(self, code: str, message: str) -> Notice:
         return Notice(code, message, {"table": self.table} | ({"file": self.file} if self.file else {}))

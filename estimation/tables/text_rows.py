@@ -140,7 +140,7 @@ class _Gatherer:
         columns = {}
         for name, distinct in self._distinct.items():
             raw = TextColumn(np.concatenate(self._codes.pop(name) or [np.zeros(0, np.int64)]), list(distinct))
-            columns[name] = raw.trimmed()
+            columns[name] = raw.as_keys() if name in self._request.exact_keys else raw.trimmed()
         numbers = np.array(self._numbers, dtype=np.int64)
         outlines = RowOutlines.joined(self._outlines) if self._request.outlines else None
         details = {"header_row": header_row}

@@ -91,7 +91,10 @@ def _table(
 
     merged = _merge_spellings(header, trimmed)
     positions = locate(request, header, None)
-    read = {at: merged.get(at) or trimmed(at) for at in positions.values()}
+    read = {
+        at: merged.get(at) or (column(at).as_keys() if name in request.exact_keys else trimmed(at))
+        for name, at in positions.items()
+    }
     columns = {name: read[at] for name, at in positions.items()}
     outlines = _outlines(size, len(header), read, trimmed, numbers) if request.outlines else None
     style = WritingStyle(has_real_numbers=True)

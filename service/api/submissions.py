@@ -48,14 +48,12 @@ class Submission:
 
     def resolve(self) -> tuple[Bundle, int | None]:
         """The analysis with its tables, and the dataset's revision if they came from one."""
-        bundle = self.sent
-        revision = None
-        if self.dataset:
-            of_revision = f" with a revision {self.revision}" if self.revision else ""
-            with looking_for(f"dataset named {self.dataset!r}{of_revision}"):
-                revision, content = store().datasets.content(tenant(), self.dataset, self.revision)
-            bundle = Bundle.unpack(content)
-        return bundle.with_analysis(with_fit(self.sent.analysis)), revision
+        if not self.dataset:
+            return self.sent.with_analysis(with_fit(self.sent.analysis)), None
+        of_revision = f" with a revision {self.revision}" if self.revision else ""
+        with looking_for(f"dataset named {self.dataset!r}{of_revision}"):
+            revision, content = store().datasets.content(tenant(), self.dataset, self.revision)
+        return Bundle.unpack(content).dataset_for(with_fit(self.sent.analysis)), revision
 
 
 def with_fit(analysis: Any) -> Any:

@@ -104,19 +104,18 @@ def validate(analysis: Path, tables: dict[str, list[Path]], form: str) -> None:
 
 
 @click.command()
-@click.argument("method")
+@click.argument("method", metavar="NAME")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path), required=False)
 def example(method: str, folder: Path | None) -> None:
     """Write a runnable analysis and its data.
 
-    They go in FOLDER, which is named for the method by default.
+    NAME is a method, such as removal, or another of the examples. They go in FOLDER, which is NAME by default.
     """
-    from estimation.methods import METHODS
     from estimation.problems import suggestion
     from service import examples
 
-    if method not in METHODS:
-        raise click.BadParameter(suggestion(method, METHODS), param_hint="METHOD")
+    if method not in examples.names():
+        raise click.BadParameter(suggestion(method, examples.names()), param_hint="NAME")
     folder = folder or Path(method)
     for path in examples.write(method, folder):
         click.echo(f"Wrote {path}")

@@ -115,6 +115,7 @@ def test_a_sites_name_cannot_command_the_terminal(folder):
 def test_an_example_runs_by_the_command_that_it_prints():
     command = fishcount("example", METHOD, "my example").stdout.splitlines()[-1].partition("fishcount ")[2]
     assert "Caney Creek" in fishcount(*shlex.split(command)).stdout
+    assert "catch.csv" in fishcount("example", "tagging_study").stdout
     assert "Did you mean" in fishcount("example", "multinomial", status=2).stderr
 
 

@@ -70,3 +70,12 @@ def test_a_removal_job_with_many_units_or_many_rows_goes_to_the_slow_queue(api, 
     assert submit(COLUMNS, wide(60_000)) == [1, 1]
     one_row_per_fish = "site,pass,note\n" + f"A,1,{'x' * 100}\n" * 60_000 + f"A,2,{'x' * 100}\n" * 30_000
     assert submit({"unit": ["site"], "occasion": "pass"}, one_row_per_fish) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"site,fish\nA,1,2\n", b"site,fish\n\xe9,1\n", b'site,fish\n"A,1\n', b"site;fish\nA;1\n", b"site,site\nA,B\n"],
+)
+def test_a_file_of_an_exact_dataset_is_never_guessed_at(api, content):
+    form = {"keys": '{"catch": ["site"]}', "exact": "true", "catch": (io.BytesIO(content), "catch.csv")}
+    assert api.put(DATASET, data=form).status_code == 422

@@ -372,3 +372,43 @@ def test_every_statement_compiles_for_sql_server_and_oracle(database, configure)
         assert {text.split()[0] for text in compiled} == {"CREATE", "ALTER", "SELECT", "INSERT", "UPDATE", "DELETE"}
         assert any(text.startswith(f"ALTER TABLE totals ADD site {key_type}") for text in compiled)
         assert not any("IDENTITY" in text for text in compiled)
+
+
+@on(*KINDS)
+def test_keys_that_differ_in_case_or_padding_stay_apart(database, configure):
+    sites = ["MC-1", "mc-1", "MC-1 ", " MC-1", "total"]
+    rows = [
+        f"('{site}', 2024, {number}, {(60 + place) // number})" for place, site in enumerate(sites) for number in (1, 3)
+    ]
+    database.run(
+        "DELETE FROM catch", f"INSERT INTO catch VALUES {', '.join(rows)}", "UPDATE catch SET pass = 2 WHERE pass = 3"
+    )
+    sync_once(configure(database))
+    assert dict(database.run(CAUGHT)) == dict(zip(sites, (80, 81, 82, 84, 85), strict=True))
+    assert ("similar_labels",) in database.run("SELECT code FROM notices")
+    database.run("UPDATE catch SET fish = 71 WHERE fish = 61")
+    sync_once(configure(database))
+    assert dict(database.run(CAUGHT)) == dict(zip(sites, (80, 91, 82, 84, 85), strict=True))
+
+
+@on(*SERVERS)
+def test_a_survey_whose_catch_a_query_hides_is_not_ok_and_a_new_one_leaves_the_old_alone(database, configure):
+    database.run(
+        "CREATE TABLE reaches (site VARCHAR(20), year INTEGER)",
+        "INSERT INTO reaches VALUES ('Ash', 2024), ('Elk', 2024), ('Fox', 2024), ('Oak', 2024), ('New', 2026)",
+        "INSERT INTO catch VALUES ('Oak', 2024, 1, 40), ('Oak', 2024, 2, 15)",
+    )
+    tables = {"catch": "SELECT * FROM catch WHERE site <> 'Elk'", "units": "SELECT * FROM reaches"}
+    analysis = {"method": "multinomial_nmixture", "design": "removal", "columns": COLUMNS, "mixture": "poisson"}
+    sync_once(configure(database, analysis, tables=tables))
+    statuses = dict(database.run("SELECT site, status FROM abundance"))
+    assert statuses.keys() == {"Ash", "Elk", "Fox", "Oak"}
+    assert {site for site, status in statuses.items() if status == "zeros_assumed"} == {"Elk", "Fox"}
+
+
+@on("sqlite")
+def test_a_table_of_strata_is_sent_and_passed_over_by_an_analysis_that_needs_none(database, configure, service):
+    config = configure(database, tables={"catch": "SELECT * FROM catch", "strata": "SELECT 2024 AS year, 50 AS units"})
+    sync_once(config)
+    assert service.store.datasets.get("agency", config.dataset).tables["strata"]["rows"] == 1
+    assert database.run(CAUGHT) == RIGHT

@@ -7,7 +7,7 @@ from typing import Any
 
 from marshmallow import ValidationError, fields, validate
 
-from estimation.documents import StrictSchema, Whole, about
+from estimation.documents import Flag, StrictSchema, Whole, about
 from estimation.tables.limits import MAX_COLUMNS, MAX_FILES
 
 DOUBTS = (
@@ -255,6 +255,12 @@ class SurveySchema(StrictSchema):
             "Whether a listed unit with no catch rows caught nothing, or is not covered by the catch table. "
             "By default it caught nothing, unless dates or `where` show that the list reaches beyond the catch."
         ),
+    )
+    exact_keys = Flag(
+        metadata=about(
+            "Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By "
+            "default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset."
+        )
     )
     accept_doubts = fields.List(
         fields.String(validate=validate.OneOf(DOUBTS)),

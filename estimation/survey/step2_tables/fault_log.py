@@ -40,9 +40,13 @@ class FaultLog:
 
     def doubt(self, units: Ints, status: str, message: str, **where: str) -> None:
         """Warn of something that may make these units' estimates wrong, and give them this status."""
-        if status not in self.accepted:
-            self._doubted.append((units, status))
+        self.give_status(units, status)
         self.warn(status, message, **where)
+
+    def give_status(self, units: Ints, status: str) -> None:
+        """For a doubt whose warning is given elsewhere."""
+        if len(units) and status not in self.accepted:
+            self._doubted.append((units, status))
 
     def doubts(self, size: int) -> Texts | None:
         """Each unit's first doubt, or None if no unit has one."""

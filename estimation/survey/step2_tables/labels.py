@@ -14,10 +14,12 @@ from estimation.survey.step2_tables.fault_log import FaultLog, listing
 from estimation.survey.step2_tables.input_table import InputColumn, InputTable
 from estimation.tables.dates import AMBIGUOUS_DATE, iso_date, looks_like_date, parse_dates, time_of_day
 from estimation.tables.numbers import read_number
-from estimation.tables.table import WritingStyle, fold, quote
+from estimation.tables.table import WritingStyle, fold, quote, trim
 
 SPELLINGS_MERGED = codes.warning("spellings_merged", "Labels that differ only in case, spacing or form were made one.")
-SIMILAR_LABELS = codes.warning("similar_labels", "Keys or tags that differ only in leading zeros were kept apart.")
+SIMILAR_LABELS = codes.warning(
+    "similar_labels", "Labels were kept apart that differ only in leading zeros or, as exact keys, in case or spacing."
+)
 
 _NEEDLESS_ENDS = (".", ".0", ",0", ".00", ",00")
 _NEEDLESS_END = re.compile(r"(-?[0-9]+)[.,]00?|(.*[^\W\d])\.")
@@ -71,6 +73,7 @@ class Vocabulary:
         self._numbers: dict[str, int] = {}
         self._seen: dict[int, tuple[list[str], Ints]] = {}
         self._dates_as_typed: dict[str, int] = {}
+        self._exact = False
         self.labels: list[str] = []
         self.identities: list[str] = []
 
@@ -81,15 +84,18 @@ class Vocabulary:
 
     def find(self, text: str) -> int | None:
         """The number of a label that the analysis spells out, if any table has it."""
-        if not text:
+        if not trim(text):
             return -1
+        if self._exact:
+            return self._numbers.get(text)
+        text = trim(text)
         name = identity(text)
         day = _days([text], WritingStyle())[0].get(0, name)
         return self._numbers.get(name, self._dates_as_typed.get(name, self._numbers.get(day)))
 
     def among(self, identities: Sequence[str]) -> list[int]:
-        """The numbers of those of these labels that occur."""
-        return [self._numbers[name] for name in identities if name in self._numbers]
+        """The numbers of those of these labels that occur. An exact key is only ever a name, so none do."""
+        return [] if self._exact else [self._numbers[name] for name in identities if name in self._numbers]
 
     def of_texts(self, cells: InputColumn) -> Ints:
         """The number of each of the column's texts, or -1 for the empty one."""
@@ -109,6 +115,8 @@ class Vocabulary:
         return self.of_texts(cells)[cells.codes]
 
     def _learn(self, texts: list[str], style: WritingStyle, uses: Ints) -> Ints:
+        if style.exact:
+            return self._learn_exactly(texts, uses)
         typed = _identities(texts)
         days, unclear = _days(texts, style)
         self._link_dates(typed, days, unclear)
@@ -124,6 +132,21 @@ class Vocabulary:
         self._dates_as_typed.update((typed[at], int(numbers[at])) for at in days)
         self._refuse_double_dates([texts[at] for at in unclear], set(days.values()), style)
         self._warn_of_lost_zeros()
+        return numbers
+
+    def _learn_exactly(self, texts: list[str], uses: Ints) -> Ints:
+        self._exact = True
+        numbers = self._merge(texts, texts, uses)
+        spellings: dict[str, str] = {}
+        near_matches = []
+        for label, name in zip(self.labels, _identities(list(map(trim, self.labels))), strict=True):
+            if spellings.setdefault(name, label) != label:
+                near_matches.append(f"{quote(spellings[name])} and {quote(label)}")
+        if near_matches:
+            pairs = listing(near_matches, len(near_matches))
+            message = f"In {self._column}, these are exact keys and were kept apart: {pairs}. Are they meant to be one?"
+            self._log.withdraw(SIMILAR_LABELS, column=self._column)
+            self._log.warn(SIMILAR_LABELS, message, column=self._column)
         return numbers
 
     def _merge(self, texts: list[str], names: list[str], uses: Ints) -> Ints:

@@ -141,7 +141,7 @@ def _wanted(plan: ReadingPlan, table: str, listed: bool) -> list[str]:
 
 
 def _request(plan: ReadingPlan, table: str, listed: bool) -> TableRequest:
-    request = TableRequest(table, wanted=_wanted(plan, table, listed))
+    request = TableRequest(table, wanted=_wanted(plan, table, listed), exact_keys=_exact_keys(plan))
     if table not in ("catch", "occasions"):
         return request
     in_every_row = as_list(plan.occasion) if plan.row_per_occasion or table == "occasions" else []
@@ -149,6 +149,15 @@ def _request(plan: ReadingPlan, table: str, listed: bool) -> TableRequest:
         in_every_row += as_list(plan.single("history"))
     rows_add_up = table == "catch" and plan.layout in ("long", "fish", "histories")
     return replace(request, outlines=rows_add_up, in_every_row=in_every_row)
+
+
+def _exact_keys(plan: ReadingPlan) -> list[str]:
+    """The columns that tell units apart, join tables or come back as a result's keys, if the analysis says so."""
+    if not plan.document.get("exact_keys"):
+        return []
+    through = [column for name in TABLE_NAMES for column in options_of(plan.document, name).get("through", ())]
+    strata = plan.needs.strata.keys if plan.needs.strata else ()
+    return [*plan.keys, *through, *(plan.document.get("totals_by") or ()), *strata]
 
 
 def _load(

@@ -114,7 +114,7 @@ def read_conditions(where: Mapping[str, Any], keys: Sequence[str], tables: Sampl
 
 
 def _texts(values: Sequence[Any]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(trim(cell_text(value)) for value in values))
+    return tuple(dict.fromkeys(map(cell_text, values)))
 
 
 def _range(column: str, asked: Mapping[str, Any], style: WritingStyle) -> Range:

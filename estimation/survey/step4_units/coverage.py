@@ -1,6 +1,7 @@
 """What the catch rows cover: whether a unit with none caught nothing, and whether `where` could judge every fish."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,7 +20,11 @@ from estimation.survey.step4_units.unit_index import UnitIndex
 from estimation.tables.dates import looks_like_date, parse_dates
 from estimation.tables.table import counted, fold
 
-ZEROS_ASSUMED = codes.warning("zeros_assumed", "Units or passes with no catch rows were taken to have caught nothing.")
+ZEROS_ASSUMED = codes.status(
+    "zeros_assumed",
+    "Units or passes with no catch rows were taken to have caught nothing. It is the status of a listed unit with no "
+    "rows at all, unless `units_without_catch` is zero.",
+)
 ZEROS_NOT_FILLED = codes.warning("zeros_not_filled", "A unit with no rows for a group is absent from it, not a zero.")
 OCCASIONS_UNCERTAIN = codes.warning(
     "occasions_uncertain", "Occasions with no rows were taken as not made, though they may have caught nothing."
@@ -42,24 +47,39 @@ def uncovered_visits(plan: ReadingPlan, filtered: FilteredTables, index: UnitInd
     if not empty.any():
         return empty
     choice = plan.document.get("units_without_catch")
-    reason = "`units_without_catch` is skip" if choice == "skip" else None
-    if choice is None:
-        reason = _sign_of_longer_list(plan, filtered, index, reader)
-    left_out = empty
-    if reason is None and choice is None:
-        left_out = empty & _lost_their_catch(filtered, index)
-        reason = "`where` dropped those that the catch table has"
-    if reason is None or not left_out.any():
-        return np.zeros(index.visits, dtype=bool)
-    # Those that `where` emptied come first, since a reader would least expect them.
-    visits = np.flatnonzero(left_out)
-    visits = visits[np.argsort(~_lost_their_catch(filtered, index)[visits], kind="stable")]
-    message = (
-        f"{counted(len(visits), 'listed unit was', 'listed units were')} left out for having no catch rows, because "
-        f"{reason}: {index.visit_names(visits)}. If they caught nothing, set `units_without_catch` to zero."
-    )
-    log.warn(NOT_COVERED, message)
+    left_out = np.zeros(index.visits, dtype=bool)
+    if choice == "zero":
+        return left_out
+    lost_their_catch = _lost_their_catch(filtered, index)
+    for reason, applies in _reasons_to_leave_out(plan, filtered, index, reader):
+        visits = np.flatnonzero(empty & applies & ~left_out)
+        if not len(visits):
+            continue
+        left_out[visits] = True
+        # Those that `where` emptied come first, since a reader would least expect them.
+        visits = visits[np.argsort(~lost_their_catch[visits], kind="stable")]
+        message = (
+            f"{counted(len(visits), 'listed unit was', 'listed units were')} left out for having no catch rows, "
+            f"because {reason}: {index.visit_names(visits)}. If they caught nothing, set `units_without_catch` to zero."
+        )
+        log.warn(NOT_COVERED, message)
+    assumed_zeros, _ = index.spread(np.flatnonzero(empty & ~left_out))
+    log.give_status(assumed_zeros, ZEROS_ASSUMED)
     return left_out
+
+
+def _reasons_to_leave_out(
+    plan: ReadingPlan, filtered: FilteredTables, index: UnitIndex, reader: ColumnReader
+) -> Iterator[tuple[str, Bools]]:
+    """Each reason to think that the catch table does not cover a visit with no rows, and the visits that have it."""
+    every_visit = np.ones(index.visits, dtype=bool)
+    if plan.document.get("units_without_catch") == "skip":
+        yield "`units_without_catch` is skip", every_visit
+    if filtered.narrowed_by:
+        column = filtered.narrowed_by[0]
+        yield f"only the catch table says which units have the {column} that `where` asks for", every_visit
+    yield from _beyond_the_catch_period(plan, filtered, index, reader)
+    yield "`where` dropped those that the catch table has", _lost_their_catch(filtered, index)
 
 
 def _lost_their_catch(filtered: FilteredTables, index: UnitIndex) -> Bools:
@@ -99,27 +119,26 @@ def check_unmeasured(plan: ReadingPlan, filtered: FilteredTables, index: UnitInd
             log.warn(NOT_COMPARED, message, table="catch", column=column)
 
 
-def _sign_of_longer_list(
+def _beyond_the_catch_period(
     plan: ReadingPlan, filtered: FilteredTables, index: UnitIndex, reader: ColumnReader
-) -> str | None:
-    if filtered.narrowed_by:
-        return f"only the catch table says which units have the {filtered.narrowed_by[0]} that `where` asks for"
+) -> Iterator[tuple[str, Bools]]:
+    """Each visit is judged by its own date, so a new survey with no catch yet says nothing of an old, fishless one."""
     catch = filtered.unfiltered.catch
     for table in filtered.unfiltered.lists:
         if not (shared := [name for name in index.visit_keys if name in table]):
             continue
         caught = match_counts(*link(reader, table, catch, shared)) > 0
+        listed = index.links[table.name]
         for column in table.columns:
             if column in (*plan.keys, *as_list(plan.single("date"))) or fold(column) in WHEN_COLUMNS:
                 days = _days(table, column)
                 covered = days[caught & ~np.isnan(days)]
                 if not len(covered):
                     continue
-                days_before = covered.min() - np.nanmin(days)
-                days_after = np.nanmax(days) - covered.max()
-                if max(days_before, days_after) > _MARGIN_DAYS:
-                    return f"by its {column}, the {table.name} table runs well beyond the period of the catch table"
-    return None
+                own_days = _days(listed.table, column)[listed.rows]
+                beyond = (own_days < covered.min() - _MARGIN_DAYS) | (own_days > covered.max() + _MARGIN_DAYS)
+                reason = f"the {column} in the {table.name} table is well beyond the period of the catch table"
+                yield reason, present(listed.visits[beyond], index.visits)
 
 
 def _days(table: InputTable, column: str) -> Floats:
