@@ -7,13 +7,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, TypeVar
 
-from estimation.pipeline import prepare
+from estimation.pipeline import VERSION, prepare
 from estimation.problems import InvalidInput
 from estimation.runtime import Interrupted
 from worker import logs
 from worker.bundles import Bundle
 from worker.job_runtime import JobRuntime
-from worker.packed_results import collector_paused, pack_result
+from worker.packed_results import pack_result
 from worker.queue_choice import queue_for
 from worker.settings import MEGABYTE
 from worker.store import Refused, Store, StoreUnavailable
@@ -109,13 +109,12 @@ class _Execution:
             errors = [asdict(fault) for fault in refusal.faults]
             error = {"code": "invalid_input", "message": str(refusal), "errors": errors, "error_count": refusal.total}
             return self._fail(error)
-        with collector_paused():
-            document = outcome.to_dict()
-            result = pack_result(document)
+        result = pack_result(outcome)
         if len(result) > LARGEST_RESULT:
             return self._fail({"code": "memory_limit", "message": "The result is too large to store."})
         parts = runtime.outermost_keys
-        if _patiently(lambda: self._attempts.succeed(attempt, result, self._revision, parts, document["provenance"])):
+        provenance = {"version": VERSION, "data_sha256": plan.reading.data_sha256}
+        if _patiently(lambda: self._attempts.succeed(attempt, result, self._revision, parts, provenance)):
             self._log_outcome("successful")
         return None
 
