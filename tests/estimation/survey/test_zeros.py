@@ -85,8 +85,10 @@ def test_a_listed_unit_with_no_rows_caught_nothing_in_the_usual_passes():
 def test_visits_beyond_the_period_of_the_catch_are_not_zeros(fields):
     units = "site,Date,type / A,2016-08-01,depletion / B,2016-08-03,depletion / C,2017-07-10,marking"
     reading = read(WIDE, "site,p1,p2,p3 / A,9,4,1", units=units, **fields)
-    assert (catches(reading), warnings(reading)) == ({"A": [9, 4, 1]}, {"not_covered"})
-    assert "B" in catches(read(WIDE, "site,p1,p2,p3 / A,9,4,1", units=units, units_without_catch="zero", **fields))
+    assert catches(reading) == {"A": [9, 4, 1], "B": [0, 0, 0]}
+    assert warnings(reading) == {"zeros_assumed", *([] if fields else ["not_covered"])}
+    assert reading.groups[0].survey.doubts.tolist() == ["ok", "zeros_assumed"]
+    assert "C" in catches(read(WIDE, "site,p1,p2,p3 / A,9,4,1", units=units, units_without_catch="zero"))
 
 
 def test_a_visit_that_where_drops_from_the_catch_is_not_a_zero():
