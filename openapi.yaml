@@ -2159,6 +2159,7 @@ components:
       - weights_disagree
       - wide_interval
       - wrong_occasions
+      - zeros_assumed
       description: '- `below_catch`: The estimator gave fewer fish than were caught, so the catch is reported.
 
         - `better_model_unranked`: A model that could not be ranked fits much better than the one that the estimates rest
@@ -2299,7 +2300,10 @@ components:
 
         - `wide_interval`: Too few units were sampled: the upper limit is over ten times the total.
 
-        - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.'
+        - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.
+
+        - `zeros_assumed`: Units or passes with no catch rows were taken to have caught nothing. It is the status of a listed
+        unit with no rows at all, unless `units_without_catch` is zero.'
     WarningCode:
       type: string
       enum:
@@ -2573,7 +2577,7 @@ components:
         - `shrunk_trend`: The abundance model draws the units toward a level that does not follow time, which flattens the
         trend. Add `scale(trend_time)` to the abundance formula, or use the default model.
 
-        - `similar_labels`: Keys or tags that differ only in leading zeros were kept apart.
+        - `similar_labels`: Labels were kept apart that differ only in leading zeros or, as exact keys, in case or spacing.
 
         - `simplified_model`: The data are too thin to tell how detection varies, so a simpler model was used. Intervals may
         be too narrow.
@@ -2652,7 +2656,8 @@ components:
 
         - `wrong_occasions`: The estimator does not apply to this unit''s number of occasions.
 
-        - `zeros_assumed`: Units or passes with no catch rows were taken to have caught nothing.
+        - `zeros_assumed`: Units or passes with no catch rows were taken to have caught nothing. It is the status of a listed
+        unit with no rows at all, unless `units_without_catch` is zero.
 
         - `zeros_not_filled`: A unit with no rows for a group is absent from it, not a zero.'
     FaultCode:
@@ -7281,6 +7286,10 @@ components:
             - seber3
             - moran
             - schnute
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         intervals:
           type: string
           enum:
@@ -7887,6 +7896,10 @@ components:
             enum:
             - leslie
             - delury
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         length_weight:
           description: The curve ln W = log_a + b ln L, in natural logarithms, to use in place of a fitted one. To differ
             by species, give an object with an entry for each value of `by`, and `*` for the rest.
@@ -8482,6 +8495,10 @@ components:
             - bailey
             - schnabel
             - schumacher_eschmeyer
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         intervals:
           type: string
           enum:
@@ -9227,6 +9244,10 @@ components:
         detection:
           type: string
           description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         goodness_of_fit:
           description: Test the top model by parametric bootstrap.
           $ref: '#/components/schemas/GoodnessOfFit'
@@ -9920,6 +9941,10 @@ components:
         detection:
           type: string
           description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         goodness_of_fit:
           description: Test the top model by parametric bootstrap.
           $ref: '#/components/schemas/GoodnessOfFit'
@@ -10487,6 +10512,10 @@ components:
         detection:
           type: string
           description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         goodness_of_fit:
           description: Test the top model by parametric bootstrap.
           $ref: '#/components/schemas/GoodnessOfFit'
@@ -11204,6 +11233,10 @@ components:
         detection:
           type: string
           description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         goodness_of_fit:
           description: Test the top model by parametric bootstrap.
           $ref: '#/components/schemas/GoodnessOfFit'
@@ -11931,6 +11964,10 @@ components:
         detection:
           type: string
           description: The log odds that a fish is caught or seen on one occasion. The default is `~ 1`.
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         inference:
           type: string
           enum:
@@ -12412,6 +12449,10 @@ components:
             type: string
             minLength: 1
             maxLength: 300
+        exact_keys:
+          type: boolean
+          description: Whether keys are exact, as a database's are, so that `MC-1`, `mc-1` and `MC-1 ` are three sites. By
+            default they are one, as in a spreadsheet, unless the tables are those of an `exact` dataset.
         fit:
           type:
           - string

@@ -22,6 +22,8 @@ _SUMMARY = {
     "models": ("model", "parameters", "log_likelihood", "criterion", "criterion_value", "delta", "weight", "status"),
     "abundance": ("caught", "median", "se", "lower", "upper", "detection", "density"),
     "totals": ("units", "units_missing", "caught", "se", "lower", "upper"),
+    "population": ("units", "units_sampled", "se", "lower", "upper"),
+    "trend": ("sites", "times", "change", "lower", "upper", "decline_confidence"),
 }
 
 Row = Mapping[str, Any]
