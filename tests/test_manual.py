@@ -37,7 +37,10 @@ def test_each_methods_worked_example_gives_what_its_page_says_and_a_report(metho
     assert float(said[1].replace(",", "")) == pytest.approx(total.estimate, abs=0.3 * total.se)
     assert "not_converged" not in set(result.tables["abundance"].status)
     html = report.render(result.to_dict())
-    assert f"An estimated {total.estimate:,.0f} fish" in html
+    if "year" in result.tables["abundance"]:
+        assert f"an estimated mean of {result.tables['abundance'].estimate.iloc[-1]:,.0f} fish" in html
+    else:
+        assert f"An estimated {total.estimate:,.0f} fish" in html
     assert "<figure>" in html
 
 

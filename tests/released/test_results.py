@@ -38,7 +38,8 @@ def test_a_result_keeps_every_cell_and_warning(name):
 def test_a_result_gives_its_report_workbook_and_csv(name):
     document = released(name)
     estimates = [row["estimate"] for row in document["tables"]["abundance"]]
-    assert f"{document['tables']['totals'][0]['estimate']:,.0f} fish" in report.render(document)
+    leading = document["tables"]["abundance"][-1] if name == "huggins" else document["tables"]["totals"][0]
+    assert f"{leading['estimate']:,.0f} fish" in report.render(document)
     sheets = pd.read_excel(io.BytesIO(report.workbook(document)), None, engine="calamine")
     assert {table for table, rows in document["tables"].items() if rows} <= sheets.keys()
     assert sheets["abundance"].estimate.dropna().tolist() == pytest.approx([e for e in estimates if e is not None])

@@ -114,7 +114,7 @@ def test_many_small_reaches_give_an_unbiased_total():
     ratios = []
     for seed in range(8):
         survey = eels.simulate(seed=seed, unmeasured=0.1)
-        result = run(*survey.case)
+        result = run(*survey.case, units_without_catch="zero")
         assert (result.tables["abundance"].status == "ok").all()
         ratios.append(result.tables["totals"].estimate[0] / survey.abundance.sum())
     assert (survey.abundance == 0).any()
