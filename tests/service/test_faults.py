@@ -168,7 +168,8 @@ def test_a_killed_store_is_answered_for_with_503_and_comes_back_with_everything(
 def test_a_full_store_refuses_new_work_and_finishes_what_it_has(service, client, room):
     job, process = catch_running(service, client)
     with service.store.connection.redis() as redis:
-        redis.set("ballast", bytes(30 * 2**20))
+        # Sent whole, the ballast would also swell the server's buffers for a moment, and so the limit.
+        redis.setrange("ballast", 30 * 2**20, "x")
         redis.config_set("maxmemory", int(room * redis.info("memory")["used_memory"]))
         try:
             process.resume()
