@@ -166,6 +166,14 @@ class Command:
                     process.kill()
 
 
+def _takes_jobs(process):
+    """Not a tracker of resources, nor a process that has died but is not yet reaped."""
+    try:
+        return "_tracker import" not in " ".join(process.cmdline())
+    except psutil.NoSuchProcess:
+        return False
+
+
 class Service(Command):
     """`fishcount serve`, with its data in `folder`."""
 
@@ -200,7 +208,7 @@ class Service(Command):
     def job_processes(self, queue: str) -> list[psutil.Process]:
         """The processes of a pool, whether they were forked or spawned."""
         children = [child for pool in self.find("worker.pool", queue)[:1] for child in pool.children()]
-        return [child for child in children if "_tracker import" not in " ".join(child.cmdline())]
+        return [child for child in children if _takes_jobs(child)]
 
     def holder(self, job_id: str, attempt: int = 1) -> psutil.Process:
         """The process that runs this attempt at a job, once one does."""

@@ -1,6 +1,7 @@
 """Faults in a real `fishcount serve`. After each one, every accepted job has exactly one outcome."""
 
 import signal
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -238,6 +239,13 @@ def test_an_event_is_still_delivered_after_the_whole_service_is_killed(service, 
 
 
 def test_a_pool_whose_processes_live_but_take_no_job_is_not_ready(service):
+    def is_idle():
+        """A process that still works on an earlier test's job is about to be ended."""
+        with suppress(psutil.NoSuchProcess):
+            processes = service.job_processes("slow")
+            return processes and all(each.cpu_percent(0.5) < 2 and each.status() == "sleeping" for each in processes)
+
+    until(is_idle)
     with frozen(service.find("worker.pool", "slow")[0]):
         until(lambda: "the slow queue" in service.http.get("/readyz").json().get("detail", ""))
         assert service.job_processes("slow")
