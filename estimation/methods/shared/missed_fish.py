@@ -18,7 +18,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.inference.distributions import matched_quantile
-from estimation.inference.family import CountFamily, Linear, Missed
+from estimation.inference.family import FAMILY_SD, CountFamily, Linear, Missed
 from estimation.inference.fitted import FittedModel, Inference
 from estimation.inference.fitting import NOT_IDENTIFIABLE
 from estimation.inference.intervals import (
@@ -168,15 +168,16 @@ class ModelDraws(JointDraws):
     def _from_moments(self, sums: Sequence[Sum]) -> list[Interval] | None:
         """Quantiles of the count distribution that has M's mean and variance, which a few balanced draws give.
 
-        None if the parameters are too uncertain for that, or if models are averaged. Random effects skew M, so they
-        are drawn unless the stocks are many.
+        None if the parameters are too uncertain for that, or if models are averaged. Effects within units skew M, so
+        they are drawn unless the stocks are many.
         """
         top, *others = self.inference.models
         model = top.model
         pairs = None
         if isinstance(model, MarginalModel):
             stocks = len(self.stock_unit)
-            if stocks < _MANY_STOCKS or (own_effects(model) and not self.by_unit.is_identity):
+            skewed = own_effects(model) or FAMILY_SD in model.keys
+            if (skewed and stocks < _MANY_STOCKS) or (own_effects(model) and not self.by_unit.is_identity):
                 return None
             pairs = _SHARED_PAIRS if model.shared_effects else 1
         if others:
