@@ -32,7 +32,7 @@ from estimation.outputs import TableSpec
 from estimation.presentation.layout import Drawer, Section
 from estimation.problems import Notice
 from estimation.summaries.findings import Findings
-from estimation.summaries.statuses import first_that_holds, status_notices
+from estimation.summaries.statuses import IMPRECISE, first_that_holds, is_imprecise, status_notices
 from estimation.summaries.totals import TOTALS
 from estimation.survey.model import Needs, Survey
 
@@ -140,6 +140,7 @@ class Removal(PerUnitMethod):
             (total == 0, codes.NO_CATCH),
             (~suits, WRONG_OCCASIONS),
             (flat, NO_DEPLETION),
+            (is_imprecise(profile), IMPRECISE),
             (self._constancy(survey).rejected & (estimator != "schnute"), UNEQUAL_DETECTION),
         )
         more = {"pass_detection": chance}

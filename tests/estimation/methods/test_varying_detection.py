@@ -238,7 +238,7 @@ def test_a_removal_status_does_not_depend_on_the_kind_of_interval():
     case = wide("removal", [(30, 12, 26), (21, 18, None), *catches], estimators=["carle_strub", "zippin", "burnham"])
     wald, profile = (run(*case, intervals=kind).tables["abundance"].status for kind in ("wald", "profile"))
     assert wald.tolist() == profile.tolist()
-    assert (wald[0], wald[3]) == ("unequal_detection", "imprecise")
+    assert (wald[0], wald[3]) == ("imprecise", "imprecise")
 
 
 def test_the_pooled_test_of_passes_keeps_its_size_and_doubts_a_biased_total():
